@@ -1,0 +1,84 @@
+"""What every time law offers to the solvers and the simulators."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.spec.fields import Spec
+
+
+class Counts(NamedTuple):
+    """The law of a count A at k = 0, 1, ... Each term keeps its relative accuracy, however small."""
+
+    pmf: Floats
+    """P(A = k)."""
+    tail: Floats
+    """P(A > k)."""
+    excess: Floats
+    """E[D], where D = max(A - k, 0)."""
+    pair_excess: Floats
+    """E[D (D - 1) / 2]. It is infinite when the variance is."""
+
+
+class Atoms(NamedTuple):
+    """The values, ascending and distinct, that have a probability of their own."""
+
+    values: Floats
+    masses: Floats
+
+
+class Phases(NamedTuple):
+    """A phase-type form. What `initial` lacks of 1 is an atom at 0."""
+
+    initial: Floats
+    generator: Floats
+
+
+class Law(Spec):
+    """The distribution of a time X >= 0 with a finite mean."""
+
+    @abstractmethod
+    def moment(self, order: int) -> float:
+        """E[X^order], which may be infinite."""
+
+    @abstractmethod
+    def transform(self, s: Complexes, order: int = 0) -> Complexes:
+        """The Laplace transform, for Re s >= 0 and an array of any shape.
+
+        Order 0 is E[exp(-sX)]. Order 1 is (1 - order 0) / s and order 2 is (E[X] - order 1) / s;
+        these keep their relative accuracy as s goes to 0.
+        """
+
+    @abstractmethod
+    def arrivals(self, rate: float, size: int) -> Counts:
+        """The first `size` terms of the number of Poisson arrivals during X."""
+
+    @abstractmethod
+    def survival(self, times: Floats, order: int = 0) -> Floats:
+        """P(X > t) for t >= 0. Orders 1 to 3 are its repeated integrals, E[max(X - t, 0)^order] / order!."""
+
+    @abstractmethod
+    def sample(self, generator: np.random.Generator, size: int) -> Floats:
+        """Independent draws."""
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the distribution function has no jump or kink above 0."""
+        return True
+
+    def atoms(self) -> Atoms:
+        return Atoms(np.empty(0), np.empty(0))
+
+    def kinks(self) -> Floats:
+        """The times above 0, ascending, at which the density jumps."""
+        return np.empty(0)
+
+    def phases(self, most: int) -> Phases | None:
+        """An exact phase-type form with at most `most` phases, if the law has one."""
+        return None
+
+    def assumptions(self) -> list[tuple[str, str]]:
+        """A warning's code and detail for each thing assumed beyond what the caller gave."""
+        return []

@@ -1,0 +1,1 @@
+"""Queueing models, a folder each, and the reply that they share."""

@@ -1,0 +1,108 @@
+"""What a solver's distributions offer, and the plain case of a count with a known table."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.numerics.arrays import Estimate, Floats
+
+NEGLIGIBLE_TAIL = 1e-12
+
+
+class Distribution(ABC):
+    """Computes only what is asked of it."""
+
+    moment_error = 0.0
+    """The relative error of the mean and variance, where it exceeds that of the measures."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> float:
+        """May be infinite."""
+
+    @property
+    @abstractmethod
+    def variance(self) -> float:
+        """May be infinite."""
+
+    @abstractmethod
+    def survival(self, values: Floats) -> Estimate:
+        """P(X > x) at each x >= 0, in any order."""
+
+    @abstractmethod
+    def quantiles(self, levels: Floats) -> Estimate:
+        """The least x with P(X <= x) >= p, for each 0 < p < 1, in any order."""
+
+
+class TimeDistribution(Distribution):
+    smooth = True
+    """Selects the accuracy targets: those for smooth laws, or those for atoms and kinks."""
+
+    def curve(self, times: Floats) -> Floats:
+        """P(X > t) for a plot, where a cheaper and coarser method will do."""
+        return self.survival(times).values
+
+
+class Head(NamedTuple):
+    """The start of a pmf."""
+
+    pmf: Floats
+    tail_mass: float
+    error: float
+    """The largest absolute error of a term."""
+
+
+class CountDistribution(Distribution):
+    @abstractmethod
+    def head(self, max_points: int) -> Head:
+        """The pmf until less than `NEGLIGIBLE_TAIL` remains, or its first `max_points` terms."""
+
+    def splits(self, size: int) -> dict[str, dict[str, Floats]]:
+        """Further reply fields that divide the first `size` terms, such as `pmf_by_speed`."""
+        return {}
+
+
+def cut(pmf: Floats, tails: Floats, max_points: int, error: float) -> Head:
+    """The head of a table, where `tails[k]` is P(X > k)."""
+    ended = np.flatnonzero(tails[:max_points] < NEGLIGIBLE_TAIL)
+    size = int(ended[0]) + 1 if ended.size else min(max_points, pmf.size)
+    return Head(pmf[:size], float(tails[size - 1]), error)
+
+
+def table_quantiles(tails: Floats, levels: Floats) -> Floats:
+    """Quantiles from descending tails; the table's size where it is too short."""
+    # A level that the distribution function meets exactly must not be lost to rounding.
+    slack = 1e-13 * np.minimum(levels, 1 - levels)
+    return np.searchsorted(-tails, levels - 1 - slack).astype(np.float64)
+
+
+class TabulatedCount(CountDistribution):
+    """A count whose whole pmf is known, each term to the relative error `error`."""
+
+    def __init__(self, pmf: Floats, error: float) -> None:
+        self.pmf = pmf
+        self.error = error
+
+    @cached_property
+    def tails(self) -> Floats:
+        return np.minimum(np.append(np.cumsum(self.pmf[:0:-1])[::-1], 0.0), 1.0)
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.pmf @ np.arange(self.pmf.size))
+
+    @property
+    def variance(self) -> float:
+        return float(self.pmf @ (np.arange(self.pmf.size) - self.mean) ** 2)
+
+    def head(self, max_points: int) -> Head:
+        return cut(self.pmf, self.tails, max_points, self.error * float(self.pmf.max()))
+
+    def survival(self, values: Floats) -> Estimate:
+        tails = self.tails[np.minimum(values, self.pmf.size - 1).astype(np.intp)]
+        return Estimate(tails, self.error * tails)
+
+    def quantiles(self, levels: Floats) -> Estimate:
+        return Estimate(table_quantiles(self.tails, levels), np.zeros(levels.size))

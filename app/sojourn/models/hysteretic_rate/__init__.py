@@ -1,0 +1,1 @@
+"""The `hysteretic_rate` model."""

@@ -1,0 +1,1 @@
+"""Recursions, Markov chains and transform inversion. Nothing here knows of queues."""

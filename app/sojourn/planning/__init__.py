@@ -1,0 +1,1 @@
+"""Sweeps, searches and batches, over any model."""

@@ -1,0 +1,1 @@
+"""The building blocks of requests: field types, units and validation."""
