@@ -1,0 +1,55 @@
+# Every target sets up what it needs in .venv, from the pins in requirements/.
+
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTHON ?= $(shell for name in python3.11 python3 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --python-version 3.11 \
+	--custom-compile-command "make pins" $(if $(UPGRADE),--upgrade)
+
+.PHONY: help serve test lint openapi pins bench
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
+
+serve: $(VENV)/.runtime ## Start the service (HOST=127.0.0.1 PORT=8000)
+	@exec $(BIN)/sojourn serve $(if $(HOST),--host $(HOST)) $(if $(PORT),--port $(PORT))
+
+test: $(VENV)/.dev ## Run the tests (TESTS=tests/web picks some)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(TESTS)
+
+lint: $(VENV)/.dev ## Check style, types, layers and the Dockerfile
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+
+# By way of a second file, so that a failure does not empty the first.
+openapi: $(VENV)/.runtime ## Write openapi/openapi.json
+	$(BIN)/python -m sojourn.api.openapi > $(VENV)/openapi.json
+	mv $(VENV)/openapi.json openapi/openapi.json
+
+pins: $(VENV)/.dev ## Write requirements/ from pyproject.toml (UPGRADE=1 takes the newest versions)
+	$(COMPILE) pyproject.toml --extra redis -o requirements/runtime.txt
+	$(COMPILE) --group build -c requirements/runtime.txt -o requirements/build.txt
+	$(COMPILE) --group dev -c requirements/runtime.txt -c requirements/build.txt -o requirements/dev.txt
+
+bench: $(VENV)/.dev ## Measure Sojourn and its peers side by side
+	$(BIN)/python -m benchmarks
+
+$(BIN)/pip:
+	$(if $(PYTHON),,$(error Sojourn needs Python 3.11 or newer. Name it with PYTHON=/path/to/python))
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: pyproject.toml requirements/runtime.txt requirements/build.txt | $(BIN)/pip
+	@echo "Installing Sojourn in $(VENV). The first time takes about a minute."
+	@$(INSTALL) --require-hashes -r requirements/runtime.txt -r requirements/build.txt
+	@$(INSTALL) --no-deps --no-build-isolation --editable .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.runtime requirements/dev.txt
+	@echo "Installing the test and lint tools in $(VENV)."
+	@$(INSTALL) --require-hashes -r requirements/dev.txt
+	@touch $@
