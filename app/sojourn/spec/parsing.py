@@ -92,3 +92,14 @@ def _detail(item: ErrorDetails) -> str:
         case "tuple_type" | "list_type":
             return "give a list"
     return item["msg"]
+
+
+SpecType = TypeVar("SpecType", bound=Spec)
+
+
+def validate(kind: type[SpecType], raw: object) -> SpecType:
+    """Validate something that holds no times or rates."""
+    try:
+        return kind.model_validate(raw)
+    except ValidationError as error:
+        raise problem_of(error, raw) from None

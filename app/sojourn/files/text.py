@@ -1,0 +1,67 @@
+"""Bytes to text: the one place that knows about encodings."""
+
+import codecs
+from typing import NamedTuple
+
+from sojourn.errors import MalformedError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet: save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip: unpack it first",
+    b"%PDF-": "a PDF: send the data as text",
+}
+LEGACY = "cp1252"
+
+
+class Text(NamedTuple):
+    text: str
+    """With every line ending as a line feed."""
+    guessed: bool
+    """Whether the bytes were not Unicode, so that `LEGACY` was assumed. ASCII reads the same in any case."""
+
+
+def decode(data: bytes, encoding: str | None = None) -> Text:
+    """A byte-order mark decides; then `encoding`; then the bytes themselves."""
+    for signature, what in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise MalformedError(f"The file is {what}.")
+    known = next((name for mark, name in _MARKS if data.startswith(mark)), None) or encoding or _wide(data)
+    guessed = False
+    try:
+        text = data.decode(known or "utf-8")
+    except UnicodeDecodeError as error:
+        if known:
+            line = data[: error.start].decode(known, "replace").count("\n") + 1
+            raise MalformedError(f"Line {line} is not valid {known}: save the file as UTF-8.") from None
+        text, guessed = data.decode(LEGACY, "replace"), True
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Joined files carry a mark at each seam, and DOS tools end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if (position := text.find("\0")) >= 0:
+        line = text.count("\n", 0, position) + 1
+        raise MalformedError(f"Line {line} holds a NUL byte, so this is not text: save the file as UTF-8.")
+    return Text(text, guessed)
+
+
+def _wide(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 with no mark, told by where the zero bytes of its ASCII characters stand."""
+    head = data[:4096]
+    if b"\0" not in head or len(head) < 2:
+        return None
+    for width, name in ((4, "utf-32"), (2, "utf-16")):
+        empty = [head[start::width].count(0) > len(head) / width / 2 for start in range(width)]
+        if all(empty[1:]) and not empty[0]:
+            return f"{name}-le"
+        if all(empty[:-1]) and not empty[-1]:
+            return f"{name}-be"
+    return None

@@ -1,0 +1,42 @@
+"""How to read a file of measurements: the query parameters of `/v1/fit`."""
+
+import codecs
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from sojourn.spec.fields import Spec, TimeUnit, refuse
+
+
+def _encoding(name: str) -> str:
+    try:
+        # Codecs such as "punycode" and "unicode_escape" are no character sets.
+        standard = codecs.lookup(name).name
+        if b"1,2".decode(standard, "replace") and standard not in _NOT_CHARACTER_SETS:
+            return standard
+    except (LookupError, ValueError):
+        pass
+    refuse('give the name of a character set, such as "utf-8", "cp1251" or "shift_jis"')
+
+
+_NOT_CHARACTER_SETS = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "utf-7")
+Name = Annotated[str, Field(max_length=1000)]
+
+
+class FitOptions(Spec):
+    """How to read the file. What is left out is detected, and what is ambiguous is refused."""
+
+    column: Name | None = None
+    """The column of timings, by name or by position from 1. In a JSON array of objects, the key."""
+    unit: TimeUnit | None = None
+    """The unit of the file's plain numbers, such as `ms`. The law then carries it."""
+    metric: Name | None = None
+    """The name of the Prometheus or OpenTelemetry metric."""
+    labels: Name | None = None
+    """Keeps the series, or the rows, with these values: `method=GET,route=/pay`."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, for files in which `1,234` could be read either way."""
+    encoding: Annotated[Name, AfterValidator(_encoding)] | None = None
+    """The file's code page, such as `cp1251`. It matters only for names outside ASCII."""
+    skip_invalid: bool = False
+    """Leave out rows that hold no valid time, with a warning, instead of refusing the file."""
