@@ -1,3 +1,31 @@
-"""Exact answers to queueing questions."""
+"""Exact answers to queueing questions.
+
+Requests and replies are dicts, the same as the bodies of the REST routes. The exceptions are in
+`sojourn.errors`. Each name is imported on first use, so `import sojourn` loads no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from sojourn import errors
 
 __version__ = "0.1.0"
+__all__ = ["Client", "batch", "errors", "fit", "models", "optimize", "simulate", "solve", "sweep"]
+
+if TYPE_CHECKING:
+    from sojourn.client import Client
+    from sojourn.library import batch, fit, models, optimize, simulate, solve, sweep
+else:
+    # Python binds a subpackage's name here once, on its first import. `models` must stay the function.
+    import_module("sojourn.models")
+    del globals()["models"]
+
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
+        value = getattr(import_module("sojourn.client" if name == "Client" else "sojourn.library"), name)
+        globals()[name] = value
+        return value
+
+    def __dir__():
+        return [*__all__, "__version__"]
