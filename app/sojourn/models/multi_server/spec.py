@@ -1,9 +1,113 @@
 """The `multi_server` system: its fields, limits and stability."""
 
-from typing import Literal
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from sojourn.models.base import System
+from pydantic import model_validator
+
+from sojourn.laws import Law, PositiveTimeLaw, TimeLaw
+from sojourn.laws.exponential import Exponential
+from sojourn.models.base import COMMON_MEASURES, System, Trend
+from sojourn.models.multi_server import limits, trends
+from sojourn.spec.fields import Rate, Whole, refuse
+
+_QUICK_CHAIN = 1_000
+
+
+def is_exponential(law: Law) -> bool:
+    """Whether the law is memoryless, under whatever name."""
+    if type(law) is Exponential:
+        return True
+    phases = law.phases(1)
+    return phases is not None and phases.initial.size == 1 and bool(phases.initial[0] >= 1 - 1e-15)
 
 
 class MultiServer(System):
+    """Identical servers that share one queue: Erlang B, C and A, Engset, and general arrival and service laws."""
+
     model: Literal["multi_server"]
+    arrival_rate: Rate | None = None
+    """Poisson arrivals per unit time. With a population, the rate of each customer outside the system."""
+    interarrival: PositiveTimeLaw | None = None
+    """The time between arrivals, in place of the arrival rate."""
+    service: PositiveTimeLaw
+    """The time to serve one customer."""
+    servers: Annotated[int, Whole(1, limits.SERVERS)]
+    """How many customers can be served at once."""
+    capacity: Annotated[int, Whole(1, limits.CAPACITY)] | None = None
+    """Room for this many customers, those in service counted. Further arrivals are lost."""
+    patience: TimeLaw | None = None
+    """How long a customer will wait for service to start before leaving."""
+    population: Annotated[int, Whole(1, limits.POPULATION)] | None = None
+    """The number of customers in all. Only those outside the system can arrive."""
+
+    all_measures: ClassVar[tuple[str, ...]] = (*COMMON_MEASURES, "prob_blocking", "prob_abandon")
+    distributions: ClassVar[tuple[str, ...]] = ("in_system", "wait", "sojourn")
+    limits: ClassVar[Mapping[str, float]] = limits.BY_NAME
+    example: ClassVar[Mapping[str, Any]] = {
+        "model": "multi_server",
+        "arrival_rate": 0.05,
+        "service": {"type": "exponential", "mean": 180},
+        "servers": 11,
+        "patience": {"type": "exponential", "mean": 120},
+    }
+
+    @model_validator(mode="after")
+    def _options_agree(self) -> Self:
+        if self.interarrival is None:
+            if self.arrival_rate is None:
+                refuse('give "arrival_rate", or the time between arrivals as "interarrival"', "arrival_rate")
+        elif self.arrival_rate is not None:
+            refuse('give either "arrival_rate" or "interarrival", not both', "interarrival")
+        elif self.population is not None and not is_exponential(self.interarrival):
+            refuse('with a population, give each customer\'s "arrival_rate" instead', "interarrival")
+        if self.capacity is not None and self.capacity < self.servers:
+            refuse(f"capacity counts those in service: give at least the servers, {self.servers}", "capacity")
+        return self
+
+    @property
+    def unlimited(self) -> bool:
+        """Whether every arrival joins the queue and stays, however long it is."""
+        return self.capacity is None and self.patience is None and self.population is None
+
+    @property
+    def poisson(self) -> bool:
+        return self.interarrival is None or is_exponential(self.interarrival)
+
+    @property
+    def room(self) -> float:
+        """The most customers that can be present, which may be infinite."""
+        return min(self.capacity or math.inf, self.population or math.inf)
+
+    def measures(self) -> tuple[str, ...]:
+        blocking = () if self.capacity is None else ("prob_blocking",)
+        return COMMON_MEASURES + blocking + (() if self.patience is None else ("prob_abandon",))
+
+    def offered_rate(self) -> float:
+        return 1 / self.interarrival.moment(1) if self.interarrival else self.arrival_rate or 0.0
+
+    def max_arrival_rate(self) -> float:
+        return self.servers / self.service.moment(1) if self.unlimited else math.inf
+
+    def has_closed_form(self) -> bool:
+        return self._named_exponential() and (self.unlimited or self.room <= _QUICK_CHAIN)
+
+    def trend(self, field: str, quantity: str) -> Trend | None:
+        options = trends.Options(
+            memoryless=self._named_exponential(),
+            capacity=self.capacity is not None,
+            patience=self.patience is not None,
+            population=self.population is not None,
+        )
+        name, _, parameter = field.partition(".")
+        if not parameter:
+            return trends.trend(options, name, quantity)
+        law = self.laws().get(name)
+        return trends.times(law and trends.stretch(law, parameter), trends.trend(options, name, quantity))
+
+    def _named_exponential(self) -> bool:
+        return all(
+            law is None or type(law) is Exponential
+            for law in (self.service, self.interarrival, self.patience)
+        )

@@ -1,0 +1,31 @@
+"""The sizes that the `multi_server` solvers take."""
+
+SERVERS = 1_000_000
+CAPACITY = 5_000_000
+POPULATION = 1_000_000_000
+PRESENT = 10_000_000
+"""With patience or a population, the most customers that may be present with any real probability."""
+
+GENERAL_ARRIVAL_SERVERS = 10_000
+GENERAL_ARRIVAL_CAPACITY = 100_000
+
+LEVEL_STATES = 1_000
+"""Arrival phases times the ways to spread the busy servers over the service phases."""
+CHAIN_ENTRIES = 50_000_000
+"""The sum, over each number present up to the servers or the capacity, of its states squared."""
+CHAIN_LEVELS = 100_000
+WAITING_PLACES = 5_000
+"""For the times of a phase-type system with a capacity or a population."""
+
+BY_NAME = {
+    "servers": SERVERS,
+    "capacity": CAPACITY,
+    "population": POPULATION,
+    "customers_present": PRESENT,
+    "general_arrivals_servers": GENERAL_ARRIVAL_SERVERS,
+    "general_arrivals_capacity": GENERAL_ARRIVAL_CAPACITY,
+    "phase_type_states_per_level": LEVEL_STATES,
+    "phase_type_matrix_entries": CHAIN_ENTRIES,
+    "phase_type_levels": CHAIN_LEVELS,
+    "phase_type_waiting_places_for_times": WAITING_PLACES,
+}

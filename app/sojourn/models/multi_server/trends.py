@@ -1,0 +1,84 @@
+"""How each quantity is proven to move with each field, which lets a search bisect.
+
+With an unlimited queue, the servers' workloads are ordered on every sample path, for any laws. With
+exponential laws, raising a birth rate or lowering a death rate raises the chain in likelihood ratio.
+"""
+
+from functools import cache
+from typing import NamedTuple, cast
+
+from sojourn.laws import Law
+from sojourn.models.base import Trend
+
+_WAITING = ("wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon")
+_STAYING = ("sojourn", "mean_sojourn")
+_PRESENT = ("in_system", "mean_in_system")
+
+
+class Options(NamedTuple):
+    memoryless: bool
+    capacity: bool
+    patience: bool
+    population: bool
+
+
+def stretch(law: Law, parameter: str) -> Trend | None:
+    """1 if the parameter only stretches the law's time axis, and -1 if it only shrinks it."""
+    if parameter == "rate":
+        return -1
+    if parameter == "mean":
+        # A fixed standard deviation, or fixed percentiles, make the mean change the shape.
+        kept_shape = getattr(law, "std", None) is None and not hasattr(law, "values")
+        return 1 if kept_shape else None
+    return 1 if parameter in ("value", "scale") else None
+
+
+def times(first: Trend | None, second: Trend | None) -> Trend | None:
+    return None if first is None or second is None else cast(Trend, first * second)
+
+
+def trend(options: Options, field: str, quantity: str) -> Trend | None:
+    """A law's name as `field` stands for stretching that law."""
+    if field == "interarrival":
+        return times(-1, trend(options, "arrival_rate", quantity))
+    return _table(options).get(field, {}).get(quantity)
+
+
+def _moves(direction: Trend, *quantities: str) -> dict[str, Trend]:
+    return dict.fromkeys(quantities, direction)
+
+
+@cache
+def _table(options: Options) -> dict[str, dict[str, Trend]]:
+    unlimited = not (options.capacity or options.patience or options.population)
+    if not (unlimited or options.memoryless):
+        if options.patience or options.population:
+            return {}
+        return {"capacity": {"stability": 0, "prob_blocking": -1, "throughput": 1, "utilization": 1}}
+    # One who finds a longer queue may leave sooner, by giving up.
+    staying = () if options.patience else _STAYING
+    fuller = _moves(1, *_WAITING, *_PRESENT, *staying, "utilization", "throughput", "prob_blocking")
+    fuller |= {"prob_empty": -1, "stability": -1 if unlimited else 0}
+    busier = fuller | _moves(-1, "service_level")
+
+    servers = _moves(-1, *_WAITING) | _moves(1 if unlimited else 0, "stability")
+    if not options.patience:
+        servers |= _moves(-1, *_PRESENT, *_STAYING, "prob_blocking") | _moves(1, "prob_empty")
+    if not (options.patience and options.capacity):
+        servers |= _moves(1, "service_level")
+    if not (options.patience and (options.capacity or options.population)):
+        servers |= _moves(0 if unlimited else 1, "throughput")
+    if unlimited:
+        servers |= _moves(-1, "utilization")
+
+    patience = {name: way for name, way in fuller.items() if name != "prob_abandon"}
+    if not (options.capacity or options.population):
+        patience["prob_abandon"] = -1
+    return {
+        "arrival_rate": busier,
+        "population": busier,
+        "service": busier | _moves(0 if unlimited else -1, "throughput"),
+        "servers": servers,
+        "capacity": fuller | _moves(-1, "prob_blocking"),
+        "patience": patience,
+    }
