@@ -1,0 +1,198 @@
+"""Tails and quantiles from the Laplace transform of a survival function, refined until they meet a target."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sojourn.laws import Law
+from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
+from sojourn.numerics.inversion import FourierSeries, Inverse, Transform
+
+# One series serves the times from an eighth of its reach up to the reach.
+_WINDOW = 8.0
+_FARTHEST_WINDOW = 110
+_FIRST_REACH = 5.3
+_SUBDIVISIONS = np.linspace(0, 1, 65)
+
+
+@dataclass
+class Inverter:
+    """Inverts P(X > t), one window of times at a time."""
+
+    transform: Transform
+    scale: float
+    """A typical positive value. It places the windows, and affects only the cost."""
+    tail_target: float
+    quantile_target: float
+    noise: float = 8 * EPSILON
+    """The absolute error of s times the transform."""
+    known: Sequence[tuple[float, Law]] = ()
+    """Weighted laws that are part of X. They are taken out before inversion and added back exactly."""
+    spacings: Sequence[float] = ()
+    """Steps at which the function may ripple regularly."""
+    least_terms: int = 0
+    most_terms: int = 1 << 19
+    finest: float = 0.0
+    """The shortest wave that means anything: 2 for a count."""
+    _windows: dict[int, FourierSeries] = field(default_factory=dict)
+
+    def tails(self, times: Floats) -> Estimate:
+        """At times above 0."""
+        values, errors = np.empty(times.size), np.empty(times.size)
+        lowest, highest = self._reach(-_FARTHEST_WINDOW), self._reach(_FARTHEST_WINDOW)
+        clipped = times.clip(lowest, highest)
+        windows = np.ceil(np.log(clipped / self._reach(0)) / math.log(_WINDOW))
+        for window in np.unique(windows).astype(int).tolist():
+            here = windows == window
+            while True:
+                inverse = self._series(window, float(clipped[here].min())).at(clipped[here])
+                if not self._refine(window, inverse, inverse.errors / self.tail_target):
+                    break
+            values[here], errors[here] = inverse.values, inverse.errors
+        return Estimate(values + self._known_tails(times), errors)
+
+    def quantiles(self, tails: Floats, positive: float) -> Estimate:
+        """Where the function first falls to each of `tails`, all below `positive`, its value at 0."""
+        values, errors = np.empty(tails.size), np.empty(tails.size)
+        pending = np.ones(tails.size, dtype=bool)
+        while pending.any():
+            first = int(np.argmax(pending))
+            window, times, curve = self._locate(float(tails[first]), positive)
+            here = pending & (tails < curve[0]) & (tails >= curve[-1])
+            here[first] = True
+            pending &= ~here
+            if abs(window) >= _FARTHEST_WINDOW:
+                values[here], errors[here] = (math.inf, 0.0) if window > 0 else (times[0], times[0])
+            else:
+                values[here], errors[here] = self._solve(window, tails[here], times, curve)
+        return Estimate(values, errors)
+
+    def _reach(self, window: int) -> float:
+        return _FIRST_REACH * self.scale * _WINDOW**window
+
+    def _known_tails(self, times: Floats) -> Floats | float:
+        return sum(weight * law.survival(times) for weight, law in self.known)
+
+    def _unknown_transform(self, s: Complexes) -> Complexes:
+        return self.transform(s) - sum(weight * law.transform(s, 1) for weight, law in self.known)
+
+    def _most_terms(self, series: FourierSeries) -> int:
+        return min(self.most_terms, int(series.period / self.finest)) if self.finest else self.most_terms
+
+    def _series(self, window: int, earliest: float) -> FourierSeries:
+        series = self._windows.get(window)
+        if series is None:
+            series = FourierSeries(self._unknown_transform, self._reach(window), self.noise)
+            self._windows[window] = series
+            terms = max(self.least_terms, series.terms_to_resolve(earliest))
+            for spacing in self.spacings:
+                if terms / 4 < series.period / spacing < self._most_terms(series):
+                    index, size = series.ripple(spacing)
+                    terms = 4 * index if size > self.tail_target else terms
+            series.extend(min(terms, self._most_terms(series)))
+        series.extend(series.terms_to_resolve(earliest))
+        return series
+
+    def _refine(self, window: int, inverse: Inverse, misses: Floats) -> bool:
+        """Improve a window's series if an error is above its target, and it can be helped."""
+        worst = int(np.argmax(misses))
+        series = self._windows[window]
+        if not misses[worst] > 1:
+            return False
+        # Noise in the transform shows in the truncation estimate too, and more terms do not lessen it.
+        if inverse.truncation[worst] > 4 * inverse.rounding[worst]:
+            terms = min(series.terms * (2 if misses[worst] < 4 else 3), self._most_terms(series))
+            grown = terms > series.terms
+            series.extend(terms)
+            return grown
+        # A longer period damps less, so it magnifies rounding less.
+        if series.period > 8 * self._reach(window) or 4 * series.terms > self.most_terms:
+            return False
+        self._windows[window] = FourierSeries(series.transform, 4 * self._reach(window), self.noise)
+        self._windows[window].extend(4 * series.terms)
+        return True
+
+    def _grid(self, window: int) -> tuple[Floats, Floats]:
+        """The inverted part across a window, with a little overlap into the one below."""
+        reach = self._reach(window)
+        earliest = reach / _WINDOW * 0.97
+        series = self._series(window, earliest)
+        times, values = series.grid(16 if self.known and series.terms < 50_000 else 4)
+        used = slice(int(np.searchsorted(times, earliest)), int(np.searchsorted(times, reach * (1 + 1e-12))))
+        return times[used], values[used]
+
+    def _locate(self, tail: float, positive: float) -> tuple[int, Floats, Floats]:
+        """The window in which the function passes `tail`: gallop from an exponential guess, then bisect."""
+        guess = max(math.log(positive / tail), 1e-3) / _FIRST_REACH
+        window = max(-1, min(1, math.ceil(math.log(guess) / math.log(_WINDOW))))
+        low, high, visited = -_FARTHEST_WINDOW, _FARTHEST_WINDOW, 0
+        while True:
+            times, curve = self._grid(window)
+            curve = np.minimum.accumulate(curve + self._known_tails(times))
+            step = 1 << max(0, visited - 2)
+            if not curve[0] > tail:
+                high, following = window - 1, max(window - step, (low + window) // 2)
+            elif curve[-1] > tail:
+                low, following = window + 1, min(window + step, (high + window + 1) // 2)
+            else:
+                return window, times, curve
+            if low > high:
+                return window, times, curve
+            window, visited = following, visited + 1
+
+    def _solve(self, window: int, tails: Floats, times: Floats, curve: Floats) -> Estimate:
+        while True:
+            if self.known:
+                found, errors, inverse = self._solve_with_atoms(window, tails)
+            else:
+                found, errors, inverse = self._solve_by_newton(self._windows[window], tails, times, curve)
+            if not self._refine(window, inverse, errors / found / self.quantile_target):
+                return Estimate(found, errors)
+            times, curve = self._grid(window)
+            curve = np.minimum.accumulate(curve)
+
+    def _solve_by_newton(
+        self, series: FourierSeries, tails: Floats, times: Floats, curve: Floats
+    ) -> tuple[Floats, Floats, Inverse]:
+        found = np.interp(-tails, -curve, times)
+        cell = times[1] - times[0]
+        for _ in range(12):
+            inverse = series.at(found)
+            density = np.maximum(-inverse.slopes, 1e-300)
+            steps = (inverse.values - tails) / density
+            found = found + steps.clip(-cell, cell)
+            # What a Newton step leaves is of the second order, and nothing bends faster than the grid.
+            errors = inverse.errors / density + np.abs(steps) * np.minimum(np.abs(steps) / cell, 1)
+            if (steps**2 < cell * found * self.quantile_target * 1e-3).all():
+                break
+        return found, np.minimum(errors, times[-1]), inverse
+
+    def _solve_with_atoms(self, window: int, tails: Floats) -> tuple[Floats, Floats, Inverse]:
+        times, inverted = self._grid(window)
+        found = self._cross(tails, times, inverted)
+        inverse = self._windows[window].at(found)
+        doubt = inverse.errors + np.abs(np.interp(found, times, inverted) - inverse.values)
+        # The density says nothing at a jump or in a gap, so move the level by its error instead.
+        early, late = np.split(self._cross(np.append(tails + doubt, tails - doubt), times, inverted), 2)
+        unresolved = inverse._replace(truncation=doubt - inverse.rounding)
+        return found, np.maximum(found - early, late - found), unresolved
+
+    def _cross(self, tails: Floats, times: Floats, inverted: Floats) -> Floats:
+        curve = np.minimum.accumulate(inverted + self._known_tails(times))
+        cells = np.searchsorted(-curve, -tails).clip(1, times.size - 1)
+        low, high = times[cells - 1], times[cells]
+        rows = np.arange(tails.size)
+        for _ in range(5):
+            points = low[:, None] + np.multiply.outer(high - low, _SUBDIVISIONS)
+            values = np.interp(points.ravel(), times, inverted) + self._known_tails(points.ravel())
+            passed = values.reshape(points.shape) <= tails[:, None]
+            passed[:, 0], passed[:, -1] = False, True
+            cells = passed.argmax(axis=1)
+            low, high = points[rows, cells - 1], points[rows, cells]
+        for _, law in self.known:
+            atoms = np.append(law.atoms().values, math.inf)
+            following = atoms[np.searchsorted(atoms, low)]
+            high = np.where(following <= high * (1 + 4 * EPSILON), following, high)
+        return high

@@ -1,0 +1,121 @@
+"""Laplace inversion by a damped, filtered Fourier series, with an estimate of its own error.
+
+The damping makes aliasing negligible. A smooth filter confines the harm of each jump or kink to a zone whose
+width shrinks with the number of terms, so the error falls exponentially elsewhere, and as 1/terms on a kink.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from sojourn.numerics.arrays import Complexes, Floats
+
+Transform = Callable[[Complexes], Complexes]
+
+_DAMPING = 30.0
+_PERIODS = 4
+_SHARPNESS = 26.0
+_COARSER = 0.7
+# The terms that keep the jump at 0 from reaching a time, per period over that time.
+_TERMS_TO_RESOLVE = 13.0
+_MOST_CELLS = 1 << 21
+
+
+class Inverse(NamedTuple):
+    values: Floats
+    slopes: Floats
+    truncation: Floats
+    rounding: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return self.truncation + self.rounding
+
+
+@lru_cache(maxsize=8)
+def _filters(terms: int) -> tuple[Floats, Floats]:
+    """Weights that fall from 1 to 0 as an integrated Kaiser window, and their excess over a coarser set."""
+
+    def falling(count: int) -> Floats:
+        window = special.i0(_SHARPNESS * np.sqrt(1 - np.linspace(-1, 1, count) ** 2))
+        remaining = np.cumsum(window)[::-1]
+        return np.pad(remaining / remaining[0], (0, terms - count))
+
+    weights = falling(terms)
+    band = weights - falling(int(terms * _COARSER))
+    weights[0] = 0.5
+    return weights, band
+
+
+class FourierSeries:
+    """A function bounded by 1, on the times up to `reach`. `noise` bounds the error of s times its transform."""
+
+    def __init__(self, transform: Transform, reach: float, noise: float) -> None:
+        self.transform = transform
+        self.period = _PERIODS * reach
+        self.noise = noise
+        self.samples: Complexes = np.empty(0, dtype=np.complex128)
+
+    @property
+    def terms(self) -> int:
+        return self.samples.size
+
+    def terms_to_resolve(self, time: float) -> int:
+        return 32 * math.ceil(_TERMS_TO_RESOLVE * self.period / time / 32)
+
+    def extend(self, terms: int) -> None:
+        if terms > self.terms:
+            self.samples = np.concatenate([self.samples, self._sample(np.arange(self.terms, terms))])
+
+    def _sample(self, indices: "np.ndarray[tuple[int, ...], np.dtype[np.int64]]") -> Complexes:
+        return self.transform((_DAMPING + 2j * math.pi * indices) / self.period) * (2 / self.period)
+
+    def ripple(self, spacing: float) -> tuple[int, float]:
+        """The term at which steps `spacing` apart would show, and a bound on their size.
+
+        A regular staircase looks smooth to every shorter series, so its error estimate cannot see one.
+        """
+        index = round(self.period / spacing)
+        return index, float(10 * abs(self._sample(np.array([index]))[0]) * math.exp(_DAMPING / _PERIODS / 2))
+
+    def at(self, times: Floats) -> Inverse:
+        weights, band = _filters(self.terms)
+        indices = np.arange(self.terms)
+        filtered = weights * self.samples
+        rates = (_DAMPING + 2j * math.pi * indices) / self.period
+        columns = np.array([filtered, filtered * rates, band * self.samples]).T
+        shares = times / self.period
+        step = max(1, _MOST_CELLS // self.terms)
+        sums = np.concatenate(
+            [
+                _phases(shares[start : start + step], self.terms) @ columns
+                for start in range(0, times.size, step)
+            ]
+        )
+        growth = np.exp(_DAMPING * shares)
+        values = growth * sums[:, 0].real
+        # The modulus is the envelope of what the coarser filter misses, so it has no accidental zeros.
+        truncation = 4 * growth * np.abs(sums[:, 2])
+        rounding = self.noise * (1 + growth / 4) + math.exp(-_DAMPING) * np.abs(values)
+        return Inverse(values, growth * sums[:, 1].real, truncation, rounding)
+
+    def grid(self, density: int) -> tuple[Floats, Floats]:
+        """Even times from 0 to the reach, at least `density` to the shortest wave, and the values there."""
+        count = 2 * _PERIODS * fft.next_fast_len(-(-density * self.terms // (2 * _PERIODS)), real=True)
+        filtered = _filters(self.terms)[0] * self.samples
+        filtered[0] *= 2
+        shares = np.arange(count // _PERIODS + 1) / count
+        values = fft.irfft(filtered, count)[: shares.size] * (count / 2)
+        return shares * self.period, values * np.exp(_DAMPING * shares)
+
+
+def _phases(shares: Floats, terms: int) -> Complexes:
+    """exp(2 pi i share k) for k below `terms`, from two short tables."""
+    width = math.isqrt(terms - 1) + 1
+    turns = np.multiply.outer(shares, np.arange(width))
+    fine, coarse = np.exp(2j * math.pi * turns), np.exp(2j * math.pi * (turns * width % 1))
+    return (coarse[:, :, None] * fine[:, None, :]).reshape(shares.size, -1)[:, :terms]

@@ -1,0 +1,45 @@
+"""The stationary law of a finite Markov chain."""
+
+import numpy as np
+
+from sojourn.numerics.arrays import Floats
+
+_BLOCK = 48
+_UNREACHABLE = 1e-290
+
+
+def stationary(transitions: Floats) -> Floats:
+    """The stationary law of a chain with one closed class, from its probabilities or its rates.
+
+    This is the elimination of Grassmann, Taksar and Heyman. It never reads the diagonal and never subtracts,
+    so every term keeps its relative accuracy. States are removed from the last, a block at a time, and a chain
+    that moves down at most b states a step costs b n^2 rather than n^3.
+    """
+    matrix = np.array(transitions, dtype=np.float64)
+    size = matrix.shape[0]
+    leaving = np.zeros(size)
+    lowest = 0
+    for end in range(size, 1, -_BLOCK):
+        begin = max(1, end - _BLOCK)
+        reached = np.flatnonzero(matrix[begin:end, :begin].any(axis=0))
+        left = int(reached[0]) if reached.size else begin
+        for state in range(end - 1, begin - 1, -1):
+            # The removals earlier in this block reach this state's row and column only now.
+            done = slice(state + 1, end)
+            matrix[state, left:state] += matrix[state, done] @ matrix[done, left:state]
+            matrix[:state, state] += matrix[:state, done] @ matrix[done, state]
+            leaving[state] = matrix[state, left:state].sum()
+            if leaving[state] < _UNREACHABLE:
+                lowest = state
+                break
+            matrix[state, left:state] /= leaving[state]
+        if lowest:
+            break
+        matrix[:begin, left:begin] += matrix[:begin, begin:end] @ matrix[begin:end, left:begin]
+    law = np.zeros(size)
+    law[lowest] = 1.0
+    for state in range(lowest + 1, size):
+        law[state] = law[:state] @ matrix[:state, state] / leaving[state]
+        if law[state] > 1:
+            law[: state + 1] /= law[state]
+    return law / float(law.sum())

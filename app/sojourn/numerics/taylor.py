@@ -1,0 +1,151 @@
+"""Power series: evaluating them, and finding their coefficients from a function's values."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
+
+_CHUNK = 4096
+_CIRCLE = 24
+
+
+def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
+    """Evaluate at points of any shape. Horner's rule runs over blocks of terms, each a matrix product."""
+    if coefficients.size <= 16:
+        result = np.full(points.shape, coefficients[-1] if coefficients.size else 0, dtype=np.complex128)
+        for coefficient in coefficients[-2::-1]:
+            result = result * points + coefficient
+        return result
+    width = math.isqrt(coefficients.size - 1) + 1
+    blocks = np.pad(coefficients, (0, -coefficients.size % width)).reshape(-1, width)
+    flat = points.ravel()
+    values = np.empty(flat.size, dtype=np.complex128)
+    for start in range(0, flat.size, _CHUNK):
+        chunk = flat[start : start + _CHUNK]
+        table = powers(chunk, width + 1)
+        total = np.zeros_like(chunk)
+        for part in (blocks @ table[:width].view(np.float64)).view(np.complex128)[::-1]:
+            total = total * table[width] + part
+        values[start : start + _CHUNK] = total
+    return values.reshape(points.shape)
+
+
+def powers(points: Complexes, count: int) -> Complexes:
+    """points^0, ..., points^(count - 1), along a new first axis."""
+    table = np.empty((count, *points.shape), dtype=np.complex128)
+    table[:1] = 1
+    filled = 1
+    while filled < count:
+        step = min(filled, count - filled)
+        np.multiply(table[:step], table[filled - 1] * points, out=table[filled : filled + step])
+        filled += step
+    return table
+
+
+class Circle:
+    """Points inside the unit circle whose values give the first `size` terms of a real power series.
+
+    The radius damps the aliased terms to 1e-14, and undoing it magnifies rounding at most 56 times.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.count = 2 * fft.next_fast_len(4 * size, real=True)
+        self.damping = 32.0 / self.count
+        self.gaps: Complexes = -np.expm1(
+            -self.damping - 2j * math.pi / self.count * np.arange(self.count // 2 + 1)
+        )
+        """1 - z at each point, which keeps its digits near z = 1."""
+
+    def coefficients(self, values: Complexes) -> Estimate:
+        """Their errors are read from the negative powers, which would be zero but for noise and aliasing."""
+        damped = fft.irfft(values, self.count)
+        growth = np.exp(self.damping * np.arange(self.size))
+        noise = 2 * np.abs(damped[-self.size :]).max() + EPSILON * np.abs(damped).max() / 4
+        return Estimate(damped[: self.size] * growth, noise * growth)
+
+
+class Moments(NamedTuple):
+    """The first two moments of a measure, and their relative error."""
+
+    first: float
+    second: float
+    error: float
+
+
+def moments_of(transform: Callable[[Complexes], Complexes], radius: float) -> Moments:
+    """The moments of a measure whose Laplace transform is analytic at 0, by Cauchy's formula.
+
+    The circle shrinks from `radius` while that helps. On one that is too large the last coefficients have not
+    decayed; on one that is too small they show the rounding noise.
+    """
+    points = np.exp(-2j * math.pi / _CIRCLE * np.arange(_CIRCLE // 2 + 1))
+    best = Moments(math.nan, math.nan, math.inf)
+    for _ in range(24):
+        terms = fft.irfft(transform(radius * points), _CIRCLE)
+        error = float((4 * np.abs(terms[-6:]).max() + EPSILON * abs(terms[0])) / abs(terms[2]))
+        if terms[2] > 0 >= terms[1] and error < best.error:
+            best = Moments(float(-terms[1] / radius), float(2 * terms[2] / radius**2), error)
+        elif best.error < 1e-3:
+            break
+        if best.error < 1e-10:
+            break
+        radius /= 4
+    return best
+
+
+class Jet:
+    """A power series cut after its square term. Arithmetic on it carries two exact derivatives."""
+
+    __slots__ = ("constant", "linear", "square")
+
+    def __init__(self, constant: float, linear: float = 0.0, square: float = 0.0) -> None:
+        self.constant, self.linear, self.square = constant, linear, square
+
+    def __add__(self, other: "Jet | float") -> "Jet":
+        if isinstance(other, Jet):
+            return Jet(self.constant + other.constant, self.linear + other.linear, self.square + other.square)
+        return Jet(self.constant + other, self.linear, self.square)
+
+    def __mul__(self, other: "Jet | float") -> "Jet":
+        if isinstance(other, Jet):
+            return Jet(
+                self.constant * other.constant,
+                self.constant * other.linear + self.linear * other.constant,
+                self.constant * other.square + self.linear * other.linear + self.square * other.constant,
+            )
+        return Jet(self.constant * other, self.linear * other, self.square * other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: "Jet | float") -> "Jet":
+        return self + other * -1.0
+
+    def __rsub__(self, other: float) -> "Jet":
+        return self * -1.0 + other
+
+    def __truediv__(self, other: "Jet | float") -> "Jet":
+        return self * other**-1
+
+    def __rtruediv__(self, other: float) -> "Jet":
+        return self**-1 * other
+
+    def __pow__(self, power: int) -> "Jet":
+        base = self.constant
+        return self._through(
+            base**power, power * base ** (power - 1), power * (power - 1) / 2 * base ** (power - 2)
+        )
+
+    def polynomial(self, coefficients: Floats) -> "Jet":
+        """The polynomial of a series whose constant is 1."""
+        degrees = np.arange(coefficients.size)
+        curvature = coefficients @ (degrees * (degrees - 1)) / 2
+        return self._through(float(coefficients.sum()), float(coefficients @ degrees), float(curvature))
+
+    def _through(self, value: float, slope: float, curvature: float) -> "Jet":
+        return Jet(value, slope * self.linear, slope * self.square + curvature * self.linear**2)
