@@ -2,13 +2,35 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
+from sojourn.laws import fields
 from sojourn.laws.base import Law
+from sojourn.laws.deterministic import Deterministic
 from sojourn.laws.exponential import Exponential
+from sojourn.laws.gamma import Erlang, Gamma
+from sojourn.laws.hyperexponential import Hyperexponential
+from sojourn.laws.phase_type import PhaseType
 from sojourn.spec.fields import SMALLEST, refuse
 
-TimeLaw = Exponential
+TimeLaw = Annotated[
+    Deterministic | Exponential | Erlang | Gamma | Hyperexponential | PhaseType,
+    Field(discriminator="type"),
+]
+
+LAW_LIMITS: dict[str, float] = {
+    "samples": fields.MAX_SAMPLES,
+    "histogram_buckets": fields.MAX_BUCKETS,
+    "percentiles": fields.MAX_PERCENTILES,
+    "phases": fields.MAX_PHASES,
+    "mixture_components": fields.MAX_COMPONENTS,
+    "mixture_nesting": fields.MAX_NESTING,
+    "erlang_shape": fields.MAX_ERLANG_SHAPE,
+    "min_scv": fields.MIN_SCV,
+    "max_scv": fields.MAX_SCV,
+    "min_weibull_shape": fields.MIN_WEIBULL_SHAPE,
+    "max_weibull_or_pareto_shape": fields.MAX_SHAPE,
+}
 
 
 def _takes_time(law: Law) -> Law:
@@ -19,4 +41,4 @@ def _takes_time(law: Law) -> Law:
 
 PositiveTimeLaw = Annotated[TimeLaw, AfterValidator(_takes_time)]
 
-__all__ = ["Law", "PositiveTimeLaw", "TimeLaw"]
+__all__ = ["LAW_LIMITS", "Law", "PositiveTimeLaw", "TimeLaw"]

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from sojourn.laws.base import Counts, Law, Phases
+from sojourn.laws.fields import example
 from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.spec.fields import PositiveTime, Rate, refuse
 
@@ -14,9 +15,13 @@ from sojourn.spec.fields import PositiveTime, Rate, refuse
 class Exponential(Law):
     """A memoryless time. Give its mean or its rate."""
 
+    model_config = example(type="exponential", mean=0.25)
+
     type: Literal["exponential"]
     mean: PositiveTime | None = None
+    """The average time."""
     rate: Rate | None = None
+    """Completions per unit time, in place of the mean."""
 
     @model_validator(mode="after")
     def _one_parameter(self) -> Self:
@@ -44,4 +49,4 @@ class Exponential(Law):
         return generator.exponential(self.moment(1), size)
 
     def phases(self, most: int) -> Phases | None:
-        return Phases(np.ones(1), np.full((1, 1), -1 / self.moment(1)))
+        return Phases(np.ones(1), np.full((1, 1), -1 / self.moment(1))) if most else None
