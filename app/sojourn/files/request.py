@@ -13,7 +13,7 @@ TOO_DEEP = f"The request is nested more than {MAX_DEPTH} levels deep: flatten it
 
 def read_request(data: bytes, allow_yaml: bool = False) -> Any:
     """The JSON value that `data` holds, in any encoding. Raises `MalformedError`."""
-    text = decode(data).text
+    text = decode(data)
     if not text or text.isspace():
         raise MalformedError('The request is empty: send a JSON object, such as {"system": {...}}.')
     try:
@@ -67,7 +67,7 @@ def require_shallow(value: Any) -> None:
         raise MalformedError(TOO_DEEP)
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = dict(pairs)
     if len(found) < len(pairs):
         seen = set()
@@ -82,4 +82,4 @@ def _constant(name: str) -> NoReturn:
     raise MalformedError(f'{name} is not JSON: give a finite number, or "+Inf" for an open last bucket.')
 
 
-_DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_constant=_constant)
+_DECODER = json.JSONDecoder(object_pairs_hook=unique_keys, parse_constant=_constant)

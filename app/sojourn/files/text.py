@@ -1,7 +1,6 @@
 """Bytes to text: the one place that knows about encodings."""
 
 import codecs
-from typing import NamedTuple
 
 from sojourn.errors import MalformedError
 
@@ -22,27 +21,22 @@ _NOT_TEXT = {
 LEGACY = "cp1252"
 
 
-class Text(NamedTuple):
-    text: str
-    """With every line ending as a line feed."""
-    guessed: bool
-    """Whether the bytes were not Unicode, so that `LEGACY` was assumed. ASCII reads the same in any case."""
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """The text, with line feeds. A byte-order mark decides; then `encoding`; then the bytes themselves.
 
-
-def decode(data: bytes, encoding: str | None = None) -> Text:
-    """A byte-order mark decides; then `encoding`; then the bytes themselves."""
+    What is not Unicode is read as `LEGACY`. Digits and delimiters are the same in every code page.
+    """
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise MalformedError(f"The file is {what}.")
     known = next((name for mark, name in _MARKS if data.startswith(mark)), None) or encoding or _wide(data)
-    guessed = False
     try:
         text = data.decode(known or "utf-8")
     except UnicodeDecodeError as error:
         if known:
             line = data[: error.start].decode(known, "replace").count("\n") + 1
             raise MalformedError(f"Line {line} is not valid {known}: save the file as UTF-8.") from None
-        text, guessed = data.decode(LEGACY, "replace"), True
+        text = data.decode(LEGACY, "replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Joined files carry a mark at each seam, and DOS tools end a file with Ctrl-Z.
@@ -50,7 +44,7 @@ def decode(data: bytes, encoding: str | None = None) -> Text:
     if (position := text.find("\0")) >= 0:
         line = text.count("\n", 0, position) + 1
         raise MalformedError(f"Line {line} holds a NUL byte, so this is not text: save the file as UTF-8.")
-    return Text(text, guessed)
+    return text
 
 
 def _wide(data: bytes) -> str | None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sojourn.fitting.options import FitOptions
+from sojourn.files.options import FitOptions
 from sojourn.spec.parsing import validate
 
 

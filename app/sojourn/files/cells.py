@@ -1,0 +1,175 @@
+"""A column of written timings, as numbers in one unit."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.errors import InvalidError
+from sojourn.files.measurements import Reading, Samples
+from sojourn.numerics.arrays import Floats
+from sojourn.spec.echo import quoted
+from sojourn.spec.fields import LARGEST
+from sojourn.spec.numerals import NUMERAL, Mark, possible_marks, read_numeral
+from sojourn.spec.units import LONGEST, convert, read_time
+
+MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"}
+
+_NUMERAL = re.compile(NUMERAL)
+_PLAIN = re.compile(r"[0-9.eE+\-]*")
+_GROUPED = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def trimmed(cell: str) -> str:
+    """Without spaces, or the marks by which spreadsheets keep a number as text: '12 and ="12"."""
+    return cell.strip().strip("='\"\u200b").strip()
+
+
+def is_timing(cell: str) -> bool:
+    """Whether the cell could be a timing, under either decimal mark."""
+    cell = trimmed(cell)
+    if len(cell) > LONGEST or not cell or cell.isalpha():
+        return False
+    if _NUMERAL.fullmatch(cell):
+        return bool(possible_marks(cell))
+    marks: tuple[Mark, Mark] = (".", ",")
+    for mark in marks:
+        try:
+            read_time(cell, mark)
+        except ValueError:
+            continue
+        return True
+    return False
+
+
+class Column:
+    """Cells and their lines. Each distinct cell is read once, as timings repeat."""
+
+    def __init__(self, cells: list[str], lines: Sequence[int], reading: Reading) -> None:
+        positions: dict[str, int] = {}
+        self.codes = np.array([positions.setdefault(cell, len(positions)) for cell in cells], dtype=np.intp)
+        self.texts = [trimmed(cell) for cell in positions]
+        self.lines = np.asarray(lines)
+        self.reading = reading
+
+    def samples(self, usual_mark: Mark = ".") -> Samples:
+        """`usual_mark` is the decimal mark that the file's format suggests."""
+        values = self._numbers(self._decimal_mark(usual_mark))[self.codes]
+        values = values[~np.isnan(values)]
+        if not values.size:
+            raise InvalidError("The file holds no timings: check column and labels, or send another file.")
+        return Samples(values + 0.0)
+
+    def _line(self, index: int) -> int:
+        return int(self.lines[np.argmax(self.codes == index)])
+
+    def _lines(self, indices: list[int]) -> list[int]:
+        return [int(line) for line in self.lines[np.isin(self.codes, indices)]] if indices else []
+
+    def _decimal_mark(self, usual: Mark) -> Mark:
+        """One mark for the whole column. Any cell that can be read one way only settles it."""
+        if self.reading.options.decimal:
+            return "." if self.reading.options.decimal == "point" else ","
+        has_commas = any("," in text for text in self.texts)
+        proofs: dict[Mark, int] = {}
+        doubtful, hundreds = None, False
+        for index, text in enumerate(self.texts):
+            found = None if ":" in text or len(text) > LONGEST else _NUMERAL.match(text)
+            if not found:
+                continue
+            numeral = found[0]
+            if _GROUPED.fullmatch(numeral):
+                doubtful = doubtful or (index, numeral)
+            elif numeral.isdecimal():
+                hundreds |= len(numeral) == 3
+            elif len(marks := possible_marks(numeral)) == 1 and (marks[0] not in proofs and is_timing(text)):
+                proofs[marks[0]] = index
+                if len(proofs) == 2 or (not has_commas and "." in proofs):
+                    break
+        if len(proofs) == 2:
+            first, second = proofs.values()
+            self.reading.fail(
+                self._line(second),
+                f"{quoted(self.texts[second])} has another decimal mark than {quoted(self.texts[first])} on "
+                f"{self.reading.place} {self._line(first)}: use one mark throughout",
+            )
+        if proofs or not doubtful:
+            return next(iter(proofs), usual)
+        # Beside 850, the 1.234 of a spreadsheet may well be a thousand and more.
+        index, numeral = doubtful
+        if hundreds or usual not in numeral or has_commas != (usual == ","):
+            mark = "," if "," in numeral else "."
+            other = _MARK_NAMES["." if mark == "," else ","]
+            self.reading.fail(
+                self._line(index),
+                f"{quoted(numeral)} is ambiguous: set decimal to {_MARK_NAMES[mark]} if it has three "
+                f"decimals, or to {other} if it is {numeral.replace(mark, '')}",
+            )
+        return usual
+
+    def _numbers(self, mark: Mark) -> Floats:
+        """The value of each distinct cell, or NaN for one that is left out."""
+        if (quick := self._plain_numbers(mark)) is not None:
+            return quick
+        values = np.full(len(self.texts), math.nan)
+        units: dict[str | None, list[int]] = {}
+        missing, invalid, first_fault = [], [], ""
+        for index, text in enumerate(self.texts):
+            if text.lower() in MISSING:
+                missing.append(index)
+                continue
+            try:
+                values[index], unit = _timing(text, mark)
+                units.setdefault(unit, []).append(index)
+            except ValueError as error:
+                if not self.reading.options.skip_invalid:
+                    self.reading.fail(self._line(index), f"{error}. Correct it, or set skip_invalid")
+                invalid.append(index)
+                first_fault = first_fault or str(error)
+        self.reading.skip(self._lines(missing), "the timing is missing")
+        self.reading.skip(self._lines(invalid), f"not a valid timing (the first: {first_fault})")
+        self._to_one_unit(values, units)
+        return values
+
+    def _plain_numbers(self, mark: Mark) -> Floats | None:
+        joined = "".join(self.texts)
+        if (mark == "," and "." in joined) or not _PLAIN.fullmatch(joined.replace(mark, ".")):
+            return None
+        try:
+            values = np.array([float(text.replace(mark, ".")) for text in self.texts])
+        except ValueError:
+            return None
+        return values if ((values >= 0) & (values <= LARGEST)).all() else None
+
+    def _to_one_unit(self, values: Floats, units: dict[str | None, list[int]]) -> None:
+        written = {unit: indices for unit, indices in units.items() if unit}
+        if not written:
+            return
+        bare = [index for index in units.get(None, ()) if values[index]]
+        if bare and not self.reading.unit:
+            example = next(iter(written.values()))[0]
+            self.reading.fail(
+                self._line(bare[0]),
+                f"{quoted(self.texts[bare[0]])} is ambiguous, as {quoted(self.texts[example])} on "
+                f"{self.reading.place} {self._line(example)} has a unit: give unit for the plain numbers",
+            )
+        target = self.reading.unit = self.reading.unit or max(written, key=lambda unit: len(written[unit]))
+        for unit, indices in written.items():
+            if unit != target:
+                values[indices] = [convert(value, unit, target) for value in values[indices].tolist()]
+
+
+def _timing(text: str, mark: Mark) -> tuple[float, str | None]:
+    unit = None
+    if len(text) <= LONGEST and _NUMERAL.fullmatch(text):
+        value = read_numeral(text, mark)
+    else:
+        try:
+            value, unit = read_time(text, mark)
+        except ValueError:
+            raise ValueError(f"{quoted(text)} is not a number or a time such as 250ms or 3:05") from None
+    if not 0 <= value <= LARGEST:
+        raise ValueError(f"{quoted(text)} is {'negative' if value < 0 else 'too large for a time'}")
+    return value, unit

@@ -1,0 +1,187 @@
+"""Finds a table's delimiter and header from its first rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from sojourn.errors import InvalidError
+from sojourn.files.cells import MISSING, is_timing
+from sojourn.files.measurements import Reading
+from sojourn.files.names import matching, names_a_timing
+
+SAMPLE_ROWS = 200
+SAMPLE_CHARACTERS = 200_000
+MOST_COLUMNS = 2_000
+ONE_COLUMN = "\0"
+SPACES = " "
+END = "\0end"
+"""A last row that `rows_of` adds. It ends up inside a cell if a quote is never closed."""
+
+_DECLARED = re.compile(r'\s*"?sep=([^\w"\n])"?[;,\t]*\n', re.IGNORECASE)
+_RULE = re.compile(r"[-=+|:_\s]*[-=]{3}[-=+|:_\s]*")
+_DECIMAL_COMMA = re.compile(r"\s*(\d{1,15}),\d+\s*")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    filled: int
+    timings: int
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    header: Row | None
+    titles: list[Row]
+    sample: list[Row]
+    """The first rows of data."""
+    width: int
+
+
+def rows_of(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row, with the line on which it starts."""
+    # Bytes take a quarter of the memory that a StringIO would.
+    stream = io.TextIOWrapper(io.BytesIO(f"{text}\n{END}".encode(errors="replace")), "utf-8", newline="\n")
+    lines: Iterator[str] = stream
+    if delimiter == SPACES:
+        lines = (line.strip().replace("\t", " ") + "\n" for line in stream)
+    reader = csv.reader(
+        lines, delimiter="\x1f" if delimiter == ONE_COLUMN else delimiter, skipinitialspace=True
+    )
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InvalidError(f"Line {line}: a cell is too long. Look for an open quote.", line=line) from None
+
+
+def is_decoration(cells: list[str]) -> bool:
+    """Whether the row is blank, or a rule such as -----+-----."""
+    joined = "".join(cells).strip()
+    return not joined or (joined[0] in "-=+|:" and len(joined) < 2000 and bool(_RULE.fullmatch(joined)))
+
+
+def find_layout(text: str, reading: Reading) -> Layout:
+    head = text[:SAMPLE_CHARACTERS]
+    if len(text) > len(head):
+        head = head.rpartition("\n")[0] or head
+    wanted = reading.options.column
+    if declared := _DECLARED.match(head):
+        return _layout(head, declared[1], wanted)
+    single = _layout(head, ONE_COLUMN, wanted)
+    layouts = [_layout(head, delimiter, wanted) for delimiter in "\t;|," if delimiter in head]
+    best = max((layout for layout in layouts if layout.width > 1), key=_merit, default=None)
+    if best is None:
+        spaced = single if _timing_share(single) > 0.5 else _layout(head, SPACES, wanted)
+        return spaced if spaced.width > 1 and _timing_share(spaced) > 0.5 else single
+    if best.delimiter == "," and _timing_share(single) > 0.5 and not _has_names(best):
+        return _commas_in_numbers(single, best, reading)
+    return best
+
+
+def _has_names(layout: Layout) -> bool:
+    return layout.header is not None and layout.header.filled > 1
+
+
+def _timing_share(layout: Layout) -> float:
+    return sum(row.timings > 0 for row in layout.sample) / max(len(layout.sample), 1)
+
+
+def _merit(layout: Layout) -> tuple[bool, bool, float]:
+    """Ties go to the first delimiter, because commas also stand in numbers and in text."""
+    even = sum(len(row.cells) == layout.width for row in layout.sample) / max(len(layout.sample), 1)
+    headed = layout.header is not None and len(layout.header.cells) >= layout.width - (
+        layout.delimiter != ","
+    )
+    return _timing_share(layout) > 0.5, headed and _has_names(layout), round(even, 1)
+
+
+def _commas_in_numbers(single: Layout, split: Layout, reading: Reading) -> Layout:
+    """Rows such as 12,5 with no header of two names: one number each, or two?"""
+    options = reading.options
+    if options.column and options.column.strip().isdecimal() and options.decimal != "comma":
+        return split
+    pairs = [_DECIMAL_COMMA.fullmatch(row.cells[0]) for row in single.sample]
+    if (
+        single.header
+        or options.decimal
+        or not all(pairs)
+        or any(not pair[1].strip("0") for pair in pairs[1:] if pair)
+    ):
+        return single
+    cure = "set decimal to comma if it is one number, or give column 1 or 2 if it is two"
+    firsts = [int(pair[1]) for pair in pairs if pair]
+    first = single.sample[0]
+    if all(before < after for before, after in pairwise(firsts)):
+        reading.fail(first.line, f'"{first.cells[0].strip()}" is ambiguous: {cure}')
+    reading.warn(
+        "decimal_assumed", f'Line {first.line}: "{first.cells[0].strip()}" was read as one number: {cure}.'
+    )
+    return single
+
+
+def _layout(head: str, delimiter: str, wanted: str | None) -> Layout:
+    written = (row for row in rows_of(head, delimiter) if row[1] != [END] and not is_decoration(row[1]))
+    rows = [_row(line, cells) for line, cells in islice(written, SAMPLE_ROWS)]
+    numbered = [row for row in rows if row.timings] or rows
+    start = _first_data(rows)
+    above = rows[:start]
+    named = [row for row in above if not row.timings and _could_be_header(row)]
+    header = max(named, key=lambda row: (*_header_merit(row, wanted), row.line), default=None)
+    width = _usual([len(row.cells) for row in [row for row in numbered if row in rows[start:]] or numbered])
+    # A lone title above rows of several cells is no header.
+    if header and header.filled == 1 and len(header.cells) < width and not _header_merit(header, wanted)[1]:
+        return Layout(delimiter, None, above, rows[start:], width)
+    if header is None:
+        titles = [row for row in above if row.timings or _could_be_header(row) or _is_comment(row.cells)]
+        start = rows.index(titles[-1]) + 1 if titles else 0
+        return Layout(delimiter, None, rows[:start], rows[start:], width)
+    position = rows.index(header)
+    return Layout(delimiter, header, rows[:position], rows[position + 1 :], width)
+
+
+def _row(line: int, cells: list[str]) -> Row:
+    shown = cells[:MOST_COLUMNS]
+    timings = 0 if _is_comment(cells) else sum(map(is_timing, shown))
+    return Row(line, cells, sum(bool(cell.strip()) for cell in shown), timings)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].lstrip()[:2] in ("# ", "//", "##")
+
+
+def _usual(counts: list[int]) -> int:
+    """The commonest count, and the last of those that tie, as titles come first."""
+    return Counter(reversed(counts)).most_common(1)[0][0] if counts else 1
+
+
+def _first_data(rows: list[Row]) -> int:
+    """Passes over lines such as "Threads,50", which have a fuller row of names below them."""
+    usual = _usual([row.filled for row in rows if row.timings])
+    names = [row for row in rows[:40] if not row.timings and row.filled >= usual and _could_be_header(row)]
+    for index, row in enumerate(rows):
+        fuller = [other for other in names if other.filled > row.filled]
+        if row.timings and not (fuller and fuller[0].line > row.line and fuller[0] is not rows[-1]):
+            return index
+    return len(rows)
+
+
+def _could_be_header(row: Row) -> bool:
+    """A mistyped number and a row with a missing value are data."""
+    cells = [cell.strip().lower() for cell in row.cells if cell.strip()]
+    if len(cells) == 1 and cells[0].lstrip("+-.")[:1].isdigit() and len(cells[0].split()) == 1:
+        return False
+    return not any(cell in MISSING for cell in cells)
+
+
+def _header_merit(row: Row, wanted: str | None) -> tuple[bool, bool, int, bool]:
+    cells = [cell.lstrip("# ") for cell in row.cells[:MOST_COLUMNS]]
+    short = [cell for cell in cells if len(cell.split()) <= 3]
+    asked = bool(wanted and matching(wanted, cells))
+    return asked and row.filled > 1, asked, row.filled, any(map(names_a_timing, short))

@@ -1,0 +1,168 @@
+"""Timings from a CSV or TSV file, or from one number a line."""
+
+import re
+from array import array
+from collections import defaultdict
+
+from sojourn.files.cells import Column, is_timing
+from sojourn.files.columns import pick_column, row_filters
+from sojourn.files.layout import END, MOST_COLUMNS, ONE_COLUMN, Layout, find_layout, is_decoration, rows_of
+from sojourn.files.measurements import Reading, Samples, bad_option
+from sojourn.files.names import folded, split_unit
+from sojourn.spec.echo import quoted
+from sojourn.spec.numerals import Mark
+
+MOST_SUMMARY_ROWS = 8
+
+_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg|mean|median|min|max|count):?")
+_FOOTER = re.compile(r"\(\d+ rows?(?: affected)?\)")
+_HOURS_AND_MINUTES = re.compile(r"\bh?h:mm(?!:)", re.IGNORECASE)
+
+
+def read_table(text: str, reading: Reading) -> Samples:
+    reading.source["format"] = "table"
+    reading.refuse_unused("metric")
+    if _is_one_row_of_numbers(text) and reading.options.column is None:
+        reading.refuse_unused("labels")
+        reading.place = "item"
+        items = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text.strip().rstrip(",;"))
+        return Column(items, range(1, len(items) + 1), reading).samples("," if ";" in text else ".")
+    layout = find_layout(text, reading)
+    table = _Table(layout, reading)
+    cells, lines = table.collect(text)
+    if _HOURS_AND_MINUTES.search(reading.source.get("column", "")):
+        cells = [f"{cell.strip()}:00" if cell.count(":") == 1 else cell for cell in cells]
+    if not reading.unit and [folded(name) for name in table.names[:2]] == ["timestamp", "elapsed"]:
+        reading.source["format"] = "jmeter"
+    usual_mark: Mark = "," if layout.delimiter == ";" else "."
+    return Column(cells, lines, reading).samples(usual_mark)
+
+
+def _is_one_row_of_numbers(text: str) -> bool:
+    row = text.strip()
+    return "\n" not in row and not is_timing(row) and bool(re.fullmatch(r"[\d.,;\seE+-]+", row))
+
+
+class _Table:
+    """Takes one column from every row, and accounts for each row that it leaves out."""
+
+    def __init__(self, layout: Layout, reading: Reading) -> None:
+        self.layout, self.reading = layout, reading
+        self.header = layout.header.cells if layout.header else []
+        self.width = len(self.header) or layout.width
+        self.names = [" ".join(name.lstrip("# ").split()) for name in self.header[:MOST_COLUMNS]]
+        self.names = self.names or [""] * min(self.width, MOST_COLUMNS)
+        self.index = pick_column(self.names, [row.cells for row in layout.sample], reading)
+        self.filters = row_filters(self.names, reading)
+        self.left_out: dict[str, list[int]] = defaultdict(list)
+        self.short: list[int] = []
+        self.spanning: list[int] = []
+        self.above = max((row.line for row in [*layout.titles, layout.header] if row), default=0)
+        self.left_out["above the table"] = [row.line for row in layout.titles if row.timings]
+        self._take_row_of_units()
+
+    def _take_row_of_units(self) -> None:
+        first = self.layout.sample[0] if self.layout.sample else None
+        if first and self.header and not first.timings and self.index < len(first.cells):
+            stem, unit = split_unit(first.cells[self.index])
+            if unit and not stem.strip():
+                self.reading.state_unit(unit, f"line {first.line}")
+                self.above = first.line
+
+    def collect(self, text: str) -> tuple[list[str], "array[int]"]:
+        cells: list[str] = []
+        lines = array("q")
+        index, width, above, filters = self.index, self.width, self.above, self.filters
+        last_line, last_row, labels = 0, [END], set()
+        summaries: list[int] = []
+        filtered = 0
+        for line, row in rows_of(text, self.layout.delimiter):
+            if line > last_line + 1 and last_line > above:
+                self._check_span(last_line, last_row)
+            last_line, last_row = line, row
+            usual = len(row) == width and row[index][:1].isdigit() and row[0][:1] != "#"
+            if line <= above or not (usual or self._is_data(line, row)):
+                continue
+            if filters and not all(at < len(row) and test.holds(row[at]) for at, test in filters):
+                filtered += 1
+                continue
+            if index and len(row[0]) < 14 and not row[0][:1].isdigit():
+                # A "Total" is a label like any other if ordinary rows follow it, or if it repeats.
+                label = row[0].strip().lower()
+                if label not in labels and _SUMMARY.fullmatch(label):
+                    labels.add(label)
+                    summaries.append(len(cells))
+            cells.append(row[index])
+            lines.append(line)
+        if last_row != [END]:
+            self.reading.fail(last_line, "a quote opens and is never closed: close it or remove it")
+        while summaries and summaries.pop() == len(cells) - 1 > 0:
+            cells.pop()
+            self.left_out["a summary below the table"].insert(0, lines.pop())
+        self._report(filtered, len(cells))
+        return cells, lines
+
+    def _is_data(self, line: int, row: list[str]) -> bool:
+        if row == [END] or is_decoration(row):
+            return False
+        timing = self.index < len(row) and is_timing(row[self.index])
+        first = row[0].strip()
+        if (
+            first.startswith(("#", "//"))
+            and first.upper() != "#N/A"
+            and not (timing and len(row) == self.width)
+        ):
+            if first[1:2].isalpha() and first.endswith(("!", "?")):
+                return True
+            self.left_out["a comment"].append(line)
+        elif not timing and self._repeats_header(row):
+            self.left_out["the header again"].append(line)
+        elif _FOOTER.fullmatch(first):
+            self.left_out["a summary below the table"].append(line)
+        elif self.index >= len(row) or any(cell.strip() for cell in row[self.width :]):
+            self._misshapen(line, row)
+        else:
+            if len(row) < min(self.width, self.layout.width):
+                self.short.append(line)
+            return True
+        return False
+
+    def _repeats_header(self, row: list[str]) -> bool:
+        return [cell.strip().lower() for cell in row] == [cell.strip().lower() for cell in self.header]
+
+    def _misshapen(self, line: int, row: list[str]) -> None:
+        if not self.reading.options.skip_invalid:
+            shown = quoted(self.layout.delimiter.replace(ONE_COLUMN, " ").join(row))
+            cure = "Quote any cell that holds the delimiter" if len(row) > self.width else "Complete it"
+            self.reading.fail(
+                line,
+                f"{shown} has {len(row):,} of the table's {self.width:,} cells. {cure}, or set skip_invalid"
+                if len(row) < self.width
+                else f"{shown} has {len(row):,} cells, and the table {self.width:,}. {cure}, or set skip_invalid",
+            )
+        self.left_out["the wrong number of cells"].append(line)
+
+    def _check_span(self, line: int, row: list[str]) -> None:
+        """A quoted cell may hold line breaks. If what follows one looks like a row, quotes may have strayed."""
+        for cell in row:
+            if "\n" in cell and cell.partition("\n")[2].count(self.layout.delimiter) >= self.width - 1:
+                self.spanning.append(line)
+                return
+
+    def _report(self, filtered: int, kept: int) -> None:
+        reading = self.reading
+        for why, lines in self.left_out.items():
+            reading.skip(lines, why)
+        if self.short:
+            reading.warn("short_rows", f"Kept {reading.places(self.short)}, with fewer cells than the rest.")
+        if self.spanning:
+            reading.warn(
+                "rows_joined",
+                f"A quoted cell takes in the rows after {reading.places(self.spanning)}: look for stray quotes.",
+            )
+        if filtered and not kept:
+            bad_option("labels", f"None of the {filtered:,} rows has these labels")
+        if filtered:
+            reading.warn(
+                "rows_filtered", f"Kept the {kept:,} of {kept + filtered:,} rows that have these labels."
+            )
