@@ -14,8 +14,10 @@ LEVEL_STATES = 1_000
 CHAIN_ENTRIES = 50_000_000
 """The sum, over each number present up to the servers or the capacity, of its states squared."""
 CHAIN_LEVELS = 100_000
-WAITING_PLACES = 5_000
-"""For the times of a phase-type system with a capacity or a population."""
+
+# For the wait and the sojourn of a phase-type system with a capacity or a population.
+WAITING_PLACES = 10_000
+SERVICE_STATES = 150
 
 BY_NAME = {
     "servers": SERVERS,
@@ -28,4 +30,5 @@ BY_NAME = {
     "phase_type_matrix_entries": CHAIN_ENTRIES,
     "phase_type_levels": CHAIN_LEVELS,
     "phase_type_waiting_places_for_times": WAITING_PLACES,
+    "phase_type_service_states_for_times": SERVICE_STATES,
 }

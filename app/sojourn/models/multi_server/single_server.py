@@ -1,0 +1,43 @@
+"""One server with Poisson arrivals is the `mg1` model with none of its options."""
+
+import numpy as np
+
+from sojourn.models.base import Solution
+from sojourn.models.distributions import Distribution
+from sojourn.models.mg1 import solver
+from sojourn.models.mg1.spec import MG1
+from sojourn.models.multi_server.spec import MultiServer
+from sojourn.numerics.arrays import Floats
+
+
+class SingleServer(Solution):
+    def __init__(self, system: MultiServer) -> None:
+        self.system = system
+        self.inner = solver.solve(
+            MG1.model_construct(
+                model="mg1",
+                arrival_rate=system.offered_rate(),
+                service=system.service,
+                capacity=system.capacity,
+            )
+        )
+        super().__init__(self.inner.method)
+        self.exact, self.warnings = self.inner.exact, self.inner.warnings
+
+    def measure(self, name: str) -> float:
+        return self.inner.measure(name)
+
+    def measure_error(self, name: str) -> float:
+        return self.inner.measure_error(name)
+
+    def measure_target(self, name: str) -> float:
+        return self.inner.measure_target(name)
+
+    def distribution(self, name: str) -> Distribution:
+        return self.inner.distribution(name)
+
+    def service_level(self, times: Floats) -> Floats:
+        if not times.size:
+            return np.empty(0)
+        admitted = self.measure("throughput") / self.system.offered_rate()
+        return admitted * (1 - self.distribution("wait").survival(times).values)

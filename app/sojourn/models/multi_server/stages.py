@@ -1,0 +1,172 @@
+"""Waits with exponential service, from the law of the number that an arrival finds waiting.
+
+With j waiting ahead, service is offered after j + 1 exponential stages of rates c mu + i theta, for i from 0
+to j. Taken in rising order, they are the gaps of a linear birth process. So every tail is one sum of
+positive terms over that process's count.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dtbtrs
+
+from sojourn.models.multi_server.times import PointwiseTime
+from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.numerics.birth_counts import NEGLIGIBLE, Births, products
+
+
+class Stages:
+    """An admitted arrival starts at once with probability `idle`, or finds `first + i` waiting with `found[i]`.
+
+    Each customer who waits gives up at the rate `leaving`.
+    """
+
+    def __init__(
+        self,
+        servers: int,
+        service_time: float,
+        leaving: float,
+        idle: float,
+        first: int,
+        found: Floats,
+        error: float,
+    ) -> None:
+        self.service_time = service_time
+        self.leaving = leaving
+        self.idle = idle
+        self.error = error
+        self.drain = servers / service_time
+        self.other_servers = (servers - 1) / service_time
+        self.prob_wait = float(found.sum())
+        low = int(np.searchsorted(idle + np.cumsum(found), NEGLIGIBLE))
+        high = found.size - int(np.searchsorted(np.cumsum(found[::-1]), NEGLIGIBLE * self.prob_wait))
+        self.found = found[low:high]
+        self.first, self.last = first + low, first + high - 1
+        places = np.arange(self.first + 1, self.last + 2, dtype=np.float64)
+        self.rates = self.drain + leaving * places
+        """The rate at which each place in the queue is left, forward or by giving up."""
+        self.mean_waits = places / self.rates
+        self.mean_wait = float(self.found @ self.mean_waits)
+        self.served = self.found * (self.drain / self.rates)
+        self.prob_served = idle + float(self.served.sum()) if leaving else 1.0
+
+    @cached_property
+    def _found_from(self) -> Floats:
+        return np.cumsum(self.found[::-1])[::-1]
+
+    @cached_property
+    def _served_from(self) -> Floats:
+        return np.cumsum(self.served[::-1])[::-1]
+
+    def rates_up_to_last(self) -> Floats:
+        return self.drain + self.leaving * np.arange(1, self.last + 2)
+
+    def average(self, table: Floats, rate: float, time: float) -> float:
+        """The mean of a table over the births by `time`, with its first value before it and 0 after it."""
+        start, terms = Births(rate, self.leaving, time).window(self.last)
+        before = min(max(self.first - start, 0), terms.size)
+        offset = max(start - self.first, 0)
+        inside = terms[before:] @ table[offset : offset + terms.size - before]
+        return float(inside + table[0] * terms[:before].sum() if before else inside)
+
+    def still_waiting(self, time: float) -> float:
+        patient = math.exp(-self.leaving * time)
+        return patient * self.average(self._found_from, self.drain, time) if patient > 1e-40 else 0.0
+
+    def started_by(self, time: float) -> float:
+        # Given that a customer is served, each of its stages runs faster by its own rate of giving up.
+        later = self.average(self._served_from, self.drain + self.leaving, time)
+        return self.idle + float(self._served_from[0]) - later
+
+
+class StagedWait(PointwiseTime):
+    """Until service starts or the customer gives up."""
+
+    def __init__(self, stages: Stages) -> None:
+        super().__init__(stages.error + EPSILON * 16 * math.sqrt(stages.last + 16))
+        self.stages = stages
+
+    @property
+    def mean(self) -> float:
+        return self.stages.mean_wait
+
+    @property
+    def variance(self) -> float:
+        stages = self.stages
+        rates = stages.rates_up_to_last()
+        before = np.append(stages.drain, rates[:-1])
+        # From each place: one stage, then with probability before / rates the wait from the place ahead.
+        gained = (1 + stages.leaving * np.arange(rates.size) ** 2.0 / before) / rates
+        within = np.cumsum(gained)[stages.first :] / stages.rates
+        between = (stages.mean_waits - self.mean) ** 2
+        return float(stages.found @ (within + between)) + stages.idle * self.mean**2
+
+    def tail(self, time: float) -> float:
+        return self.stages.still_waiting(time)
+
+
+class StagedSojourn(PointwiseTime):
+    """The wait, and the service of those who get one.
+
+    To see who is in service, let the birth process run on past a customer's stages, and let each further
+    birth end its service with probability mu / rate.
+    """
+
+    def __init__(self, stages: Stages) -> None:
+        self.stages = stages
+        self.wait = StagedWait(stages)
+        super().__init__(self.wait.error)
+
+    @property
+    def mean(self) -> float:
+        return self.stages.mean_wait + self.stages.prob_served * self.stages.service_time
+
+    @property
+    def variance(self) -> float:
+        stages = self.stages
+        share, service = stages.prob_served, stages.service_time
+        covariance = 0.0
+        if stages.leaving:
+            waits_if_served = np.cumsum(1 / stages.rates_up_to_last())[stages.first :]
+            covariance = float(stages.served @ (waits_if_served - stages.mean_wait))
+            covariance -= stages.idle * stages.mean_wait
+        return self.wait.variance + share * (2 - share) * service**2 + 2 * covariance * service
+
+    @cached_property
+    def _in_service(self) -> Floats:
+        """The chance of being in service after each number of births, from `first` to one past `last`."""
+        stages = self.stages
+        bands = np.ones((2, stages.found.size + 1))
+        speeds = stages.other_servers + stages.leaving * np.arange(stages.first + 1, stages.last + 2)
+        bands[1, :-1] = -speeds / stages.rates
+        return np.asarray(dtbtrs(bands, np.append(stages.idle, stages.served)[:, None], uplo="L")[0][:, 0])
+
+    @cached_property
+    def _log_tilt(self) -> float:
+        stages = self.stages
+        slower = stages.other_servers + stages.leaving * np.arange(1, stages.last + 2)
+        return float(np.log1p(1 / (stages.service_time * slower)).sum())
+
+    def tail(self, time: float) -> float:
+        stages, table = self.stages, self._in_service
+        tail = stages.still_waiting(time) + stages.average(table, stages.drain + stages.leaving, time)
+        return tail + float(table[-1]) * self._serving_after_all(time) if table[-1] > NEGLIGIBLE else tail
+
+    def tail_error(self, time: float, tail: float) -> float:
+        exponent = min(time, self.mean) / self.stages.service_time
+        return super().tail_error(time, tail) + EPSILON * exponent * tail
+
+    def _serving_after_all(self, time: float) -> float:
+        """The chance that a customer from the last place is in service: a tail of a slower birth process."""
+        stages, end = self.stages, self.stages.last + 1
+        slower = Births(stages.other_servers + stages.leaving, stages.leaving, time)
+        beyond = 1 - float(slower.window(stages.last)[1].sum())
+        if beyond > 0.02:
+            return beyond * math.exp(self._log_tilt - time / stages.service_time)
+        term = Births(stages.drain + stages.leaving, stages.leaving, time).term(end)
+        if term < NEGLIGIBLE:
+            return term
+        return term * (
+            1 + float(products(lambda step: slower.ratio(end + step), math.inf, EPSILON / end).sum())
+        )
