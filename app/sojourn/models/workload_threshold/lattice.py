@@ -1,0 +1,154 @@
+"""The chance that the server is still slow after a given time, from a given headroom under the threshold.
+
+This is survival in a Cramer-Lundberg process. It is exact at the nodes when all work lies on the lattice, and
+otherwise has an error of the order of the squared step.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from sojourn.numerics.arrays import Floats
+from sojourn.numerics.piecewise import Piecewise
+
+Table = NDArray[np.float32]
+
+_GONE = 1e-13
+_SPARE = 3
+
+
+def lattice_survival(survival: Piecewise, step: float, size: int) -> Floats:
+    """P(work > j step) for work moved onto the lattice with its mean and variance kept."""
+    means, slopes = survival.cell_moments(step, size + 1, 2).T
+    # Rounding to the two nearest nodes keeps the mean but adds to the variance. These terms take that back.
+    tails = means.copy()
+    tails[1:] += slopes[:-1] / 4
+    tails[:-1] -= slopes[1:] / 4
+    tails[:2] += slopes[0] / 4 * np.array([-1, 1])
+    return tails[:size]
+
+
+def _arriving_work(tails: Floats, arrivals: float) -> Floats:
+    """The pmf of the work of a Poisson number of customers, as far as `tails` goes or until it ends."""
+    size = fft.next_fast_len(4 * tails.size, real=True)
+    decay = 30 / size
+    damping = np.exp(-decay * np.arange(tails.size))
+    z_less_1 = np.expm1(-decay - 2j * math.pi * np.arange(size // 2 + 1) / size)
+    pmf = (
+        fft.irfft(np.expm1(arrivals * z_less_1 * fft.rfft(tails * damping, size)), size)[: tails.size]
+        / damping
+    )
+    pmf[0] += 1
+    return pmf
+
+
+class Lattice:
+    """Tables by time and headroom, over the triangle where a customer can still be present.
+
+    `staying` starts from the headroom that a customer leaves, and `joining` from that which it finds.
+    """
+
+    def __init__(
+        self, survival: Piecewise, rate: float, top: float, step: float, ticks: int, most: int
+    ) -> None:
+        """Headroom grows by `step` once in `ticks` rows. The tables end at `most` rows."""
+        self.top, self.step, self.tick = top, step, step / ticks
+        size = math.ceil(top / step) + _SPARE
+        tails = lattice_survival(survival, step, size)
+        self.fitting = 1 - tails
+        """P(work <= headroom) at the nodes, as `joining` has it."""
+        rows = min(most, (size - 1) * ticks)
+        tables = np.zeros((2, rows + 2, size), np.float32)
+        count = 0
+        for count, pair in zip(range(1, rows + 1), _rows(tails, rate * self.tick, ticks), strict=False):
+            tables[:, count - 1, : pair[0].size] = pair
+            if pair[0][-1] < _GONE:
+                break
+        self.staying, self.joining = tables[:, : count + 2]
+        self.horizon = count * self.tick
+        self.dropped = max(float(pair[0][-1]), 0.0) if self.horizon < top else 0.0
+        """The most chance that the end of the tables leaves out."""
+
+    def look_up(self, table: Table, headroom: Floats, time: Floats) -> Floats:
+        """Interpolates on triangles whose sides follow the lines along which the tables have kinks."""
+        across = np.clip(headroom / self.step, 0, table.shape[1] - 2)
+        down = np.clip(time / self.tick, 0, table.shape[0] - 2)
+        column, row = across.astype(np.intp), down.astype(np.intp)
+        across, down = across - column, down - row
+        width = table.shape[1]
+        place, flat = row * width + column, table.ravel()
+        over = across + down - 1
+        upper = over > 0
+        corner = flat[place + upper * (width + 1)]
+        right, below = flat[place + 1], flat[place + width]
+        return (
+            corner * np.abs(over)
+            + right * np.where(upper, 1 - down, across)
+            + below * np.where(upper, 1 - across, down)
+        )
+
+    def unfitted(self, headroom: Floats, fits: Floats) -> Floats:
+        """The true chance that work fits the headroom, less the lattice's, which is blind to jumps."""
+        return fits - np.interp(headroom / self.step, np.arange(self.fitting.size), self.fitting)
+
+    @cached_property
+    def times(self) -> Floats:
+        return self.tick * np.arange(self.staying.shape[0])
+
+    def averages(self, table: Table, amounts: Floats) -> Floats:
+        """For each amount w, the means over s < w of the table at (top - w, s), plain and weighted by s."""
+        lengths = self.top - self.step * np.arange(table.shape[1])
+        means = np.concatenate(
+            [
+                _means(table[:, start : start + 256], self.tick, lengths[start : start + 256])
+                for start in range(0, lengths.size, 256)
+            ],
+            axis=1,
+        )
+        return np.array([np.interp(amounts, lengths[::-1], row[::-1]) for row in means])
+
+    def averages_at_threshold(self, amounts: Floats) -> Floats:
+        """The same for `staying` with no headroom, whatever the amount."""
+        chances = self.staying[:, 0].astype(np.float64)
+        terms = np.array([chances, chances * self.times])
+        sums = self.tick * (np.cumsum(terms, axis=1) - (terms + terms[:, :1]) / 2)
+        plain, weighted = (np.interp(amounts, self.times, row) for row in sums)
+        return np.array([plain / amounts, np.minimum(2 * weighted / amounts**2, 1.0)])
+
+
+def _rows(tails: Floats, arrivals: float, ticks: int) -> Iterator[tuple[Floats, Floats]]:
+    """The rows of both tables. Each is one column shorter than that of a step before."""
+    kernels = np.array([_arriving_work(tails, arrivals), -np.diff(tails, prepend=1.0)])
+    staying = np.ones(tails.size)
+    size = count = 0
+    while True:
+        if not size or 2 * staying.size < 0.8 * size - 64:
+            size = fft.next_fast_len(2 * staying.size, real=True)
+            spectra = fft.rfft(kernels[:, : staying.size], size)
+        spectrum = fft.rfft(staying, size)
+        later, joining = fft.irfft(spectra * spectrum, size)[:, : staying.size]
+        yield staying, joining
+        count += 1
+        # Work that would fit only the headroom about to open has crossed the threshold already.
+        staying = later if count % ticks else later[1:] - staying[0] * kernels[0, 1 : staying.size]
+
+
+def _means(table: Table, tick: float, lengths: Floats) -> Floats:
+    """Trapezoid means of each column up to its own length, plain and weighted by time."""
+    ends = np.clip(lengths / tick, 1e-9, table.shape[0] - 2)
+    last, columns = ends.astype(np.intp), np.arange(ends.size)
+    rows = np.arange(last.max() + 1)
+    sums = np.array([np.ones(rows.size), rows]) @ np.where(
+        rows[:, None] <= last, table[: rows.size], np.float64(0)
+    )
+    part = ends - last
+    first, before = table[0], table[last, columns].astype(np.float64)
+    after = before + part * (table[last + 1, columns] - before)
+    plain = sums[0] - (first + before) / 2 + part * (before + after) / 2
+    weighted = sums[1] - last * before / 2 + part * (last * before + ends * after) / 2
+    whole = np.maximum(lengths / tick, 1e-9)
+    return np.array([plain / whole, 2 * weighted / whole**2])

@@ -1,0 +1,146 @@
+"""Solves the `workload_threshold` model. Time averages need only the cycle; the rest is built when asked for."""
+
+import math
+from functools import cached_property
+
+from sojourn.errors import LimitExceededError, at
+from sojourn.models.base import Solution
+from sojourn.models.distributions import Distribution
+from sojourn.models.workload_threshold import work
+from sojourn.models.workload_threshold.backlog import Backlog, Workload
+from sojourn.models.workload_threshold.customer import Lattices, Sojourn, Wait
+from sojourn.models.workload_threshold.cycle import Cycle, solve_cycle
+from sojourn.models.workload_threshold.spec import (
+    MAX_CUSTOMER_THRESHOLD,
+    MAX_SLOW_LOAD,
+    MAX_THRESHOLD,
+    WorkloadThreshold,
+)
+from sojourn.numerics.arrays import EPSILON
+
+_PER_CUSTOMER = ("mean_wait", "mean_sojourn", "mean_in_queue", "mean_in_system")
+_CUSTOMER_TARGET = 1e-4
+# A share's error is relative to at least this, which makes its floor 1e-12 absolute.
+_LEAST_SHARE = 1e-4
+_LEAST_VALUE = 1e-290
+
+
+def solve(system: WorkloadThreshold) -> Solution:
+    _require_threshold(system, MAX_THRESHOLD, "", "estimate it with /v1/simulate")
+    if system.arrival_rate * system.service.moment(1) > MAX_SLOW_LOAD * (1 + 1e-9):
+        cure = f"give at most {MAX_SLOW_LOAD / system.service.moment(1):.10g}"
+        raise LimitExceededError(
+            f"The load at the slow speed is limited to {MAX_SLOW_LOAD:,}: for the arrival rate, {cure}.",
+            errors=at("/system/arrival_rate", cure),
+        )
+    return WorkloadThresholdSolution(system)
+
+
+def _require_threshold(system: WorkloadThreshold, jobs: int, purpose: str, otherwise: str) -> None:
+    most = jobs * system.service.moment(1)
+    if system.threshold > most * (1 + 1e-9):
+        cure = f"give at most {most:.10g}, or {otherwise}"
+        raise LimitExceededError(
+            f"The threshold is limited to {jobs:,} mean jobs{purpose}: {cure}.",
+            errors=at("/system/threshold", cure),
+        )
+
+
+def time_averages(system: WorkloadThreshold, cycle: Cycle) -> dict[str, float]:
+    """Every measure that needs no customer to be followed."""
+    rate, speed = system.arrival_rate, system.fast_speed
+    spare_speed = speed - rate * system.service.moment(1)
+    slow, fast = max(cycle.slow_time, 0.0), cycle.switched_work / spare_speed
+    idle = 1 / (1 + slow + fast)
+    workload = rate * system.service.moment(2) / 2 + (speed - 1) * idle * cycle.slow_work
+    return {
+        "utilization": idle * (slow + fast),
+        "throughput": rate,
+        "prob_empty": idle,
+        "prob_wait": idle * (slow + fast),
+        "switch_rate": idle * cycle.switches,
+        "mean_busy_period": (slow + fast) / rate,
+        "prob_slow": idle * slow,
+        "prob_fast": idle * fast,
+        "mean_fast_period": cycle.switch_level / spare_speed,
+        "mean_workload": workload / spare_speed,
+        "prob_goes_fast": cycle.switches / rate,
+    }
+
+
+class WorkloadThresholdSolution(Solution):
+    def __init__(self, system: WorkloadThreshold) -> None:
+        super().__init__("level crossing, with a Galerkin solution of the renewal equation")
+        self.system = system
+
+    @cached_property
+    def _cycle(self) -> tuple[Cycle, Cycle]:
+        return solve_cycle(self.system)
+
+    @cached_property
+    def _averages(self) -> dict[str, float]:
+        return time_averages(self.system, self._cycle[0])
+
+    @cached_property
+    def _average_errors(self) -> dict[str, float]:
+        """How far each measure moves as each part of the cycle moves by its error, relative to the measure."""
+        (cycle, errors), system = self._cycle, self.system
+        moved = [
+            time_averages(system, cycle._replace(**{part: value + error}))
+            for part, value, error in zip(Cycle._fields, cycle, errors, strict=True)
+        ]
+        rounding = 4 * EPSILON / (1 - system.arrival_rate / system.max_arrival_rate())
+        found = {}
+        for name, value in self._averages.items():
+            least = _LEAST_SHARE if name in ("prob_slow", "prob_fast", "prob_empty") else _LEAST_VALUE
+            change = 0.0 if math.isinf(value) else sum(abs(other[name] - value) for other in moved)
+            found[name] = rounding + change / max(abs(value), least)
+        return found
+
+    @cached_property
+    def _backlog(self) -> Backlog:
+        return Backlog(self.system, *self._cycle)
+
+    @cached_property
+    def _lattices(self) -> Lattices | None:
+        _require_threshold(
+            self.system, MAX_CUSTOMER_THRESHOLD, " for waits and sojourns", "estimate them with /v1/simulate"
+        )
+        if not self._backlog.slow_density:
+            return None
+        self.method += ", and an extrapolated lattice for waits and sojourns"
+        return Lattices(self._backlog)
+
+    @cached_property
+    def _wait(self) -> Wait:
+        lattices = self._lattices
+        return Wait(self._backlog, lattices, self._averages["prob_wait"])
+
+    def _per_customer(self, name: str) -> tuple[float, float]:
+        """One of those measures, with its relative error."""
+        rate = self.system.arrival_rate
+        time, error = self._wait.moment(0)
+        if name in ("mean_sojourn", "mean_in_system"):
+            service = self._averages["utilization"] / rate
+            time, error = time + service, error + service * self._average_errors["utilization"]
+        return time * (rate if name.startswith("mean_in") else 1), error / time if time else 0.0
+
+    def measure(self, name: str) -> float:
+        return self._per_customer(name)[0] if name in _PER_CUSTOMER else self._averages[name]
+
+    def measure_error(self, name: str) -> float:
+        return self._per_customer(name)[1] if name in _PER_CUSTOMER else self._average_errors[name]
+
+    def measure_target(self, name: str) -> float:
+        return _CUSTOMER_TARGET if name in _PER_CUSTOMER else super().measure_target(name)
+
+    def distribution(self, name: str) -> Distribution:
+        if name == "workload":
+            return Workload(self._backlog, self._averages["utilization"])
+        return self._wait if name == "wait" else self._sojourn
+
+    @cached_property
+    def _sojourn(self) -> Sojourn:
+        lattices, averages = self._lattices, self._averages
+        positive = averages["prob_wait"] + averages["prob_empty"] * work.survival_at(self.system.service, 0.0)
+        return Sojourn(self._backlog, lattices, positive, self.measure("mean_sojourn"))

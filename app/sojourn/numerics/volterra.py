@@ -1,0 +1,170 @@
+"""Renewal equations, y(x) = forcing(x) + the integral from 0 to x of kernel(x - z) y(z).
+
+The method is Galerkin's, with a polynomial on each cell of an even grid. Only the kernel's moments on each
+cell enter, so the cells must follow the solution but not the kernel, which may be singular or far narrower.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.numerics.arrays import Floats
+from sojourn.numerics.piecewise import POINTS, TO_VALUES, Piecewise, basis, gauss_rule, merge
+
+TERMS = 10
+MOST_CELLS = 2048
+_SCALE_RATIO = 8.0
+_NORMS = 2.0 * np.arange(2 * TERMS) + 1
+
+
+class Equation(NamedTuple):
+    kernel: Piecewise
+    forcing: Piecewise
+    rough: Piecewise
+    """A known part of the solution that holds its jumps. What the cells miss of it is added back."""
+
+
+class Bounded(NamedTuple):
+    """A computed function, and an estimate of its absolute error."""
+
+    value: Piecewise
+    error: Piecewise
+
+
+@cache
+def _couplings() -> tuple[Floats, Floats]:
+    """How each moment of the kernel on cell l ties a cell's terms to those l, and l + 1, cells back."""
+    lags, lag_weights = gauss_rule(2 * TERMS)
+    nodes, weights = gauss_rule(TERMS)
+    shifts = lags[:, None]
+    sources = (1 - shifts) * nodes
+    overlaps = np.einsum(
+        "zx,zxa,zxb->zab", (1 - shifts) * weights, basis(sources + shifts, TERMS), basis(sources, TERMS)
+    )
+    series = (basis(lags, 2 * TERMS) * lag_weights[:, None] * _NORMS).T
+    near = np.tensordot(series, overlaps, 1)
+    far = np.tensordot(series, overlaps[::-1].transpose(0, 2, 1), 1)
+    return near * _NORMS[:TERMS, None], far * _NORMS[:TERMS, None]
+
+
+def solve_on_grid(equation: Equation, step: float, end: float) -> Piecewise:
+    """The solution up to `end`, from cells of width `step`. The last cell may reach past it."""
+    cells = math.ceil(end / step * (1 - 1e-14))
+    band = min(cells, math.ceil(equation.kernel.end / step) + 1)
+    moments = equation.kernel.cell_moments(step, band, 2 * TERMS) * step
+    near, far = _couplings()
+    blocks = np.tensordot(moments, near, 1)
+    blocks[1:] += np.tensordot(moments[:-1], far, 1)
+    inverse = np.linalg.inv(np.eye(TERMS) - blocks[0])
+    history = (inverse @ blocks[:0:-1]).transpose(1, 0, 2).reshape(TERMS, -1)
+
+    def projection(function: Piecewise) -> Floats:
+        if function is equation.kernel:
+            return np.pad(moments[:, :TERMS] / step, ((0, cells - band), (0, 0))) * _NORMS[:TERMS]
+        return function.cell_moments(step, cells, TERMS) * _NORMS[:TERMS]
+
+    terms = (projection(equation.forcing) @ inverse.T).ravel()
+    for start in range(TERMS, terms.size, TERMS):
+        depth = min(start, history.shape[1])
+        terms[start : start + TERMS] += history[:, history.shape[1] - depth :] @ terms[start - depth : start]
+    rest = terms.reshape(cells, TERMS) - projection(equation.rough)
+    grid = step * np.arange(cells + 1)
+    grid[-1] = max(grid[-1], end)
+    rough = equation.rough.between(0.0, end, grid)
+    smooth = Piecewise(grid, rest @ TO_VALUES[:TERMS]).on(rough.edges)
+    return rough.having(rough.values + smooth.values)
+
+
+def fewest_cells(kernel: Piecewise, end: float) -> float:
+    """The cells that [0, end] needs to show a ripple that coarser grids would all agree in missing.
+
+    A kernel with sharp peaks leaves one, whose peaks widen as the square root of the number of renewals.
+    """
+    kernel = kernel.between(0.0, min(end, kernel.end))
+    rise = float(np.maximum(np.diff(kernel.values.ravel()), 0).sum())
+    mass, moment = kernel.moment(), kernel.moment(1)
+    renewals = end * mass / moment if moment > 0 else 1.0
+    return end * rise / (4 * math.sqrt(max(renewals, 1.0)))
+
+
+def halving_steps(end: float, unit: float | None, fewest: float, most: int = MOST_CELLS) -> Iterator[float]:
+    """Ever finer cell widths for [0, end]. Each is `unit` times a power of 2, so that it comes to divide it."""
+    if unit is None or unit * most < end:
+        unit = end
+    step = unit * 2.0 ** math.floor(math.log2(end / unit / min(fewest, most / 8)))
+    while step * most >= end:
+        yield step
+        step /= 2
+
+
+class ScaledSolution:
+    """An equation's solution over many orders of magnitude, each solved on its own grid when first needed.
+
+    A scale is refined until it changes by less than `tolerance` times the sum of its value and `floor`.
+    `unit` gives a length that divides the kernel's jumps up to a point, if there is one.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        anchor: float,
+        unit: Callable[[float], float | None],
+        tolerance: float,
+        floor: float,
+    ) -> None:
+        self.equation = equation
+        self.anchor, self.unit = anchor, unit
+        self.tolerance, self.floor = tolerance, floor
+        self._scales: dict[int, Bounded] = {}
+        self._joined: dict[tuple[int, int], Bounded] = {}
+
+    def covering(self, start: float, end: float) -> Bounded:
+        """The solution on a range that includes this one."""
+        low, high = self._scale_of(start), self._scale_of(end)
+        if (low, high) not in self._joined:
+            parts = [self._scale(index) for index in range(low, high + 1)]
+            self._joined[low, high] = Bounded(
+                *(Piecewise.joined(list(each)) for each in zip(*parts, strict=True))
+            )
+        return self._joined[low, high]
+
+    def _top(self, index: int) -> float:
+        return float(self.anchor * _SCALE_RATIO**index)
+
+    def _scale_of(self, x: float) -> int:
+        if x > self.anchor:
+            index = math.floor((math.log(x) - math.log(self.anchor)) / math.log(_SCALE_RATIO))
+            return index if x <= self._top(index) else index + 1
+        index = 0
+        while x < self._scale(index).value.edges[0]:
+            index -= 1
+        return index
+
+    def _scale(self, index: int) -> Bounded:
+        if index not in self._scales:
+            self._scales[index] = self._refine(index)
+        return self._scales[index]
+
+    def _refine(self, index: int) -> Bounded:
+        start, end = self._top(index - 1), self._top(index)
+        fewest = max(2 * _SCALE_RATIO, fewest_cells(self.equation.kernel, end))
+        steps = halving_steps(end, self.unit(end), fewest, MOST_CELLS // 2)
+        coarse = solve_on_grid(self.equation, next(steps), end)
+        for step in steps:
+            fine = solve_on_grid(self.equation, step, end).between(0.0, end, np.array([start]))
+            changes = np.abs(fine.values - coarse.on(fine.edges).values).max(axis=1)
+            sizes = np.abs(fine.values).max(axis=1)
+            if fewest * step > end:
+                changes = np.maximum(changes, sizes)
+            unsettled = changes > self.tolerance * (sizes + self.floor)
+            coarse = fine
+            if not unsettled[fine.edges[:-1] >= start].any():
+                break
+        # The first cells are left to the next scale down, unless they have settled too.
+        if index <= 0 and (not unsettled[fine.edges[:-1] < start].any() or end < self.anchor * 1e-30):
+            start = 0.0
+        edges = merge(start, end, fine.edges)
+        return Bounded(fine.on(edges), fine.having(np.repeat(changes[:, None], POINTS, axis=1)).on(edges))
