@@ -1,0 +1,1 @@
+"""Long requests, stored durably and run by whichever service holds their lease."""

@@ -1,0 +1,130 @@
+"""Claims jobs, keeps their leases alive and stores their outcomes.
+
+A job whose lease runs out is claimed by another runner and started over. Plans are deterministic, and only
+the holder of the latest claim may store an outcome, so no row is ever missing or doubled.
+"""
+
+import asyncio
+import contextlib
+import time
+
+from sojourn.errors import DeadlineError, SojournError
+from sojourn.planning.guard import as_problem
+from sojourn.runtime import metrics
+from sojourn.runtime.conductor import Conductor, Progress
+from sojourn.runtime.jobs.store import Claim, JobStore, Status, label_of
+from sojourn.runtime.logs import log
+from sojourn.runtime.settings import Settings
+from sojourn.runtime.wire import DONE, Message, failure
+
+POLL_SECONDS = 1.0
+RENEW_SECONDS = 0.4
+PURGE_SECONDS = 30.0
+
+
+class Runner:
+    def __init__(self, store: JobStore, conductor: Conductor, settings: Settings) -> None:
+        self._store, self._conductor, self._settings = store, conductor, settings
+        self._running: dict[asyncio.Task[None], Claim] = {}
+        self._news = asyncio.Event()
+        metrics.RUNNING_JOBS.set_function(lambda: len(self._running))
+
+    def start(self) -> None:
+        self._patrol = asyncio.create_task(self._look_for_jobs())
+
+    def wake(self) -> None:
+        self._news.set()
+
+    def abandon(self, job_id: str) -> None:
+        """Stop the job's work, if it runs here. Another runner would find out when it renews its lease."""
+        for task, claim in self._running.items():
+            if claim.job_id == job_id:
+                task.cancel()
+
+    async def close(self) -> None:
+        """Hand unfinished jobs back, so that nobody waits for their leases to run out."""
+        tasks, claims = [self._patrol, *self._running], list(self._running.values())
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        with contextlib.suppress(SojournError):
+            for claim in claims:
+                await self._store.release(claim)
+
+    async def _look_for_jobs(self) -> None:
+        purged = time.monotonic()
+        while True:
+            self._news.clear()
+            with contextlib.suppress(SojournError):
+                while len(self._running) < self._conductor.places and (claim := await self._store.claim()):
+                    self._begin(claim)
+                if time.monotonic() - purged > PURGE_SECONDS:
+                    purged = time.monotonic()
+                    await self._store.purge()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(POLL_SECONDS):
+                    await self._news.wait()
+
+    def _begin(self, claim: Claim) -> None:
+        for task, earlier in self._running.items():
+            if earlier.job_id == claim.job_id:
+                # The lease ran out during an outage, but the work went on, and need not start over.
+                self._running[task] = claim
+                return
+        task = asyncio.create_task(self._run(claim))
+        self._running[task] = claim
+        task.add_done_callback(self._forget)
+
+    def _forget(self, task: asyncio.Task[None]) -> None:
+        del self._running[task]
+        self.wake()
+
+    async def _run(self, claim: Claim) -> None:
+        this = asyncio.current_task()
+        assert this is not None
+        progress = 0.0
+
+        def on_progress(share: float) -> None:
+            nonlocal progress
+            progress = min(share, 0.999)
+
+        log.info("Job started", job=label_of(claim.job_id), operation=claim.work.operation)
+        computing = asyncio.create_task(self._compute(claim, on_progress))
+        try:
+            while True:
+                await asyncio.wait([computing], timeout=RENEW_SECONDS)
+                claim = self._running[this]
+                try:
+                    if computing.done():
+                        if await self._finish(claim, computing.result()):
+                            return
+                    elif await self._store.renew(claim, progress):
+                        continue
+                except SojournError:
+                    # Work goes on while the store is down or full, and its outcome waits here.
+                    await asyncio.sleep(RENEW_SECONDS)
+                    continue
+                if claim is self._running[this]:
+                    return
+        finally:
+            computing.cancel()
+
+    async def _compute(self, claim: Claim, on_progress: Progress) -> Message:
+        seconds = self._settings.job_timeout
+        try:
+            async with asyncio.timeout(seconds):
+                return (await self._conductor.compute(claim.work, on_progress)).outcome
+        except TimeoutError:
+            return failure(
+                DeadlineError(f"The job was stopped after {seconds:g} s. Split it, or ask for less.")
+            )
+        except Exception as error:
+            return failure(as_problem(error))
+
+    async def _finish(self, claim: Claim, outcome: Message) -> bool:
+        status: Status = "succeeded" if outcome[0] == DONE else "failed"
+        stored = await self._store.finish(claim, status, outcome[1])
+        if stored:
+            metrics.JOBS.labels(status).inc()
+            log.info("Job ended", job=label_of(claim.job_id), status=status)
+        return stored

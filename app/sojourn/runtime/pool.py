@@ -1,0 +1,171 @@
+"""Solver processes, driven from the event loop.
+
+Each has a socket of its own and shares no lock, so any of them may die at any moment. Cancelling a call
+kills its process: that is how a deadline, a hang-up and a cancelled job all stop the work.
+"""
+
+import asyncio
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from sojourn.errors import UnavailableError
+from sojourn.runtime.logs import log
+from sojourn.runtime.metrics import LOST_TASKS
+from sojourn.runtime.settings import ONE_THREAD, Settings
+from sojourn.runtime.wire import HEAD, Message, head_of, lengths_in, pack
+
+MOST_ATTEMPTS = 3
+SLICE = 2**18
+"""Large data is moved in slices of this size, so that other requests get their turn."""
+
+Result = TypeVar("Result")
+
+
+class LostProcessError(Exception):
+    """A solver process died."""
+
+
+def kept_dying() -> UnavailableError:
+    return UnavailableError(
+        f"The process that ran this work died {MOST_ATTEMPTS} times. "
+        "It may need more memory than the machine has: try a smaller system."
+    )
+
+
+class Process:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader, self._writer = reader, writer
+        self._turn = asyncio.Lock()
+        self._id: int | None = None
+
+    @property
+    def alive(self) -> bool:
+        return not (self._reader.at_eof() or self._writer.is_closing())
+
+    async def greet(self) -> None:
+        self._id = int((await self._receive())[1])
+
+    async def call(self, message: Message) -> Message:
+        async with self._turn:
+            try:
+                await self._send(message)
+                return await self._receive()
+            except (EOFError, OSError):
+                raise LostProcessError from None
+
+    def kill(self) -> None:
+        # Once its socket has closed, the id may be another's.
+        if self._id and self.alive:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(self._id, signal.SIGKILL)
+        self._writer.transport.abort()
+
+    async def _send(self, message: Message) -> None:
+        if sum(map(len, message)) <= SLICE:
+            self._write(pack(message))
+            return
+        for part in map(memoryview, (head_of(message), *message)):
+            for start in range(0, len(part), SLICE):
+                self._write(part[start : start + SLICE])
+                await self._writer.drain()
+
+    def _write(self, data: bytes | memoryview) -> None:
+        if not self.alive:
+            raise EOFError
+        self._writer.write(data)
+
+    async def _receive(self) -> Message:
+        read = self._reader.readexactly
+        return [await read(length) for length in lengths_in(await read(HEAD.size))]
+
+
+class Nursery:
+    """The service's end of the process in nursery.py, which is started again if it dies."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._start()
+
+    def _start(self) -> None:
+        self._control, theirs = socket.socketpair()
+        arguments = (theirs.fileno(), self._settings.worker_memory_bytes, self._settings.log_level)
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "sojourn.runtime.nursery", *map(str, arguments)],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | ONE_THREAD,
+                process_group=0,
+            )
+
+    async def spawn(self, niceness: int) -> Process:
+        try:
+            if self._process.poll() is not None:
+                self._control.close()
+                self._start()
+            ours, theirs = socket.socketpair()
+            with theirs:
+                socket.send_fds(self._control, [bytes([niceness])], [theirs.fileno()])
+            process = Process(*await asyncio.open_unix_connection(sock=ours, limit=SLICE))
+            try:
+                await process.greet()
+            except BaseException:
+                process.kill()
+                raise
+        except (EOFError, OSError):
+            # A dying nursery closes its sockets a moment before it can be reaped.
+            await asyncio.sleep(0.1)
+            raise LostProcessError from None
+        return process
+
+    def close(self) -> None:
+        self._control.close()
+        try:
+            self._process.wait(5)
+        except subprocess.TimeoutExpired:
+            os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
+
+
+class Pool:
+    """At most `size` processes, started when first needed. Callers wait their turn in order."""
+
+    def __init__(self, nursery: Nursery, size: int, niceness: int = 0) -> None:
+        self._nursery, self._niceness = nursery, niceness
+        self._places = asyncio.Semaphore(size)
+        self._idle: list[Process] = []
+
+    async def warm_up(self) -> None:
+        self._idle.append(await self._nursery.spawn(self._niceness))
+
+    async def run(self, message: Message) -> Message:
+        return await self.use(lambda process: process.call(message))
+
+    async def use(self, action: Callable[[Process], Awaitable[Result]]) -> Result:
+        """Lend a process to `action`, and start over with a new one if it dies."""
+        async with self._places:
+            for attempt in range(1, MOST_ATTEMPTS + 1):
+                try:
+                    return await self._lend(action)
+                except LostProcessError:
+                    LOST_TASKS.inc()
+                    log.warning("A solver process died", attempt=attempt)
+        raise kept_dying()
+
+    async def _lend(self, action: Callable[[Process], Awaitable[Result]]) -> Result:
+        while self._idle and not self._idle[-1].alive:
+            self._idle.pop().kill()
+        process = self._idle.pop() if self._idle else await self._nursery.spawn(self._niceness)
+        try:
+            result = await action(process)
+        except BaseException:
+            process.kill()
+            raise
+        self._idle.append(process)
+        return result

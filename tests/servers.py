@@ -1,0 +1,182 @@
+"""Real services, workers and Redis servers for the tests, each on a free loopback port."""
+
+import contextlib
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+PATIENCE = 120
+"""Seconds to wait for anything. The machine may be busy, and a passing test never waits this long."""
+
+
+def wait_until(condition, what, seconds=PATIENCE):
+    """Poll until `condition()` is true, and return its value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(0.05)
+    return value
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Program:
+    """A `sojourn` command that runs in the background, with its settings in the environment."""
+
+    def __init__(self, command, **settings):
+        # At the default niceness, other tests on the machine would starve this one's sweeps.
+        self.settings = {"workers": 2, "bulk_niceness": 0} | settings
+        self.command = command
+        self._folder = tempfile.TemporaryDirectory(prefix="sojourn-")
+        self._log = Path(self._folder.name) / "log"
+        self.settings.setdefault("data_dir", Path(self._folder.name) / "data")
+        self.start()
+
+    def start(self):
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("SOJOURN_")}
+        for name, value in self.settings.items():
+            written = ",".join(value) if isinstance(value, list | tuple) else str(value)
+            environment[f"SOJOURN_{name.upper()}"] = written
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "sojourn", self.command],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=environment,
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def events(self, name):
+        lines = self.output.splitlines(keepends=True)
+        records = [json.loads(line) for line in lines if line.startswith("{") and line.endswith("}\n")]
+        return [record for record in records if record["event"] == name]
+
+    def wait_for_event(self, name, count=1):
+        def logged():
+            assert self.process.poll() is None, f"sojourn {self.command} ended:\n{self.output}"
+            found = self.events(name)
+            return found if len(found) >= count else None
+
+        return wait_until(logged, f"the log line {name!r}")[-1]
+
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def solvers(self):
+        """The processes that compute: the grandchildren, under the nursery or under Celery."""
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                found += child.children()
+        return found
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        """Send SIGTERM, and return the exit code."""
+        self.process.terminate()
+        try:
+            return self.process.wait(PATIENCE)
+        finally:
+            self.kill()
+
+    def close(self):
+        self.stop()
+        self._folder.cleanup()
+
+
+class Server(Program):
+    def __init__(self, **settings):
+        super().__init__("serve", **({"port": 0, "drain_timeout": 5} | settings))
+
+    def wait_until_listening(self):
+        self.url = self.wait_for_event("Listening")["url"]
+        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=PATIENCE)
+        return self
+
+    def restart(self):
+        self.start()
+        self.wait_until_listening()
+
+
+@contextlib.contextmanager
+def running_server(**settings):
+    """A real service. `server.url` is its address, and `server.http` a client for it."""
+    with contextlib.closing(Server(**settings)) as server, server.wait_until_listening().http:
+        yield server
+
+
+@contextlib.contextmanager
+def running_worker(**settings):
+    with contextlib.closing(Program("worker", **({"drain_timeout": 5} | settings))) as worker:
+        worker.wait_for_event("Worker ready", count=2)
+        yield worker
+
+
+class Redis:
+    """A persistent Redis, set up as in docker-compose.yml."""
+
+    def __init__(self, folder):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self._folder = folder
+        self.start()
+
+    def start(self):
+        import redis
+
+        options = "--bind 127.0.0.1 --appendonly yes --appendfsync always --maxmemory-policy noeviction"
+        self.process = subprocess.Popen(
+            ["redis-server", "--port", str(self.port), "--dir", self._folder, "--save", "", *options.split()],
+            stdout=subprocess.DEVNULL,
+        )
+        self.client = redis.Redis.from_url(self.url)
+
+        def answers():
+            assert self.process.poll() is None, "redis-server ended"
+            with contextlib.suppress(redis.RedisError):
+                return self.client.ping()
+            return False
+
+        wait_until(answers, "Redis to start")
+
+    def kill(self):
+        self.client.close()
+        self.process.kill()
+        self.process.wait()
+
+
+@contextlib.contextmanager
+def running_redis():
+    if not shutil.which("redis-server"):
+        if os.environ.get("CI") == "true":
+            pytest.fail("redis-server is not installed, and CI may skip no test")
+        pytest.skip("redis-server is not installed")
+    with tempfile.TemporaryDirectory(prefix="sojourn-redis-") as folder:
+        server = Redis(folder)
+        try:
+            yield server
+        finally:
+            server.kill()
