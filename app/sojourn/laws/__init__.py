@@ -7,16 +7,38 @@ from pydantic import AfterValidator, Field
 from sojourn.laws import fields
 from sojourn.laws.base import Law
 from sojourn.laws.deterministic import Deterministic
+from sojourn.laws.empirical import Empirical
 from sojourn.laws.exponential import Exponential
 from sojourn.laws.gamma import Erlang, Gamma
+from sojourn.laws.histogram import Histogram
 from sojourn.laws.hyperexponential import Hyperexponential
+from sojourn.laws.lognormal import Lognormal
+from sojourn.laws.mixture import Mixture
+from sojourn.laws.pareto import Pareto
+from sojourn.laws.percentiles import Percentiles
 from sojourn.laws.phase_type import PhaseType
+from sojourn.laws.uniform import Uniform
+from sojourn.laws.weibull import Weibull
 from sojourn.spec.fields import SMALLEST, refuse
 
 TimeLaw = Annotated[
-    Deterministic | Exponential | Erlang | Gamma | Hyperexponential | PhaseType,
+    Deterministic
+    | Exponential
+    | Erlang
+    | Gamma
+    | Lognormal
+    | Hyperexponential
+    | Uniform
+    | Weibull
+    | Pareto
+    | PhaseType
+    | Empirical
+    | Histogram
+    | Percentiles
+    | Mixture,
     Field(discriminator="type"),
 ]
+Mixture.model_rebuild()
 
 LAW_LIMITS: dict[str, float] = {
     "samples": fields.MAX_SAMPLES,

@@ -104,7 +104,7 @@ class LogScale(NamedTuple):
             counts.pmf[:1] += self.below(low)
         if self.beyond:
             mass, first, second = self.beyond
-            gap = load * math.exp(self.spread * high) - size
+            gap = max(load * math.exp(self.spread * high) - size, 0)
             first, second = rate * first, 2 * rate * rate * second
             _add_distant(counts, mass, first + gap * mass, second + gap * (2 * first + gap * mass))
         return counts

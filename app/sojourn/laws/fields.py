@@ -115,6 +115,7 @@ class Numbers:
 
 
 TIME = Quantity("time", "not_negative")
+TIME_SCHEMA = {"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}], "x-dimension": "time"}
 WEIGHT = Quantity(sign="not_negative")
 
 

@@ -1,0 +1,91 @@
+"""The Weibull law."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+from scipy import special
+
+from sojourn.laws.base import Counts
+from sojourn.laws.counting import LOG_UNDERFLOW, LogScale
+from sojourn.laws.fields import MAX_SHAPE, MIN_WEIBULL_SHAPE, check_range, example
+from sojourn.laws.forms import Form, FormedLaw, survival_from_partial_moments
+from sojourn.laws.gamma import GammaForm
+from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.numerics.rays import STEPS_PER_ANGLE, RayRule
+from sojourn.spec.fields import Positive, PositiveTime
+
+# Mass below exp(-300) times the scale is moved up to there: no transform can tell it from 0.
+_LOG_SHORTEST = -300
+
+
+@dataclass(frozen=True)
+class WeibullForm(Form):
+    """Y = shape * log(X / scale) has the density exp(y - exp(y))."""
+
+    scale: float
+    shape: float
+
+    def moment(self, order: int) -> float:
+        return self.scale**order * math.gamma(1 + order / self.shape)
+
+    @cached_property
+    def _rule(self) -> RayRule:
+        turn = math.pi / 4 * min(self.shape, 1)
+        step = turn / STEPS_PER_ANGLE
+        first, last = (
+            math.floor(-38 / step),
+            math.ceil(math.log((45 + 6 / self.shape) / math.cos(turn)) / step),
+        )
+        y = step * np.arange(first, last + 1) - 1j * turn
+        weights = step * np.exp(y - np.exp(y))
+        lumped = int(y.real.searchsorted(_LOG_SHORTEST * self.shape))
+        weights[lumped] += weights[:lumped].sum()
+        return RayRule(first + lumped, turn / self.shape, weights[lumped:])
+
+    def transform(self, s: Complexes, order: int) -> Complexes:
+        return self.scale**order * self._rule.transform(self.scale * s, order)
+
+    def arrivals(self, rate: float, size: int) -> Counts:
+        roots = np.arange(1, math.sqrt(LOG_UNDERFLOW + 20 / self.shape) + 2, 2)
+        breaks = np.concatenate([[-LOG_UNDERFLOW, -320, -160, -80], np.arange(-40, 0, 2), 2 * np.log(roots)])
+        law = LogScale(
+            self.scale,
+            1 / self.shape,
+            lambda y: y - np.exp(y),
+            breaks,
+            below=lambda y: -math.expm1(-math.exp(y)),
+        )
+        return law.arrivals(rate, size)
+
+    def survival(self, times: Floats, order: int) -> Floats:
+        with np.errstate(over="ignore"):
+            hazard = (times / self.scale) ** self.shape
+        higher = [self.moment(j) * special.gammaincc(1 + j / self.shape, hazard) for j in range(1, order + 1)]
+        return survival_from_partial_moments(times, [np.exp(-hazard), *higher])
+
+    def sample(self, generator: np.random.Generator, size: int) -> Floats:
+        return self.scale * generator.weibull(self.shape, size)
+
+
+class Weibull(FormedLaw):
+    """A time whose chance of ending falls (shape below 1) or rises (shape above 1) as it goes on."""
+
+    model_config = example(type="weibull", scale=0.2, shape=0.7)
+
+    type: Literal["weibull"]
+    scale: PositiveTime
+    """The time that 63% of the draws stay under."""
+    shape: Positive
+    """Below 1 the tail is long, 1 is exponential, and above 1 the time is more regular."""
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        check_range(self.shape, MIN_WEIBULL_SHAPE, MAX_SHAPE, "this", "shape")
+        return self
+
+    def build(self) -> Form:
+        return GammaForm(self.scale, 1) if self.shape == 1 else WeibullForm(self.scale, self.shape)
