@@ -88,7 +88,7 @@ class Absorption(Form):
         for row in range(target.size, 0, -1):
             leaving = table[row, : row + 1] / table[row, 1 : row + 1].sum(axis=0)
             table[:row, : row + 1] += table[:row, row + 1, None] * leaving
-        return table[0, 0]
+        return np.asarray(table[0, 0])
 
     def arrivals(self, rate: float, size: int) -> Counts:
         """Term k is initial R^k times a vector, where R leads from one arrival to the next."""

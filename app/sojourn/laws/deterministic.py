@@ -26,14 +26,15 @@ class Deterministic(Law):
         return self.value**order
 
     def transform(self, s: Complexes, order: int = 0) -> Complexes:
-        return self.value**order * exp_remainder(np.asarray(s, dtype=complex) * self.value, order)
+        z: Complexes = np.asarray(s, dtype=complex) * self.value
+        return self.moment(order) * exp_remainder(z, order)
 
     def arrivals(self, rate: float, size: int) -> Counts:
         return counts_from_points(np.array([rate * self.value]), np.zeros(1), size)
 
     def survival(self, times: Floats, order: int = 0) -> Floats:
         left = np.maximum(self.value - times, 0.0)
-        return left**order / math.factorial(order) * (left > 0)
+        return np.where(left > 0, left**order / math.factorial(order), 0)
 
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         return np.full(size, self.value)

@@ -130,7 +130,7 @@ Probabilities = Annotated[tuple[float, ...], Numbers(WEIGHT, MAX_COMPONENTS), Af
 
 def shares(weights: Sequence[float] | Floats) -> Floats:
     """Relative weights as probabilities."""
-    array = np.asarray(weights, dtype=float)
+    array: Floats = np.asarray(weights, dtype=float)
     return array / float(array.sum())
 
 

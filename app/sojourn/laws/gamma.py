@@ -75,8 +75,10 @@ class GammaForm(Form):
         )
 
     def survival(self, times: Floats, order: int) -> Floats:
-        scaled = times * (self.shape / self.mean)
-        partial = [self.moment(j) * special.gammaincc(self.shape + j, scaled) for j in range(order + 1)]
+        scaled: Floats = times * (self.shape / self.mean)
+        partial: list[Floats] = [
+            self.moment(j) * special.gammaincc(self.shape + j, scaled) for j in range(order + 1)
+        ]
         return survival_from_partial_moments(times, partial)
 
     def sample(self, generator: np.random.Generator, size: int) -> Floats:

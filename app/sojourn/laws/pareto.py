@@ -45,7 +45,7 @@ class ParetoForm(Form):
         if shape > 2:
             low = max(low, -9 / math.sqrt(shape - 2) - 42 / (shape - 2))
         high = math.log1p(9 / math.sqrt(shape) + 42 / shape)
-        u = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+        u: Floats = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=np.float64)
         rates = shape * np.exp(u)
         log_density = log_poisson_peak(shape) - shape * u * u * exp_remainder(-u, 2)
         weights = step * shape ** (2 - order) * np.exp(log_density + (1 - order) * u)

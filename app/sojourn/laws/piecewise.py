@@ -136,8 +136,9 @@ class Buckets(Form):
         if wide.any():
             jumps = self._jumps(wide * self.masses)
             ends = PointSum(self.edges[jumps != 0], jumps[jumps != 0])(s) / s
-            moments = [self.masses[wide].sum(), self.masses[wide] @ (self.lows + self.highs)[wide] / 2]
-            values += raise_order(ends, s, moments[:order])
+            middles = (self.lows + self.highs)[wide] / 2
+            moments = [float(self.masses[wide] @ middles**power) for power in range(order)]
+            values += raise_order(ends, s, moments)
         return values
 
     def _jumps(self, masses: Floats) -> Floats:
@@ -155,8 +156,9 @@ class Buckets(Form):
         owners = self.lows.searchsorted(breaks[:-1], side="right") - 1
         inside = breaks[:-1] < self.highs[owners]
         nodes, weights = gauss_panels(breaks[:-1][inside], np.diff(breaks)[inside])
-        weights *= (self.masses / self.widths)[owners[inside], None]
-        return counts_from_points(rate * nodes.ravel(), np.log(weights.ravel()), size)
+        owners = owners[inside, None]
+        log_weights = np.log(weights / self.widths[owners]) + np.log(self.masses[owners])
+        return counts_from_points(rate * nodes.ravel(), log_weights.ravel(), size)
 
     def _before_edges(self, terms: Floats) -> Floats:
         placed = np.zeros_like(self.edges)
@@ -175,7 +177,7 @@ class Buckets(Form):
         return self.lows[chosen] + self.widths[chosen] * generator.random(size)
 
     def kinks(self) -> Floats:
-        return self.edges[(self._jumps(self.masses) != 0) & (self.edges > 0)]
+        return self.edges.compress((self._jumps(self.masses) != 0) & (self.edges > 0))
 
 
 def pieces(edges: Floats, masses: Floats) -> Form:
