@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from sojourn import operations
-from sojourn.errors import InvalidError, MalformedError
+from sojourn.errors import InvalidError, MalformedError, SojournError
+from sojourn.planning.guard import as_problem
 
 
 def solve(request: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,7 +52,12 @@ def models() -> dict[str, Any]:
 
 
 def _call(operation: str, request: Any) -> dict[str, Any]:
-    return operations.run(operations.plan(operation, request))
+    try:
+        return operations.run(operations.plan(operation, request, check=False))
+    except SojournError:
+        raise
+    except Exception as error:
+        raise as_problem(error) from error
 
 
 def _file_content(data: Any) -> bytes:

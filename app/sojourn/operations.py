@@ -2,20 +2,24 @@
 
 import base64
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pydantic import BaseModel
 
-from sojourn import laws
 from sojourn.errors import SojournError
+from sojourn.fitting import FitOptions, fit
+from sojourn.laws import LAW_LIMITS
 from sojourn.models import reply
 from sojourn.models import request as report
 from sojourn.models.registry import MODELS
 from sojourn.models.request import SolveRequest
-from sojourn.planning import batch, optimize, sweep
+from sojourn.models.simulation.reply import simulate
+from sojourn.models.simulation.request import MAX_CUSTOMERS, SimulateRequest
+from sojourn.planning import batch, cost, optimize, sweep
 from sojourn.planning import request as planning
 from sojourn.planning.guard import as_problem
+from sojourn.planning.ledger import MAX_SEARCH_POINTS
 from sojourn.planning.plan import Plan, Round, Task
 from sojourn.spec.parsing import parse
 
@@ -24,21 +28,9 @@ REQUESTS: dict[str, type[BaseModel]] = {
     "batch": planning.BatchRequest,
     "sweep": planning.SweepRequest,
     "optimize": planning.OptimizeRequest,
+    "simulate": SimulateRequest,
+    "fit": FitOptions,
 }
-
-# Until these parts land.
-try:
-    from sojourn.models.simulation.request import SimulateRequest
-
-    REQUESTS["simulate"] = SimulateRequest
-except ImportError:
-    pass
-try:
-    from sojourn.fitting import FitOptions
-
-    REQUESTS["fit"] = FitOptions
-except ImportError:
-    pass
 
 
 def _solve(request: Any) -> Any:
@@ -46,19 +38,16 @@ def _solve(request: Any) -> Any:
 
 
 def _simulate(request: Any) -> Any:
-    from sojourn.models.simulation.reply import simulate
-    from sojourn.models.simulation.request import SimulateRequest
-
     return simulate(parse(SimulateRequest, request))
 
 
 def _fit(request: Any) -> Any:
-    from sojourn.fitting import fit
-
     return fit(base64.b64decode(request["data"]), request.get("options", {}))
 
 
 _PLANS = {"batch": batch.plan, "sweep": sweep.plan, "optimize": optimize.plan}
+_READERS: dict[str, Callable[[Any], object]] = {"sweep": sweep.read, "optimize": optimize.read}
+_QUICK_TO_READ = 0.01
 _TASKS: dict[str, Callable[[Any], Any]] = {
     "solve": _solve,
     "simulate": _simulate,
@@ -69,18 +58,19 @@ _TASKS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def plan(operation: str, request: Any) -> Plan:
+def plan(operation: str, request: Any, *, check: bool = True) -> Plan:
     """The plan for a request as it was sent. Driving it raises `SojournError` if there is no answer.
 
-    For `fit`, the request is {"data": the file in base64, "options": {...}}.
+    For `fit`, the request is {"data": the file in base64, "options": {...}}. With `check`, a bad sweep or
+    search is refused before any task is asked for, unless it holds so many samples that reading is slow.
     """
+    if check and operation in _READERS:
+        system = request.get("system") if isinstance(request, Mapping) else None
+        if cost.reading_seconds(system) < _QUICK_TO_READ:
+            _READERS[operation](request)
     if operation in _PLANS:
-        return _PLANS[operation](request)
-    return _single(Task(operation, request))
-
-
-def _single(task: Task) -> Plan:
-    (result,) = yield Round([task], 1.0)
+        return (yield from _PLANS[operation](request))
+    (result,) = yield Round([Task(operation, request)], 1.0)
     if isinstance(result, SojournError):
         raise result
     return dict(result)
@@ -130,14 +120,14 @@ def catalog() -> dict[str, Any]:
                 "name": name,
                 "description": " ".join((system.__doc__ or "").split()),
                 "schema": system.model_json_schema(),
-                "measures": getattr(system, "all_measures", ()),
-                "distributions": getattr(system, "distributions", ()),
-                "limits": dict(getattr(system, "limits", {})),
-                "example": {"system": dict(getattr(system, "example", {}))},
+                "measures": system.all_measures,
+                "distributions": system.distributions,
+                "limits": dict(system.limits),
+                "example": {"system": dict(system.example)},
             }
         )
     limits = {
-        "laws": dict(getattr(laws, "LAW_LIMITS", {})),
+        "laws": LAW_LIMITS,
         "report": {
             "max_points": report.MAX_POINTS,
             "curve_points": report.MAX_CURVE_POINTS,
@@ -150,7 +140,14 @@ def catalog() -> dict[str, Any]:
             "measures": planning.MAX_MEASURES,
             "cells": planning.MAX_SWEEP_CELLS,
         },
-        "batch": {"requests": planning.MAX_BATCH_ITEMS},
+        "optimize": {
+            "points": MAX_SEARCH_POINTS,
+            "varied_fields": planning.MAX_VARIED,
+            "terms": planning.MAX_MEASURES,
+            "constraints": planning.MAX_MEASURES,
+        },
+        "simulate": {"customers": MAX_CUSTOMERS},
+        "batch": {"requests": planning.MAX_BATCH_ITEMS, "listed_terms": planning.MAX_BATCH_TERMS},
     }
     # A copy in JSON's own types, which the caller may change.
     body: dict[str, Any] = json.loads(json.dumps({"models": models, "limits": limits}))

@@ -1,11 +1,114 @@
+"""Many requests to solve or optimize, answered in order."""
+
+import itertools
+from collections.abc import Mapping
 from typing import Any
 
-from sojourn.errors import UnsupportedError
-from sojourn.planning.plan import Plan
+from sojourn.errors import LimitExceededError, SojournError
+from sojourn.models.reply import solve
+from sojourn.models.request import MAX_POINTS, Report, SolveRequest
+from sojourn.planning import cost, optimize
+from sojourn.planning.chunks import Steps, chunk_sizes, spread, together
+from sojourn.planning.guard import as_problem
+from sojourn.planning.plan import Plan, Task
+from sojourn.planning.reading import pointer, repointed
+from sojourn.planning.request import MAX_BATCH_TERMS, BatchRequest
+from sojourn.spec.parsing import parse
 
-TASKS: dict[str, Any] = {}
+# The reply's size is checked between stages, so a stage bounds how far it can overshoot.
+_CHUNKS_A_STAGE = 16
+_SECONDS_A_TERM = 3e-7
+_PROBES = 30
 
 
 def plan(request: Any) -> Plan:
-    raise UnsupportedError("batch is not available yet.")
-    yield
+    batch = parse(BatchRequest, request)
+    items = [_with_unit(item, batch.time_unit) for item in batch.requests]
+    sizes = chunk_sizes(map(_seconds, items), cost.TASK_SECONDS)
+    results: list[dict[str, Any]] = []
+    terms = 0
+    while terms <= MAX_BATCH_TERMS and (stage := list(itertools.islice(sizes, _CHUNKS_A_STAGE))):
+        found = yield from _run_stage(items, len(results), stage)
+        terms += sum(map(_terms, found))
+        results += found
+    refusal = LimitExceededError(
+        f"The results before this one list over {MAX_BATCH_TERMS:,} terms of pmfs, tails and curves, "
+        'which is the limit. Send the rest apart, or ask for less in each item\'s "report".'
+    )
+    return {"results": results + [{"error": refusal.problem} for _ in items[len(results) :]]}
+
+
+def _run_stage(items: list[Any], start: int, sizes: list[int]) -> Steps[list[dict[str, Any]]]:
+    stage = items[start : start + sum(sizes)]
+    first_part = len(stage) / (2 if any(map(_is_search, stage)) else 1)
+    states = yield from spread(
+        stage,
+        sizes,
+        lambda chunk: Task("batch.items", chunk),
+        lambda item, error: error if _is_search(item) else {"error": error.problem},
+        lambda done: (start + first_part * done / len(stage)) / len(items),
+    )
+    # A search that outgrew its chunk, or was lost with it, goes on as a plan of its own.
+    going = [
+        index for index, state in enumerate(states) if isinstance(state, SojournError) or "fresh" in state
+    ]
+    replies = yield from together(
+        [optimize.plan(stage[index], states[index]) for index in going],
+        lambda done: (start + first_part * (1 + done / len(going))) / len(items),
+    )
+    for index, reply in zip(going, replies, strict=True):
+        states[index] = {"error": reply.problem} if isinstance(reply, SojournError) else {"reply": reply}
+    return [
+        state.get("reply") or {"error": repointed(state["error"], {}, pointer("requests", index))}
+        for index, state in enumerate(states, start)
+    ]
+
+
+def answer_items(items: list[Any]) -> list[dict[str, Any]]:
+    """For each item its `reply`, its `error`, or the state of a search that is to go on."""
+    return [_answer(item) for item in items]
+
+
+TASKS = {"batch.items": answer_items}
+
+
+def _answer(item: Any) -> dict[str, Any]:
+    try:
+        if _is_search(item):
+            seconds = min(4 * _seconds(item), cost.TASK_SECONDS)
+            return optimize.advance({"request": item, "known": [], "solve": True, "seconds": seconds})
+        return {"reply": solve(parse(SolveRequest, item))}
+    except Exception as error:
+        return {"error": as_problem(error).problem}
+
+
+def _is_search(item: Any) -> bool:
+    return isinstance(item, Mapping) and "vary" in item
+
+
+def _with_unit(item: Any, unit: str | None) -> Any:
+    if unit and isinstance(item, Mapping) and item.get("time_unit") is None:
+        return {**item, "time_unit": unit}
+    return item
+
+
+def _seconds(item: Any) -> float:
+    if not isinstance(item, Mapping):
+        return cost.solve_seconds(None, 0)
+    system, report = item.get("system"), item.get("report")
+    if _is_search(item):
+        return cost.reading_seconds(system) + _PROBES * cost.solve_seconds(system, 1)
+    report = report if isinstance(report, Mapping) else {}
+    named, most = report.get("distributions"), report.get("max_points")
+    distributions = len(named) if isinstance(named, list | tuple) else 3
+    terms = (
+        min(max(most, 0), MAX_POINTS) if isinstance(most, int) else Report.model_fields["max_points"].default
+    )
+    listing = _SECONDS_A_TERM * terms if distributions else 0.0
+    return cost.reading_seconds(system) + cost.solve_seconds(system, distributions) + listing
+
+
+def _terms(result: Mapping[str, Any]) -> int:
+    reply = result["best"]["result"] if "best" in result else result
+    distributions = reply.get("distributions", {}).values()
+    return sum(len(found.get(name, ())) for found in distributions for name in ("pmf", "tail", "curve"))

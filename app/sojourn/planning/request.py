@@ -14,6 +14,7 @@ from sojourn.spec.parsing import Request
 
 MAX_SWEEP_POINTS = 100_000
 MAX_BATCH_ITEMS = 10_000
+MAX_BATCH_TERMS = 10_000_000
 MAX_VARIED = 8
 MAX_MEASURES = 100
 MAX_SWEEP_CELLS = 2_000_000
@@ -117,7 +118,7 @@ class SweepRequest(StudyRequest):
     """A table of measures over a grid of parameters. The last field of `vary` changes fastest."""
 
     measures: Annotated[list[Column], Field(min_length=1)] | None = None
-    """Such as `mean_wait`, `sojourn.p99` or `{"measure": "wait.tail", "at": 20}`. By default, all measures."""
+    """Such as `mean_wait`, `sojourn.p99` or `{"measure": "wait.tail", "at": 20}`. By default, all."""
 
     @model_validator(mode="after")
     def _few_measures(self) -> Self:
@@ -135,7 +136,7 @@ class OptimizeRequest(StudyRequest):
     """The weight of each measure or varied field in the sum to make small."""
     maximize: Weights | None = None
     """The weight of each measure or varied field in the sum to make large."""
-    subject_to: list[Constraint] = []
+    subject_to: tuple[Constraint, ...] = ()
     """Constraints that the answer must meet."""
     report: Report | None = None
     """What to report of the best system. By default its measures, and the distributions named above."""

@@ -1,0 +1,136 @@
+"""An objective with its constraints, and how good one point is by them."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from sojourn.planning.evaluation import Outcome
+from sojourn.planning.family import Point
+from sojourn.planning.quantities import Quantity
+from sojourn.planning.reading import Dimension, fail, pointer, read_amount
+from sojourn.planning.request import OptimizeRequest
+from sojourn.planning.study import Study
+
+ROUNDING = 1e-12
+"""Numbers closer than this share of their size are equal: objectives tie, and on a grid a bound is met."""
+
+Places = tuple[float, ...]
+
+
+class Standing(IntEnum):
+    """From best to worst."""
+
+    FEASIBLE = 0
+    MISSED = 1
+    UNSTABLE = 2
+    UNKNOWN = 3
+    """Past a limit, unsupported or lost: the point may be the best, for all that is known."""
+    INVALID = 4
+
+
+_STANDINGS = {"unstable": Standing.UNSTABLE, "invalid": Standing.INVALID}
+
+
+class Trial(NamedTuple):
+    """A point that was tried. Trials sort from best to worst, ties in rounding apart."""
+
+    standing: Standing
+    score: float
+    """The objective to minimise, or else the relative miss, or the load of an unstable point."""
+    places: Places
+    point: Point
+    numbers: list[float]
+    """The varied fields and then the quantities, if the point was solved."""
+    tie: float
+    outcome: Outcome
+
+    def beats(self, other: "Trial") -> bool:
+        if self.standing != other.standing:
+            return self.standing < other.standing
+        if self.score == other.score or abs(self.score - other.score) <= other.tie:
+            return self.places < other.places
+        return self.score < other.score
+
+
+class Bound(NamedTuple):
+    """One side of a constraint on `numbers[slot]`."""
+
+    slot: int
+    sign: int
+    """1 for a `max` and -1 for a `min`."""
+    limit: float
+    slack: float
+    label: str
+
+    def excess(self, value: float) -> float:
+        """How far `value` is past the limit, as a share of it; or 0."""
+        past = self.sign * (value - self.limit)
+        return past / (abs(self.limit) or 1) if past > self.slack else 0.0
+
+
+class Goal:
+    def __init__(self, request: OptimizeRequest, study: Study) -> None:
+        self.study = study
+        self.report = request.report
+        self.quantities: list[Quantity] = []
+        self.sense = 1 if request.minimize else -1
+        member = "minimize" if request.minimize else "maximize"
+        self.weights: dict[int, float] = {}
+        for name, weight in (request.minimize or request.maximize or {}).items():
+            slot = self._slot(name, None, member, name)
+            self.weights[slot] = self.weights.get(slot, 0.0) + self.sense * weight
+        self.weights = {slot: weight for slot, weight in self.weights.items() if weight}
+
+        # On an interval the answer stays strictly on the feasible side.
+        rounding = ROUNDING if all(axis.size < math.inf for axis in study.axes) else 0.0
+        self.bounds: list[Bound] = []
+        for index, given in enumerate(request.subject_to):
+            slot = self._slot(given.measure, given.at, "subject_to", index, "measure")
+            label = given.measure if given.at is None else f"{given.measure}@{given.at}"
+            for side, sign, amount in (("min", -1, given.min), ("max", 1, given.max)):
+                if amount is not None:
+                    limit = read_amount(amount, self._dimension(slot), study.units, "subject_to", index, side)
+                    self.bounds.append(Bound(slot, sign, limit, rounding * abs(limit), label))
+            if None not in (given.min, given.max) and self.bounds[-2].limit > self.bounds[-1].limit:
+                fail(pointer("subject_to", index, "max"), 'give a number no less than "min"')
+
+    def judge(self, places: Places, point: Point, outcome: Outcome) -> Trial:
+        if outcome.values is None:
+            standing = _STANDINGS.get((outcome.problem or {})["code"], Standing.UNKNOWN)
+            return Trial(standing, outcome.error, places, point, [], 0.0, outcome)
+        numbers = [*point, *[math.inf if value is None else value for value in outcome.values]]
+        miss = 0.0
+        for bound in self.bounds:
+            miss += bound.excess(numbers[bound.slot])
+        if miss:
+            return Trial(Standing.MISSED, miss, places, point, numbers, 0.0, outcome)
+        terms = [weight * numbers[slot] for slot, weight in self.weights.items()]
+        total = sum(terms, 0.0)
+        if math.isfinite(total):
+            tie = ROUNDING * sum(map(abs, terms))
+            return Trial(Standing.FEASIBLE, total, places, point, numbers, tie, outcome)
+        # Infinity less infinity is no better than infinity.
+        total = total if total < 0 else math.inf
+        return Trial(Standing.FEASIBLE, total, places, point, numbers, 0.0, outcome)
+
+    def _slot(self, name: str, at: object, *path: str | int) -> int:
+        fields = self.study.names
+        if name in fields and at is None:
+            return fields.index(name)
+        if name in fields:
+            fail(
+                pointer(*path[:-1], "at"), f"{name} is not taken at a time: only a tail and service_level are"
+            )
+        if name.partition(".")[0] in self.study.model.model_fields:
+            fail(pointer(*path), f'{name} is not varied: add it to "vary", or leave it out here')
+        quantity = self.study.quantity(name, at, *path)
+        known = [(other.kind, other.subject, other.argument) for other in self.quantities]
+        key = (quantity.kind, quantity.subject, quantity.argument)
+        if key not in known:
+            known.append(key)
+            self.quantities.append(quantity)
+        return len(fields) + known.index(key)
+
+    def _dimension(self, slot: int) -> Dimension:
+        axes = self.study.axes
+        return axes[slot].field.dimension if slot < len(axes) else self.quantities[slot - len(axes)].dimension

@@ -1,0 +1,73 @@
+"""Every point that a search has tried.
+
+A search is an ordinary function of its ledger. When a task has done its share, the ledger interrupts the
+search; the next task runs it again from the top, and finds the earlier answers here.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sojourn.planning.evaluation import Evaluator, Outcome
+from sojourn.planning.goal import Goal, Places, Standing, Trial
+
+MAX_SEARCH_POINTS = 100_000
+_MAX_SEARCH_SECONDS = 300
+_ALWAYS_ALLOWED = 200
+
+
+class Interrupted(Exception):
+    """The search needs these points, and this task has no time left for them."""
+
+    def __init__(self, needed: list[Places]) -> None:
+        self.needed = needed
+
+
+class Exhausted(Exception):
+    """The search has done all the work that one request may ask for."""
+
+
+class Ledger:
+    """`seconds` is the guessed work that this task may do. With none, it solves nothing itself."""
+
+    def __init__(self, goal: Goal, known: Iterable[Sequence[Any]], seconds: float) -> None:
+        self.goal = goal
+        self.study = goal.study
+        self.evaluator = Evaluator(self.study.family, goal.quantities)
+        self.guess = self.study.cost_guess(goal.quantities)
+        self.known = {tuple(places): Outcome(*outcome) for places, outcome in known}
+        self.fresh: dict[Places, Outcome] = {}
+        self.trials: dict[Places, Trial] = {}
+        self.seconds = seconds
+        self._spent_here = self._spent = 0.0
+
+    def try_all(self, wanted: Sequence[Places]) -> list[Trial]:
+        points = {places: self.study.point(places) for places in wanted if places not in self.trials}
+        costs = {places: self.guess(point) for places, point in points.items()}
+        tried = len(self.trials)
+        if tried > _ALWAYS_ALLOWED and (self._spent > _MAX_SEARCH_SECONDS or tried > MAX_SEARCH_POINTS):
+            raise Exhausted
+        if needed := [places for places in points if places not in self.known]:
+            alone = len(needed) == 1 and not self.fresh and self.seconds
+            if not alone and self._spent_here + sum([costs[places] for places in needed]) > self.seconds:
+                raise Interrupted(needed)
+            outcomes = self.evaluator.evaluate([points[places] for places in needed])
+            for places, outcome in zip(needed, outcomes, strict=True):
+                self.known[places] = self.fresh[places] = outcome
+                self._spent_here += costs[places] if outcome.values is not None else 1e-4
+        for places, point in points.items():
+            trial = self.trials[places] = self.goal.judge(places, point, self.known[places])
+            self._spent += costs[places] if trial.standing <= Standing.MISSED else 0.0
+        return [self.trials[places] for places in wanted]
+
+    def ranked(self, count: int) -> list[Trial]:
+        """The best trials, in order. Of those that tie, the one with the smallest parameters comes first."""
+        rest = sorted(self.trials.values(), key=lambda trial: trial[:3])
+        found: list[Trial] = []
+        while rest and len(found) < count:
+            lead, choice = rest[0], 0
+            for index, trial in enumerate(rest):
+                if trial.standing != lead.standing or not trial.score <= lead.score + lead.tie:
+                    break
+                choice = index if trial.places < rest[choice].places else choice
+            found.append(rest.pop(choice))
+        return found

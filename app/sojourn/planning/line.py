@@ -1,0 +1,216 @@
+"""The best point along one axis.
+
+Each round probes the middle of every gap that might still hold a better point. Where trends are known, all
+but one gap are ruled out each time, and this is bisection. Where they are not, the rounds make an ever finer
+scan, whose best dips are then followed by golden section. The answer is proven when no gap is left.
+"""
+
+import bisect
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from sojourn.planning.goal import Places, Standing, Trial
+from sojourn.planning.outlook import Gap, Outlook
+
+_GOLDEN = (3 - math.sqrt(5)) / 2
+_ROUND_FOR_ENDS = 3
+
+
+class Effort(NamedTuple):
+    gaps: int
+    """The scan ends when this many gaps are open."""
+    dips: int
+    """How many of its local minima are followed."""
+
+
+class Line:
+    """`probe` gives the trial at each place. `affordable(count, place)` says if that many more may be tried.
+
+    With `direct`, a trial is that of one system, and not the best of a search over other axes.
+    """
+
+    def __init__(
+        self,
+        outlook: Outlook,
+        probe: Callable[[Sequence[float]], list[Trial]],
+        affordable: Callable[[float, float], bool],
+        effort: Effort,
+        direct: bool,
+    ) -> None:
+        self.outlook = outlook
+        self.axis = outlook.axis
+        self.probe = probe
+        self.affordable = affordable
+        self.effort = effort
+        self.direct = direct
+        self.gaps = [Gap(self.axis.first, self.axis.last, [], [])]
+        self.tried: dict[float, Trial] = {}
+        self.best_place = math.nan
+        # Only places strictly between these can be valid and stable.
+        self.walls = [-math.inf, math.inf]
+        self._valid: float | None = None
+        self._looked_for_tie = False
+
+    def search(self) -> Trial:
+        self._split(self.effort.gaps)
+        if self.gaps and not self._can_finish():
+            self._follow_dips(self.effort.dips)
+        if self.gaps and self._can_finish():
+            self._split(math.inf)
+        if not self.tried or self.tried[self.best_place].standing != Standing.FEASIBLE:
+            self._follow_dips(1)
+        return self.tried[self.best_place]
+
+    def ruled_out(self) -> Iterator[Places]:
+        """The points that could not be solved, where their neighbours show that it does not matter."""
+        unknown = [place for place, trial in self.tried.items() if trial.standing == Standing.UNKNOWN]
+        solved = sorted(place for place, trial in self.tried.items() if trial.numbers) if unknown else []
+        sides = [[], *(self.tried[place].numbers for place in solved), []]
+        for place in unknown:
+            index = bisect.bisect(solved, place)
+            if self._prospect(Gap(place, place, sides[index], sides[index + 1])) is None:
+                yield self.tried[place].places
+
+    def _prospect(self, gap: Gap) -> Literal["better", "tie"] | None:
+        """The most that the gap may hold, against the best point so far."""
+        floor = self.outlook.best_case(gap) if self.walls[0] < gap.low < self.walls[1] else None
+        if floor is None:
+            return None
+        best = self.tried.get(self.best_place)
+        if best is None or best.standing != Standing.FEASIBLE or floor < best.score - best.tie:
+            return "better"
+        return "tie" if floor <= best.score + best.tie and gap.low < self.best_place else None
+
+    def _can_finish(self) -> bool:
+        return self.affordable(
+            sum(self.axis.count(gap.low, gap.high) for gap in self.gaps), self.gaps[-1].high
+        )
+
+    def _split(self, most_gaps: float) -> None:
+        rounds = 0
+        while True:
+            places = self._prune()
+            if not places or len(self.gaps) >= most_gaps:
+                return
+            if rounds == _ROUND_FOR_ENDS:
+                # A best point at an end is common, but the ends cost most and fail most: so not at once.
+                places = sorted({*places, *self._open_ends()})
+            self._try(places)
+            rounds += 1
+
+    def _prune(self) -> list[float]:
+        """Drops the gaps that cannot hold the answer. Gives the places to probe next."""
+        kept: list[Gap] = []
+        hopeful: list[Gap] = []
+        for gap in self.gaps:
+            if prospect := self._prospect(gap):
+                kept.append(gap)
+            if prospect == "better":
+                hopeful.append(gap)
+        self.gaps = kept
+        if kept and not hopeful and not self._looked_for_tie:
+            # Only a tie is left to find, and the best point's neighbour usually rules it out.
+            self._looked_for_tie = True
+            return [kept[-1].high]
+        return [self.axis.between(gap.low, gap.high) for gap in hopeful or kept]
+
+    def _open_ends(self) -> list[float]:
+        ends = (self.axis.first, self.axis.last)
+        return [place for place in (self.gaps[0].low, self.gaps[-1].high) if place in ends]
+
+    def _try(self, places: Sequence[float]) -> None:
+        """`places` ascend."""
+        for place, trial in zip(places, self.probe(places), strict=True):
+            self._note(place, trial)
+        gaps: list[Gap] = []
+        ahead = 0
+        for low, high, left, right in self.gaps:
+            while ahead < len(places) and (place := places[ahead]) <= high:
+                ahead += 1
+                if place < low:
+                    continue
+                numbers = self.tried[place].numbers
+                if low <= (end := self.axis.before(place)):
+                    gaps.append(Gap(low, end, left, numbers or right))
+                low, left = self.axis.after(place), numbers or left
+            if low <= high:
+                gaps.append(Gap(low, high, left, right))
+        self.gaps = gaps
+
+    def _note(self, place: float, trial: Trial) -> None:
+        best = self.tried.get(self.best_place)
+        self.tried[place] = trial
+        if best is None or trial.beats(best):
+            self.best_place = place
+        if not self.direct:
+            return
+        if trial.standing == Standing.UNSTABLE and self.outlook.stability is not None:
+            self._wall_off(place, below=self.outlook.stability >= 0, above=self.outlook.stability <= 0)
+        # Every rule of validity holds on an interval of each field: past an invalid point, all are invalid.
+        invalid = [place] if trial.standing == Standing.INVALID else []
+        if self._valid is None and trial.standing <= Standing.UNSTABLE:
+            self._valid = place
+            invalid = [other for other, found in self.tried.items() if found.standing == Standing.INVALID]
+        if self._valid is not None:
+            for other in invalid:
+                self._wall_off(other, below=other < self._valid, above=other > self._valid)
+
+    def _wall_off(self, place: float, below: bool, above: bool) -> None:
+        if below:
+            self.walls[0] = max(self.walls[0], place)
+        if above:
+            self.walls[1] = min(self.walls[1], place)
+
+    def _follow_dips(self, count: int) -> None:
+        if not self.gaps:
+            # Nothing is feasible, and the nearest miss may lie anywhere.
+            self._try([self.axis.first, self.axis.last])
+        elif ends := self._open_ends():
+            self._try(sorted(set(ends)))
+        places = sorted(self.tried)
+        dips = [
+            (left, middle, right)
+            for left, middle, right in zip(
+                [places[0], *places], places, [*places[1:], places[-1]], strict=False
+            )
+            if not (self._beats(left, middle) or self._beats(right, middle))
+        ]
+        dips.sort(key=lambda dip: self.tried[dip[1]][:3])
+        for dip in dips[:count]:
+            if self.tried[dip[1]].standing < Standing.UNKNOWN:
+                self._descend(*dip)
+        self._prune()
+
+    def _descend(self, left: float, middle: float, right: float) -> None:
+        """Golden section. An infeasible point is worse than any feasible one, so it finds boundaries too."""
+        axis = self.axis
+        while not self._flat(left, middle, right):
+            lower = (axis.after(left), axis.before(middle))
+            upper = (axis.after(middle), axis.before(right))
+            if lower[0] > lower[1] and upper[0] > upper[1]:
+                return
+            scaled = [place + axis.offset for place in (left, middle, right)]
+            if lower[0] > lower[1] or (upper[0] <= upper[1] and scaled[0] * scaled[2] > scaled[1] ** 2):
+                # From an end, one small step shows whether the way down leads inwards at all.
+                place = axis.between(*upper, _GOLDEN) if left < middle else axis.first_step(*upper)
+            else:
+                place = axis.between(*lower, 1 - _GOLDEN) if middle < right else axis.first_step(*lower[::-1])
+            self._try([place])
+            if self._beats(place, middle):
+                left, middle, right = (middle, place, right) if place > middle else (left, place, middle)
+            else:
+                left, right = (left, place) if place > middle else (place, right)
+
+    def _beats(self, place: float, other: float) -> bool:
+        return self.tried[place].beats(self.tried[other])
+
+    def _flat(self, left: float, middle: float, right: float) -> bool:
+        """Whether a bracket on an interval is narrow, with nothing left to gain in it."""
+        if self.axis.size < math.inf or right - left > 1e-4 * abs(middle):
+            return False
+        best = self.tried[middle]
+        return all(
+            side.standing == best.standing and side.score - best.score <= 1e-10 * abs(best.score)
+            for side in (self.tried[left], self.tried[right])
+        )
