@@ -14,6 +14,7 @@ from sojourn.files.telemetry import is_telemetry, read_telemetry
 from sojourn.files.text import decode
 
 _JSON_START = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+(?:[-\d."{\[\]]|null|NaN))')
+_FILE_NAME = re.compile(r"[^\n]{1,300}\.(?:csv|tsv|txt|json|jtl|prom)", re.IGNORECASE)
 _SPACE = re.compile(r"\s*")
 _DECODER = json.JSONDecoder(
     parse_float=Numeral, parse_int=Numeral, parse_constant=Numeral, object_pairs_hook=unique_keys
@@ -24,6 +25,10 @@ def read_measurements(data: bytes, reading: Reading) -> Measurements:
     text = decode(data, reading.options.encoding)
     if not text or text.isspace():
         raise InvalidError("The file is empty: send timings as CSV, JSON or Prometheus text.")
+    if _FILE_NAME.fullmatch(text):
+        raise InvalidError(
+            "This is a file's name, not its content. Give a pathlib.Path in Python, or @FILE to curl."
+        )
     if _JSON_START.match(text):
         documents = _documents(text)
         if is_telemetry(text):

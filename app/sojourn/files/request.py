@@ -9,6 +9,7 @@ from sojourn.spec.echo import quoted
 
 MAX_DEPTH = 64
 TOO_DEEP = f"The request is nested more than {MAX_DEPTH} levels deep: flatten it."
+_NAMING_FIELDS = ("model", "type", "policy", "distributions", "measure", "measures")
 
 
 def read_request(data: bytes, allow_yaml: bool = False) -> Any:
@@ -45,6 +46,16 @@ def read_json(text: str) -> Any:
     if text.count("{") + text.count("[") > MAX_DEPTH:
         require_shallow(value)
     return value
+
+
+def in_lower_case(value: Any, is_name: bool = False) -> Any:
+    """A request that was typed by hand, with its keys and its names of models, laws and measures folded."""
+    if isinstance(value, dict):
+        pairs = [(key.strip().lower(), item) for key, item in value.items()]
+        return unique_keys([(key, in_lower_case(item, key in _NAMING_FIELDS)) for key, item in pairs])
+    if isinstance(value, list):
+        return [in_lower_case(item, is_name) for item in value]
+    return value.strip().lower() if is_name and isinstance(value, str) else value
 
 
 def json_fault(error: json.JSONDecodeError) -> MalformedError:

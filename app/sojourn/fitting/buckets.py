@@ -19,8 +19,8 @@ from sojourn.numerics.arrays import Floats
 _TAIL_EDGES = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6.5, 8, 10, 12])
 _TAIL_MASSES = -np.diff(np.append(np.exp(-_TAIL_EDGES[:-1]), 0.0))
 _TAIL_EDGES /= _TAIL_MASSES @ (_TAIL_EDGES[1:] + _TAIL_EDGES[:-1]) / 2
-# The open bucket has no width to take a share of. Its reach grows with this power of the share's odds, so
-# that a large sum goes mostly to the tail, and a slight excess does not.
+# The open bucket has no width to take a share of. Its reach follows the share's odds, and above even odds this
+# power of them, so that a large sum goes mostly to the tail, and a slight excess does not.
 _TAIL_POWER = 3
 _MOST_LOG_ODDS = 40.0
 _ROUNDING = 1e-9
@@ -97,7 +97,7 @@ class _Spread:
 
     def reach(self, log_odds: float) -> float:
         """How far past the last bound the open bucket's timings lie, on average."""
-        return float(self.bounds[-1]) / 2 * math.exp(_TAIL_POWER * log_odds)
+        return float(self.bounds[-1]) / 2 * math.exp(max(log_odds, _TAIL_POWER * log_odds))
 
     def total(self, log_odds: float) -> float:
         inside = self.counts @ (self.lows + expit(log_odds) * self.widths)

@@ -16,6 +16,7 @@ from pydantic import (
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
+from sojourn.spec.echo import printable
 from sojourn.spec.units import parse_rate, parse_time, unit_name
 
 # Third moments, and their products with rates, stay far inside the range of a double.
@@ -31,7 +32,9 @@ class Spec(BaseModel):
 
 def refuse(detail: str, *path: str | int, code: str = "invalid") -> NoReturn:
     """Fail validation. `path` leads from the value being validated to the field at fault."""
-    raise PydanticCustomError("refused", "{detail}", {"detail": detail, "path": path, "code": code})
+    raise PydanticCustomError(
+        "refused", "{detail}", {"detail": printable(detail), "path": path, "code": code}
+    )
 
 
 @dataclass
@@ -47,7 +50,7 @@ class Units:
 def _number(value: object) -> float:
     if type(value) is not float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            refuse("give a number")
+            refuse("give a number, with no quotes or unit" if isinstance(value, str) else "give a number")
         try:
             value = float(value)
         except OverflowError:

@@ -1,0 +1,130 @@
+"""Writes to the terminal, and ends the program. Text is never read as markup, and escapes are spelled out."""
+
+import contextlib
+import json
+import os
+import shutil
+import sys
+import textwrap
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import typer
+
+from sojourn.errors import SojournError
+from sojourn.spec.echo import printable
+
+EXIT_CODES = {
+    "malformed": 2, "invalid": 2, "unstable": 3, "infeasible": 4,
+    "limit_exceeded": 5, "too_large": 5, "unsupported": 5,
+    "overloaded": 6, "unavailable": 6, "timeout": 6,
+}  # fmt: skip
+INTERRUPTED = 130
+PROGRESS_AFTER_SECONDS = 0.5
+WIDEST_TEXT = 100
+_GAP = "  "
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    keys: int = 1
+    """How many leading columns say what a row is. They are repeated if the table has to be split."""
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.6g}"
+    return "-" if value is None else printable(str(value))
+
+
+def say(
+    text: str = "", *, label: str = "", colour: str | None = None, error: bool = False, wrap: bool = True
+) -> None:
+    """A paragraph, wrapped on a terminal and on one line elsewhere."""
+    label = printable(label)
+    text = label + printable(text)
+    if wrap and (sys.stderr if error else sys.stdout).isatty():
+        width = min(shutil.get_terminal_size().columns, WIDEST_TEXT)
+        text = textwrap.fill(text, width, subsequent_indent=_GAP if label else "", break_on_hyphens=False)
+    typer.echo(_styled(label.rstrip(), colour) + text[len(label.rstrip()) :], err=error)
+
+
+def _styled(text: str, colour: str | None = None) -> str:
+    return typer.style(text, fg=colour, bold=True) if text and not os.environ.get("NO_COLOR") else text
+
+
+def warn(warnings: Iterable[Mapping[str, str]]) -> None:
+    for detail in dict.fromkeys(warning["detail"] for warning in warnings):
+        say(detail, label="Note: ", colour="yellow", error=True)
+
+
+def print_json(value: Any, readable: bool = False) -> None:
+    typer.echo(json.dumps(value, indent=2 if readable or sys.stdout.isatty() else None))
+
+
+def print_table(table: Table) -> None:
+    """Numbers are never cut short: what is too wide for the terminal continues in another block."""
+    columns = []
+    for index, name in enumerate(table.header):
+        values = [row[index] for row in table.rows]
+        cells = [printable(name), *map(shown, values)]
+        align = str.ljust if all(isinstance(value, str) for value in values) else str.rjust
+        width = max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    blocks = [columns[: table.keys]]
+    for column in columns[table.keys :]:
+        needed = sum(len(other[0]) + len(_GAP) for other in blocks[-1]) + len(column[0])
+        if needed > room and len(blocks[-1]) > table.keys:
+            blocks.append(columns[: table.keys])
+        blocks[-1].append(column)
+    for block in blocks:
+        header, *rows = (_GAP.join(cells).rstrip() for cells in zip(*block, strict=True))
+        typer.echo(_styled(header))
+        typer.echo("\n".join(rows) + "\n")
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """On a terminal, and only once the work proves long."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
+    bar = progress.Progress(
+        title, *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    )
+    task = bar.add_task(title, total=None)
+    timer = threading.Timer(PROGRESS_AFTER_SECONDS, bar.start)
+    timer.start()
+    try:
+        yield lambda share: bar.update(task, completed=share, total=1.0 if share else None)
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()
+
+
+@contextlib.contextmanager
+def ending_well(as_json: bool = False) -> Iterator[None]:
+    """Turns a problem into a message and its exit code."""
+    try:
+        yield
+    except SojournError as error:
+        if as_json:
+            print_json(error.problem)
+        if error.detail.startswith("/") and len(error.errors) > 1:
+            for fault in error.errors:
+                say(f"{fault['pointer']}: {fault['detail']}", label="Error: ", colour="red", error=True)
+        else:
+            say(error.detail, label="Error: ", colour="red", error=True)
+        raise typer.Exit(EXIT_CODES.get(error.code, 1)) from None
+    except KeyboardInterrupt:
+        say("Interrupted.", error=True)
+        raise typer.Exit(INTERRUPTED) from None
