@@ -156,7 +156,7 @@ def _stationary(matrix):
 
 
 def whole_chain(spec, cut=None):
-    """States are (arrival phase, the busy servers' sorted phases, number waiting). `cut` ends an open queue."""
+    """States are (arrival phase, the busy servers' phases, number waiting). `cut` ends an open queue."""
     servers, population = spec["servers"], spec.get("population")
     room = min(spec.get("capacity", cut or population), population or 10**9)
     renew, arrival_rates = _phases(spec.get("interarrival") or exponential(1 / Long(spec["arrival_rate"])))

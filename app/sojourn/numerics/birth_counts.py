@@ -1,4 +1,4 @@
-"""Poisson and negative binomial terms that keep their digits at any size, and the windows that hold their mass.
+"""Poisson and negative binomial terms that keep their digits at any size.
 
 A term is written with Stirling's remainder and deviances, so no large logarithms cancel. Its neighbours
 follow by running products, outward from the largest, so nothing overflows.
@@ -15,7 +15,7 @@ NEGLIGIBLE = 1e-30
 
 
 def products(factor: Callable[[Floats], Floats], count: float, floor: float, guess: int = 128) -> Floats:
-    """The running products of factor(0), factor(1), ...: `count` of them, or up to the first below `floor`."""
+    """Running products of factor(0), factor(1), ...: `count` of them, or up to the first below `floor`."""
     parts = []
     done, last = 0, 1.0
     while done < count:

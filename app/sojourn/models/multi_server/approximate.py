@@ -1,4 +1,4 @@
-"""Any laws with an unlimited queue: phase-type stand-ins, solved exactly, and labelled as an approximation."""
+"""Any laws with an unlimited queue: phase-type stand-ins, solved exactly and labelled as approximate."""
 
 import math
 

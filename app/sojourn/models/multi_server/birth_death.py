@@ -38,40 +38,36 @@ class BirthDeath(ServersSolution):
         # Each ratio is rounded a few times, and in the same direction at worst.
         self.error = EPSILON * (16 + 2 * weights.size)
 
-    def _births(self, present: Floats) -> Floats:
-        if self.system.population is None:
-            return np.full_like(present, self.rate)
-        return self.rate * (self.system.population - present)
-
     def _ratio(self, present: Floats) -> Floats:
         """P(n + 1) / P(n)."""
         serving = np.minimum(present + 1, self.servers)
-        return self._births(present) / (serving / self.service_time + (present + 1 - serving) * self.leaving)
+        births = self.rate * (self.system.population - present) if self.system.population else self.rate
+        return births / (serving / self.service_time + (present + 1 - serving) * self.leaving)
 
     def _weights(self) -> tuple[int, Floats]:
         most = int(min(self.system.room, limits.PRESENT + 1))
-        peak = bisect_left(range(most), True, key=lambda count: self._ratio(np.float64(count)) < 1)  # type: ignore[arg-type]
-        self._require_within_limit(peak)
+        peak = bisect_left(range(most), True, key=lambda count: self._ratio(np.array(count)) < 1)
         guess = 200 + int(40 * math.sqrt(peak))
-        below = products(lambda step: 1 / self._ratio(peak - 1 - step), peak, _UNDERFLOW, guess)
+        steps = min(peak, limits.STATES)
+        below = products(lambda step: 1 / self._ratio(peak - 1 - step), steps, _UNDERFLOW, guess)
+        first = peak - below.size
+        most = min(most, first + limits.STATES)
         # Blocking keeps its digits however small it is, and so do the waits of the few who wait.
         needed = min(most, max(peak, self.system.capacity or self.servers))
-        above = np.append(
-            1.0, products(lambda step: self._ratio(peak + step), needed - peak, _UNDERFLOW, guess)
-        )
+        above = products(lambda step: self._ratio(peak + step), needed - peak, _UNDERFLOW, guess)
+        height = above[-1] if above.size else 1.0
         rest = np.empty(0)
-        if above[-1] >= _UNDERFLOW:
-            rest = above[-1] * products(lambda step: self._ratio(needed + step), most - needed, NEGLIGIBLE)
-        self._require_within_limit(peak + above.size + rest.size - 1)
-        return peak - below.size, np.concatenate([below[::-1], above, rest])
-
-    def _require_within_limit(self, present: int) -> None:
-        if present > limits.PRESENT:
-            cure = "give a capacity, more servers or a lighter load"
+        if height >= _UNDERFLOW:
+            rest = height * products(lambda step: self._ratio(needed + step), most - needed, NEGLIGIBLE)
+        weights = np.concatenate([below[::-1], [1.0], above, rest])
+        if weights.size > limits.STATES or first + weights.size > limits.PRESENT + 1:
+            cure = "give a smaller capacity, more servers or a lighter load"
             raise LimitExceededError(
-                f"More than {limits.PRESENT:,} customers may be present, which is the limit: {cure}.",
+                f"The number present may pass {limits.PRESENT:,}, or range over more than "
+                f"{limits.STATES:,} values, which are the limits: {cure}.",
                 errors=at("/system/capacity", cure),
             )
+        return first, weights
 
     @cached_property
     def flows(self) -> tuple[Floats, float]:

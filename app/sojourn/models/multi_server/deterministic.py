@@ -1,7 +1,7 @@
 """Service of one fixed length D, with an unlimited queue.
 
-Whoever is in service now has left a time D later, and nobody else has. So the queue, seen every D, is a random
-walk held at 0: Q' = max(Q + A - c, 0), with A the Poisson arrivals. The number present is Q + A.
+Whoever is in service now has left a time D later, and nobody else has. So the queue, seen every D, is a
+random walk held at 0: Q' = max(Q + A - c, 0), with A the Poisson arrivals. The number present is Q + A.
 """
 
 import math
@@ -19,15 +19,16 @@ from sojourn.models.multi_server.spec import MultiServer
 from sojourn.models.multi_server.times import NO_WAIT, DelayedTime, PointwiseTime, ServiceTime
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.birth_counts import curvature, log_poisson, poisson_window
+from sojourn.numerics.convolution import convolve
 
 
 class Walk:
     """The law of Q, by the Wiener-Hopf factorisation.
 
     With f(z) = E[z^(A - c)], log E[z^Q] is the sum of l(k) (z^k - 1) over the terms l(k) z^k of -log(1 - f)
-    with k > 0. An FFT finds them on the circle through the least real value of f, where small terms keep their
-    digits. Under heavy load two zeros of 1 - f pinch that circle. They are divided out, and the outer one
-    returns as a geometric factor of Q.
+    with k > 0. An FFT finds them on the circle through the least real value of f, where small terms keep
+    their digits. Under heavy load two zeros of 1 - f pinch that circle. They are divided out, and the outer
+    one returns as a geometric factor of Q.
     """
 
     def __init__(self, servers: int, load: float) -> None:
@@ -131,13 +132,8 @@ class FixedService(ServersSolution):
     def in_system(self) -> TailedCount:
         first, arrivals = poisson_window(self.load)
         factor = self.walk.factor
-        size = factor.size + arrivals.size - 1
-        if size < 10_000:
-            terms = np.convolve(factor, arrivals)
-        else:
-            padded = 2 ** math.ceil(math.log2(size))
-            terms = np.fft.irfft(np.fft.rfft(factor, padded) * np.fft.rfft(arrivals, padded))[:size]
-        pmf, tail = self.walk.with_geometric(terms)
+        factor = factor[: np.flatnonzero(np.abs(factor) > 1e-60)[-1] + 1]
+        pmf, tail = self.walk.with_geometric(convolve(factor, arrivals, factor.size + arrivals.size - 1))
         return TailedCount(first, pmf, self.walk.error, tail)
 
     def wait(self) -> TimeDistribution:

@@ -1,4 +1,4 @@
-"""Poisson arrivals, exponential service and an unlimited queue, at a cost that does not grow with the servers."""
+"""Poisson arrivals, exponential service and an unlimited queue, in closed form."""
 
 import math
 

@@ -1,8 +1,8 @@
 """Any law of the time between arrivals, with exponential service: G/M/c and G/M/c/K.
 
-Let q(n) be the chance that n are present just after an arrival. Between two arrivals the number only falls, so
-the crossings of each level balance in positive terms, and q follows from the top down. Falls are counted on a
-Poisson clock of rate c mu, each tick of which is a departure with probability n / c.
+Let q(n) be the chance that n are present just after an arrival. Between two arrivals the number only falls,
+so the crossings of each level balance in positive terms, and q follows from the top down. Falls are counted
+on a Poisson clock of rate c mu, each tick of which is a departure with probability n / c.
 """
 
 import math

@@ -1,10 +1,14 @@
 """The sizes that the `multi_server` solvers take."""
 
 SERVERS = 1_000_000
-CAPACITY = 5_000_000
+CAPACITY = 100_000_000
 POPULATION = 1_000_000_000
-PRESENT = 10_000_000
-"""With patience or a population, the most customers that may be present with any real probability."""
+
+# With exponential laws, unless the queue is unlimited.
+PRESENT = 100_000_000
+"""The most customers that may be present with any real probability."""
+STATES = 3_000_000
+"""How many different numbers present, or terms of a wait's sum, may have any real probability."""
 
 GENERAL_ARRIVAL_SERVERS = 10_000
 GENERAL_ARRIVAL_CAPACITY = 100_000
@@ -24,6 +28,7 @@ BY_NAME = {
     "capacity": CAPACITY,
     "population": POPULATION,
     "customers_present": PRESENT,
+    "exponential_states": STATES,
     "general_arrivals_servers": GENERAL_ARRIVAL_SERVERS,
     "general_arrivals_capacity": GENERAL_ARRIVAL_CAPACITY,
     "phase_type_states_per_level": LEVEL_STATES,

@@ -69,9 +69,9 @@ class PhaseBuffer(ServersSolution):
         places, states = sums.shape
         if places > limits.WAITING_PLACES or states > limits.SERVICE_STATES:
             raise LimitExceededError(
-                f"With phase-type laws and limited room, times are computed for up to {limits.WAITING_PLACES:,} "
-                f"waiting and {limits.SERVICE_STATES} states of the servers; here they are {places:,} and "
-                f"{states:,}. {SIMULATE}"
+                f"With phase-type laws and limited room, times are computed for up to "
+                f"{limits.WAITING_PLACES:,} waiting and {limits.SERVICE_STATES} states of the servers; "
+                f"here they are {places:,} and {states:,}. {SIMULATE}"
             )
         return sums
 
@@ -87,7 +87,7 @@ class PhaseBuffer(ServersSolution):
         return total * self.service_time**2 - self.summary.mean_wait**2
 
     def _wait_transform(self, s: Complexes) -> Complexes:
-        """Of P(W > t): the sum over k of the chance of needing more than k departures, and having had just k."""
+        """Of P(W > t): over k, the chance of needing more than k departures and having had just k."""
         changes, departures = self.levels.changes, self.levels.departures
         places, states = self._at_least.shape
         leaving = changes.sum(axis=1) + departures.sum(axis=1)

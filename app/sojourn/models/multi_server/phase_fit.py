@@ -21,7 +21,7 @@ _POINTS = np.geomspace(0.003, 30, 17)
 
 
 class Choice(NamedTuple):
-    """A number of phases for one law. `misfit` ranks choices, in units of the squared coefficient of variation."""
+    """A number of phases for one law. `misfit` is roughly the error in its `variation`."""
 
     size: int
     misfit: float
@@ -94,7 +94,7 @@ def _curve(initial: Floats, means: Floats) -> Floats:
 
 
 def _two_moments(scv: float, size: int) -> tuple[Floats, Floats]:
-    """Mean 1 and this variance, for `size` at least 1 / scv. The phases before those needed are seldom entered."""
+    """Mean 1 and this variance, for `size` at least 1 / scv. Any further phases are seldom entered."""
     initial, needed = np.full(size, 1e-3 if size > _needed(scv) else 0.0), _needed(scv)
     if scv < 1:
         shorter = (needed * scv - math.sqrt(max(needed * (1 + scv) - needed**2 * scv, 0.0))) / (1 + scv)

@@ -21,11 +21,13 @@ _ROUNDED_ATOM = 1e-14
 
 
 class Clock(NamedTuple):
-    """A phase-type law with no idle phase and no atom at 0."""
+    """A phase-type law whose every phase can be reached."""
 
     initial: Floats
     moves: Floats
     exits: Floats
+    instant: bool = False
+    """Whether the last phase stands for an atom at 0."""
 
     @classmethod
     def of(cls, phases: Phases, unit: float, instant: float) -> "Clock":
@@ -39,12 +41,16 @@ class Clock(NamedTuple):
         initial, moves, exits = phases.initial[used], moves[np.ix_(used, used)], np.maximum(exits[used], 0.0)
         atom = 1 - math.fsum(initial)
         if atom > _ROUNDED_ATOM:
-            return cls(np.append(initial, atom), np.pad(moves, (0, 1)), np.append(exits, 1 / instant))
+            return cls(np.append(initial, atom), np.pad(moves, (0, 1)), np.append(exits, 1 / instant), True)
         return cls(initial / (1 - atom), moves, exits)
 
     @property
     def size(self) -> int:
         return self.initial.size
+
+    def without_instant(self) -> "Clock":
+        """With the atom at 0 as what `initial` lacks of 1 again."""
+        return Clock(self.initial[:-1], self.moves[:-1, :-1], self.exits[:-1]) if self.instant else self
 
     @property
     def generator(self) -> Floats:
@@ -82,7 +88,7 @@ def within_limits(
 
 
 def _later_phases(phases: int, servers: int) -> Iterator[tuple[int, ...]]:
-    """The servers in each phase but the first, by their total, so that each level's states lead the next's."""
+    """The servers in each phase but the first, by their total, so that a level's states lead the next's."""
     layer = [(0,) * (phases - 1)]
     yield from layer
     for _ in range(servers if phases > 1 else 0):

@@ -1,8 +1,8 @@
 """Phase-type arrivals and service with an unlimited queue, by the matrix-geometric method.
 
 An arrival finds j waiting, and the servers in each state, with the probabilities x R^j. While it waits, the
-servers change state at the rates C and finish at the rates D. R commutes with T = C + R D, so the wait has the
-density x exp(T t) D 1: a phase-type law with no more phases than the servers have states.
+servers change state at the rates C and finish at the rates D. R commutes with T = C + R D, so the wait has
+the density x exp(T t) D 1: a phase-type law with no more phases than the servers have states.
 """
 
 import math
@@ -112,7 +112,7 @@ class PhaseQueue(ServersSolution):
         return PhaseTime(start, generator, self.service_time, mean, variance, self.summary.error)
 
     def sojourn(self) -> TimeDistribution:
-        wait, service = Clock(*self._waiting), self.levels.service
+        wait, service = Clock(*self._waiting), self.levels.service.without_instant()
         generator = np.block(
             [
                 [wait.generator, np.outer(wait.exits, service.initial)],

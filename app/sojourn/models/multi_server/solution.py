@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.models.base import Solution
 from sojourn.models.distributions import CountDistribution, Distribution, TimeDistribution
 from sojourn.models.multi_server.spec import MultiServer
-from sojourn.numerics.arrays import Floats
+from sojourn.numerics.arrays import EPSILON, Floats
 
 SIMULATE = "Estimate it with /v1/simulate, which takes every system."
 
@@ -71,7 +71,8 @@ class ServersSolution(Solution):
         return float(getattr(summary, name))
 
     def measure_error(self, name: str) -> float:
-        return self.summary.error
+        exact = self.system.unlimited and name in ("throughput", "utilization")
+        return 4 * EPSILON if exact else self.summary.error
 
     def distribution(self, name: str) -> Distribution:
         if name not in self._distributions:

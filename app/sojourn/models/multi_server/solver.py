@@ -1,4 +1,4 @@
-"""Chooses the method for a `multi_server` system: the cheapest exact one, or else a labelled approximation."""
+"""Chooses the method for a `multi_server` system: an exact one, or else a labelled approximation."""
 
 from sojourn.errors import LimitExceededError, UnsupportedError, at
 from sojourn.laws import Law

@@ -24,7 +24,7 @@ def is_exponential(law: Law) -> bool:
 
 
 class MultiServer(System):
-    """Identical servers that share one queue: Erlang B, C and A, Engset, and general arrival and service laws."""
+    """Identical servers that share one queue: Erlang B, C and A, Engset, and general laws."""
 
     model: Literal["multi_server"]
     arrival_rate: Rate | None = None

@@ -6,18 +6,23 @@ positive terms over that process's count.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
+from sojourn.errors import LimitExceededError
+from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.times import PointwiseTime
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.birth_counts import NEGLIGIBLE, Births, products
 
+_CHUNK = 1 << 16
+
 
 class Stages:
-    """An admitted arrival starts at once with probability `idle`, or finds `first + i` waiting with `found[i]`.
+    """An admitted arrival starts at once with chance `idle`, or finds `first + i` waiting with `found[i]`.
 
     Each customer who waits gives up at the rate `leaving`.
     """
@@ -59,8 +64,22 @@ class Stages:
     def _served_from(self) -> Floats:
         return np.cumsum(self.served[::-1])[::-1]
 
-    def rates_up_to_last(self) -> Floats:
-        return self.drain + self.leaving * np.arange(1, self.last + 2)
+    def running_sum(self, term: Callable[[Floats], Floats]) -> Floats:
+        """For each number found waiting, the sum of `term` over the numbers from 0 to that one."""
+        starts = range(0, self.first, _CHUNK)
+        before = sum(term(np.arange(start, min(start + _CHUNK, self.first), 1.0)).sum() for start in starts)
+        return np.asarray(before + np.cumsum(term(np.arange(self.first, self.last + 1, 1.0))))
+
+    def rate_with(self, ahead: Floats) -> Floats:
+        return self.drain + self.leaving * (ahead + 1)
+
+    def require_short_sums(self) -> None:
+        """A birth process that starts slowly, next to its growth, spreads over nearly all its range."""
+        if self.last * min(1, 24 * math.sqrt(self.leaving / self.drain)) > limits.STATES:
+            raise LimitExceededError(
+                f"Times under this much overload need sums of more than {limits.STATES:,} terms, which is "
+                "the limit: use more servers, a capacity or a lighter load."
+            )
 
     def average(self, table: Floats, rate: float, time: float) -> float:
         """The mean of a table over the births by `time`, with its first value before it and 0 after it."""
@@ -75,6 +94,7 @@ class Stages:
         return patient * self.average(self._found_from, self.drain, time) if patient > 1e-40 else 0.0
 
     def started_by(self, time: float) -> float:
+        self.require_short_sums()
         # Given that a customer is served, each of its stages runs faster by its own rate of giving up.
         later = self.average(self._served_from, self.drain + self.leaving, time)
         return self.idle + float(self._served_from[0]) - later
@@ -84,6 +104,7 @@ class StagedWait(PointwiseTime):
     """Until service starts or the customer gives up."""
 
     def __init__(self, stages: Stages) -> None:
+        stages.require_short_sums()
         super().__init__(stages.error + EPSILON * 16 * math.sqrt(stages.last + 16))
         self.stages = stages
 
@@ -94,11 +115,12 @@ class StagedWait(PointwiseTime):
     @property
     def variance(self) -> float:
         stages = self.stages
-        rates = stages.rates_up_to_last()
-        before = np.append(stages.drain, rates[:-1])
-        # From each place: one stage, then with probability before / rates the wait from the place ahead.
-        gained = (1 + stages.leaving * np.arange(rates.size) ** 2.0 / before) / rates
-        within = np.cumsum(gained)[stages.first :] / stages.rates
+
+        def gained(ahead: Floats) -> Floats:
+            # From each place: one stage, then the wait from the place ahead unless the customer gave up.
+            return (1 + stages.leaving * ahead**2 / stages.rate_with(ahead - 1)) / stages.rate_with(ahead)
+
+        within = stages.running_sum(gained) / stages.rates
         between = (stages.mean_waits - self.mean) ** 2
         return float(stages.found @ (within + between)) + stages.idle * self.mean**2
 
@@ -128,7 +150,7 @@ class StagedSojourn(PointwiseTime):
         share, service = stages.prob_served, stages.service_time
         covariance = 0.0
         if stages.leaving:
-            waits_if_served = np.cumsum(1 / stages.rates_up_to_last())[stages.first :]
+            waits_if_served = stages.running_sum(lambda ahead: 1 / stages.rate_with(ahead))
             covariance = float(stages.served @ (waits_if_served - stages.mean_wait))
             covariance -= stages.idle * stages.mean_wait
         return self.wait.variance + share * (2 - share) * service**2 + 2 * covariance * service
@@ -145,8 +167,11 @@ class StagedSojourn(PointwiseTime):
     @cached_property
     def _log_tilt(self) -> float:
         stages = self.stages
-        slower = stages.other_servers + stages.leaving * np.arange(1, stages.last + 2)
-        return float(np.log1p(1 / (stages.service_time * slower)).sum())
+
+        def gain(ahead: Floats) -> Floats:
+            return np.log1p(1 / stages.service_time / (stages.other_servers + stages.leaving * (ahead + 1)))
+
+        return float(stages.running_sum(gain)[-1])
 
     def tail(self, time: float) -> float:
         stages, table = self.stages, self._in_service

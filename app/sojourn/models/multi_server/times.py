@@ -140,9 +140,15 @@ class ServiceTime(PointwiseTime):
     """The sojourn of those who never wait: the service law itself."""
 
     def __init__(self, law: Law) -> None:
-        super().__init__(64 * EPSILON)
+        super().__init__(256 * EPSILON)
         self.law = law
         self.smooth = law.smooth
+        square = law.moment(2)
+        self._variance = square - law.moment(1) ** 2
+        if self._variance < 8 * EPSILON * square:
+            self._variance = 0.0
+        elif square < math.inf:
+            self.moment_error = 4 * EPSILON * square / self._variance
 
     @property
     def mean(self) -> float:
@@ -150,7 +156,7 @@ class ServiceTime(PointwiseTime):
 
     @property
     def variance(self) -> float:
-        return max(self.law.moment(2) - self.law.moment(1) ** 2, 0.0)
+        return self._variance
 
     def tail(self, time: float) -> float:
         return float(self.law.survival(np.array([time]))[0])
