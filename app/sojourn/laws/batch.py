@@ -16,10 +16,12 @@ SUM_TOLERANCE = 1e-9
 
 
 class Sizes(NamedTuple):
-    """P(X = 1), P(X = 2), ... Past the last of `head`, each term is 1 - `fall` times the one before."""
+    """P(X = 1), P(X = 2), ... Past the last of `head`, each term is `ratio` times the one before."""
 
     head: Floats
+    ratio: float = 0.0
     fall: float = 1.0
+    """1 - ratio. Either may be too small to be had from the other."""
 
 
 class Batch(Spec):
@@ -78,7 +80,7 @@ class GeometricBatch(Batch):
         return self.mean
 
     def sizes(self) -> Sizes:
-        return Sizes(np.array([1 / self.mean]), 1 / self.mean)
+        return Sizes(np.array([1 / self.mean]), (self.mean - 1) / self.mean, 1 / self.mean)
 
     def sample(self, generator: np.random.Generator, size: int) -> NDArray[np.int64]:
         return generator.geometric(1 / self.mean, size)

@@ -1,0 +1,55 @@
+"""Confidence intervals by batch means, and the signs that they cannot be trusted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.numerics.arrays import Floats
+
+LEVEL = 0.95
+BATCHES = 32
+SLICES_PER_BATCH = 4
+SLICES = BATCHES * SLICES_PER_BATCH
+
+# Student's t for that level, with BATCHES - 1 degrees of freedom.
+STUDENT = 2.0395134464
+# Four standard errors of an independent series. Below it, whole batches correlate by less than 0.1.
+_MOST_CORRELATION = 0.35
+_LEAST_BATCHES_WITH_EVENTS = 16
+_ROUNDING = 1e-9
+
+
+class Interval(NamedTuple):
+    """An estimate, NaN if nothing was observed, and the half-width of its interval."""
+
+    value: float
+    margin: float
+    rare: bool
+    """Too few batches saw the event for their mean to be nearly normal."""
+    correlated: bool
+
+
+def ratio(numerators: Floats, denominators: Floats) -> Interval:
+    """The ratio of two sums, from their parts in each slice or in each batch, by the delta method."""
+    total = float(denominators.sum())
+    if not total:
+        return Interval(math.nan, math.inf, rare=True, correlated=False)
+    value = float(numerators.sum()) / total
+    if not value:
+        return Interval(0.0, math.inf, rare=True, correlated=False)
+    residuals = (numerators - value * denominators) / (value * total)
+    by_batch = residuals.reshape(BATCHES, -1).sum(axis=1)
+    margin = STUDENT * math.sqrt(float(by_batch @ by_batch) * BATCHES / (BATCHES - 1))
+    with_events = min(_batches_with(numerators), _batches_with(denominators))
+    rare = with_events < _LEAST_BATCHES_WITH_EVENTS
+    correlated = (
+        residuals.size == SLICES
+        and margin > _ROUNDING
+        and float(residuals[1:] @ residuals[:-1]) > _MOST_CORRELATION * float(residuals @ residuals)
+    )
+    return Interval(value, value * max(margin, _ROUNDING) if with_events > 1 else math.inf, rare, correlated)
+
+
+def _batches_with(parts: Floats) -> int:
+    return int(np.count_nonzero(parts.reshape(BATCHES, -1).any(axis=1)))
