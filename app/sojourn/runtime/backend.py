@@ -28,7 +28,8 @@ class Backend(Protocol):
     async def run(self, message: Message, lane: Lane, patient: bool) -> Message:
         """Have a solver process obey the message. Cancelling the call stops that process.
 
-        An outage raises `UnavailableError`, unless the caller is `patient` and waits it out.
+        A task that keeps killing its process has a problem as its outcome. An outage raises
+        `UnavailableError`, unless the caller is `patient` and waits it out.
         """
 
     async def recall(self, key: str) -> bytes | None:

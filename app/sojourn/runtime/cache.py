@@ -25,6 +25,11 @@ ENTRY_OVERHEAD = 400
 LARGEST_SHARE = 4
 """No reply may take more than one part in this many of a cache."""
 
+_LIGHT_TYPES = (
+    *(None, "deterministic", "exponential", "erlang", "gamma", "lognormal", "hyperexponential", "uniform"),
+    *("weibull", "pareto", "empirical", "histogram", "fixed", "geometric", "pmf"),
+)
+
 
 @functools.cache
 def solver_version() -> str:
@@ -36,11 +41,11 @@ def solver_version() -> str:
 
 
 def canonical(work: Work) -> tuple[Work, SolveRequest | None]:
-    """The same request in one spelling, and for `solve` its parsed form. Raises if it is plainly wrong."""
+    """The same request in one spelling, and for a light `solve` its parsed form. It may refuse it."""
     if len(work.body) > SMALL_BODY or work.operation == "fit":
         return work, None
     raw = read_request(work.body)
-    if work.operation == "solve":
+    if work.operation == "solve" and _is_light(raw):
         request = parse(SolveRequest, raw)
         return Work("solve", request.model_dump_json().encode()), request
     if isinstance(raw, dict):
@@ -48,6 +53,18 @@ def canonical(work: Work) -> tuple[Work, SolveRequest | None]:
         raw = [(name, json.dumps(raw[name], sort_keys=name == "system")) for name in sorted(raw)]
         return work._replace(body=json.dumps(raw).encode()), None
     return work, None
+
+
+def _is_light(raw: Any) -> bool:
+    """Whether validation is trivial. Other laws solve equations as they are built."""
+    system = raw.get("system") if isinstance(raw, dict) else None
+    pending = [system]
+    while pending:
+        if isinstance(part := pending.pop(), dict):
+            if part.get("type") not in _LIGHT_TYPES:
+                return False
+            pending += part.values()
+    return True
 
 
 class Cache:

@@ -4,11 +4,10 @@ import asyncio
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sojourn.errors import UnavailableError
 from sojourn.runtime.backend import Backend
 from sojourn.runtime.pool import Nursery, Pool, Process
 from sojourn.runtime.settings import Settings
-from sojourn.runtime.wire import DONE, ROUND, Message, checked, failure
+from sojourn.runtime.wire import DONE, ROUND, Message, checked
 from sojourn.runtime.work import PLANNED, Lane, Work
 
 PLANS_AT_ONCE = 4
@@ -69,13 +68,7 @@ class Conductor:
         async def feed() -> None:
             for index in waiting:
                 _, task = checked(await planner.call([b"fetch", b"%d" % index]))
-                try:
-                    outcome = await self._run([b"task", task], lane)
-                except UnavailableError as error:
-                    # A task that kills its workers spoils only its rows. An outage spoils the request.
-                    if not self._for_jobs:
-                        await self._backend.require_ready()
-                    outcome = failure(error)
+                outcome = await self._run([b"task", task], lane)
                 checked(await planner.call([b"store", b"%d" % index, *outcome]))
                 succeeded.append(outcome[0] == DONE)
                 on_progress(span[0] + (span[1] - span[0]) * len(succeeded) / count)

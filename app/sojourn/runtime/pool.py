@@ -18,7 +18,7 @@ from sojourn.errors import UnavailableError
 from sojourn.runtime.logs import log
 from sojourn.runtime.metrics import LOST_TASKS
 from sojourn.runtime.settings import ONE_THREAD, Settings
-from sojourn.runtime.wire import HEAD, Message, head_of, lengths_in, pack
+from sojourn.runtime.wire import HEAD, Message, failure, head_of, lengths_in, pack
 
 MOST_ATTEMPTS = 3
 SLICE = 2**18
@@ -70,9 +70,9 @@ class Process:
         if sum(map(len, message)) <= SLICE:
             self._write(pack(message))
             return
-        for part in map(memoryview, (head_of(message), *message)):
+        for part in (head_of(message), *message):
             for start in range(0, len(part), SLICE):
-                self._write(part[start : start + SLICE])
+                self._write(memoryview(part)[start : start + SLICE])
                 await self._writer.drain()
 
     def _write(self, data: bytes | memoryview) -> None:
@@ -145,7 +145,10 @@ class Pool:
         self._idle.append(await self._nursery.spawn(self._niceness))
 
     async def run(self, message: Message) -> Message:
-        return await self.use(lambda process: process.call(message))
+        try:
+            return await self.use(lambda process: process.call(message))
+        except UnavailableError as error:
+            return failure(error)
 
     async def use(self, action: Callable[[Process], Awaitable[Result]]) -> Result:
         """Lend a process to `action`, and start over with a new one if it dies."""

@@ -47,10 +47,8 @@ class Verbs:
         kind: Any = operations.REQUESTS[work.operation]
         if work.operation == "fit":
             validate(kind, decode(work.options))
-        elif work.operation in ("solve", "simulate"):
-            parse(kind, work.request())
         else:
-            next(operations.plan(work.operation, work.request()), None)
+            parse(kind, work.request())
         return [DONE]
 
     def tabulate(self, reply: bytes) -> Message:

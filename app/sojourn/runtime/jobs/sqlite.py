@@ -24,7 +24,7 @@ _SCHEMA = (
         id TEXT PRIMARY KEY, owner TEXT NOT NULL, operation TEXT NOT NULL, status TEXT NOT NULL,
         progress REAL NOT NULL, created_at REAL NOT NULL, expires_at REAL NOT NULL,
         idempotency_key TEXT, fingerprint TEXT NOT NULL, size INTEGER NOT NULL,
-        token TEXT, leased_until REAL,
+        token TEXT, leased_until REAL, fetched INTEGER NOT NULL,
         UNIQUE (owner, idempotency_key))""",
     "CREATE INDEX unfinished ON jobs (created_at) WHERE leased_until IS NOT NULL",
     "CREATE INDEX finished ON jobs (expires_at) WHERE leased_until IS NULL",
@@ -109,11 +109,9 @@ class SqliteJobs:
                 if earlier[1] != fingerprint:
                     raise key_in_use()
                 return self._read(earlier[0], job.owner)
-            count, size = database.execute("SELECT count(*), total(size) FROM jobs").fetchone()
-            if count >= self._settings.max_jobs or size + len(work.body) > self._settings.max_job_bytes:
-                raise store_is_full()
+            self._make_room(len(work.body))
             database.execute(
-                "INSERT INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, 0)",
+                "INSERT INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, 0, 0)",
                 [*job[:-1], idempotency_key, fingerprint, len(work.body)],
             )
             database.execute("INSERT INTO requests VALUES (?, ?, ?)", [job.id, work.options, work.body])
@@ -121,7 +119,12 @@ class SqliteJobs:
 
     @_in_thread
     def get(self, job_id: str, owner: str) -> Job:
-        return self._read(job_id, owner)
+        job = self._read(job_id, owner)
+        if job.status not in ("queued", "running"):
+            # A full disk must not stop a read.
+            with contextlib.suppress(sqlite3.Error):
+                self._database.execute("UPDATE jobs SET fetched = 1 WHERE id = ? AND NOT fetched", [job_id])
+        return job
 
     @_in_thread
     def cancel(self, job_id: str, owner: str) -> bool:
@@ -165,6 +168,17 @@ class SqliteJobs:
     @_in_thread
     def purge(self) -> None:
         self._database.execute(f"DELETE FROM jobs WHERE {_EXPIRED}", [time.time()])
+
+    def _make_room(self, needed: int) -> None:
+        count, size = self._database.execute("SELECT count(*), total(size) FROM jobs").fetchone()
+        while count >= self._settings.max_jobs or size + needed > self._settings.max_job_bytes:
+            oldest = self._database.execute(
+                "SELECT id, size FROM jobs WHERE leased_until IS NULL AND fetched ORDER BY expires_at LIMIT 1"
+            ).fetchone()
+            if not oldest:
+                raise store_is_full()
+            self._database.execute("DELETE FROM jobs WHERE id = ?", [oldest[0]])
+            count, size = count - 1, size - oldest[1]
 
     def _read(self, job_id: str, owner: str) -> Job:
         rows = self._database.execute(

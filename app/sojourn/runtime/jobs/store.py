@@ -19,7 +19,7 @@ class Job(NamedTuple):
     progress: float
     created_at: float
     expires_at: float
-    """It is kept until then at least. The time moves on when the job ends."""
+    """It moves on when the job ends, and an unfinished job never expires."""
     outcome: bytes | None = None
     """The result or the problem, as JSON."""
 
@@ -38,7 +38,8 @@ class JobStore(Protocol):
     async def add(self, job: Job, work: Work, idempotency_key: str | None, fingerprint: str) -> Job:
         """Store the job, or return the one that its owner stored under the same key."""
 
-    async def get(self, job_id: str, owner: str) -> Job: ...
+    async def get(self, job_id: str, owner: str) -> Job:
+        """Once a job that has ended is fetched, a full store may drop it to make room."""
 
     async def cancel(self, job_id: str, owner: str) -> bool:
         """False if there is no such job, or it has ended."""
@@ -78,5 +79,5 @@ def key_in_use() -> ConflictError:
 
 def store_is_full() -> OverloadedError:
     return OverloadedError(
-        "The job store is full. Try again when older jobs have expired, or send the request without Prefer."
+        "The job store is full. Fetch or cancel older jobs, or send the request without Prefer."
     )

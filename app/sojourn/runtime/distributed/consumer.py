@@ -1,0 +1,79 @@
+"""One lane of a worker: a Celery worker whose processes run the tasks."""
+
+import contextlib
+import io
+import os
+import secrets
+import time
+from typing import Any
+
+from celery import signals
+from celery.platforms import set_pdeathsig
+from redis import Redis, RedisError
+
+from sojourn.runtime.distributed import scripts
+from sojourn.runtime.distributed.broker import SOCKET_OPTIONS, TASK_NAME, celery_app, queue_of, url_of
+from sojourn.runtime.logs import log
+from sojourn.runtime.pool import MOST_ATTEMPTS
+from sojourn.runtime.settings import Settings
+from sojourn.runtime.verbs import Verbs, confine
+from sojourn.runtime.wire import pack, unpack
+from sojourn.runtime.work import Lane
+
+
+def consume(settings: Settings, lane: Lane, reports: int) -> None:
+    """Run until SIGTERM. Each process writes what it is doing to the pipe `reports`, a line at a time."""
+    set_pdeathsig("SIGKILL")
+    # Celery prints a few lines of its own, which would break up the JSON logs.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    app = celery_app(settings)
+    redis = Redis.from_url(url_of(settings), **SOCKET_OPTIONS)
+    take, deliver = map(redis.register_script, (scripts.TAKE, scripts.DELIVER))
+    lease = round(1000 * settings.lease)
+
+    def report(*words: str) -> None:
+        os.write(reports, " ".join([str(os.getpid()), *words]).encode() + b"\n")
+
+    def run(task_id: str) -> None:
+        holder, message = secrets.token_hex(8), None
+        # Whatever fails here, the replica sends the task again.
+        with contextlib.suppress(RedisError):
+            message = take(args=[task_id, lease, holder, MOST_ATTEMPTS])
+        if not message:
+            return
+        report("began", task_id, holder)
+        try:
+            outcome = pack(Verbs().obey(unpack(io.BytesIO(message).read)))
+            patience = time.monotonic() + settings.lease
+            while time.monotonic() < patience:
+                with contextlib.suppress(RedisError):
+                    deliver(args=[task_id, lease, outcome])
+                    return
+                time.sleep(0.2)
+        finally:
+            report("ended")
+
+    def prepare_process(**_: Any) -> None:
+        set_pdeathsig("SIGKILL")
+        confine(settings.worker_memory_bytes, settings.bulk_niceness if lane == "bulk" else 0)
+
+    def announce(**_: Any) -> None:
+        report("ready", lane)
+        log.info("Worker ready", lane=lane, processes=settings.workers)
+
+    app.task(name=TASK_NAME)(run)
+    # Any receiver at all keeps Celery from setting up logs of its own.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    signals.worker_process_init.connect(prepare_process, weak=False)
+    signals.worker_ready.connect(announce, weak=False)
+    app.Worker(
+        hostname=f"{lane}-{os.getpid()}@sojourn",
+        queues=[queue_of(lane)],
+        concurrency=settings.workers,
+        pool_cls="prefork",
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    ).start()
