@@ -8,10 +8,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --python-version 3.11 \
 	--custom-compile-command "make pins" $(if $(UPGRADE),--upgrade)
 
-.PHONY: help serve test lint openapi pins bench
+.PHONY: help serve test lint openapi scenarios pins bench
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
 
 serve: $(VENV)/.runtime ## Start the service (HOST=127.0.0.1 PORT=8000)
 	@exec $(BIN)/sojourn serve $(if $(HOST),--host $(HOST)) $(if $(PORT),--port $(PORT))
@@ -30,6 +30,12 @@ lint: $(VENV)/.dev ## Check style, types, layers and the Dockerfile
 openapi: $(VENV)/.runtime ## Write openapi/openapi.json
 	$(BIN)/python -m sojourn.api.openapi > $(VENV)/openapi.json
 	mv $(VENV)/openapi.json openapi/openapi.json
+
+scenarios: | $(BIN)/pip ## Copy examples/ into the workbench
+	$(BIN)/python -c 'import json, pathlib; \
+		paths = sorted(pathlib.Path("examples").glob("*.json")); \
+		print(json.dumps({path.stem: json.loads(path.read_bytes()) for path in paths}, indent=2))' \
+		> app/sojourn/web/scenarios.json
 
 pins: $(VENV)/.dev ## Write requirements/ from pyproject.toml (UPGRADE=1 takes the newest versions)
 	$(COMPILE) pyproject.toml --extra redis -o requirements/runtime.txt

@@ -1,0 +1,91 @@
+// The objective over two varied fields, as a table of coloured cells.
+
+import { element } from "../core/dom.js";
+import { number } from "../core/format.js";
+import { axisTitle } from "./curve.js";
+import { legendItem } from "./plot.js";
+
+const MOST_LABELS = 8;
+
+const distinct = (values) => [...new Set(values)].sort((a, b) => a - b);
+
+function heading(scope, values, index) {
+  const labelled = index % Math.ceil(values.length / MOST_LABELS) === 0;
+  return element(
+    "th",
+    { scope, class: !labelled && "unlabelled" },
+    element("span", {}, number(values[index])),
+  );
+}
+
+/** `points` are {x, y, objective, verdict, isBest, description}. `sign` is 1 where less is better. */
+export function costMap({ points, across, up, unit, sign, onPick }) {
+  const columns = distinct(points.map(({ x }) => x));
+  const rows = distinct(points.map(({ y }) => y)).reverse();
+  const byPlace = new Map(points.map((point) => [`${point.x} ${point.y}`, point]));
+  // By rank, since near instability a few huge costs would wash out all the rest.
+  const ranked = distinct(
+    points.filter(({ verdict }) => verdict === "feasible").map(({ objective }) => sign * objective),
+  );
+
+  function cell(point) {
+    const node = element(
+      "td",
+      {
+        class: point.isBest ? `${point.verdict} best` : point.verdict,
+        title: point.description,
+        onclick: () => onPick(point),
+      },
+      element("span", { class: "unseen" }, point.description),
+    );
+    const rank = ranked.indexOf(sign * point.objective) / Math.max(ranked.length - 1, 1);
+    if (point.verdict === "feasible")
+      node.style.setProperty("--merit", `${Math.round(100 - 92 * rank ** 0.75)}%`);
+    return node;
+  }
+
+  const line = (y, index) =>
+    element(
+      "tr",
+      {},
+      heading("row", rows, index),
+      columns.map((x) => cell(byPlace.get(`${x} ${y}`))),
+    );
+  const grid = element(
+    "table",
+    { "aria-label": `The objective by ${across.label.toLowerCase()} and ${up.label.toLowerCase()}` },
+    element("colgroup", {}, element("col")),
+    element("tbody", {}, rows.map(line)),
+    element(
+      "tfoot",
+      {},
+      element(
+        "tr",
+        {},
+        element("th"),
+        columns.map((_, index) => heading("col", columns, index)),
+      ),
+    ),
+  );
+  const has = (verdict) => points.some((point) => point.verdict === verdict);
+  return element(
+    "figure",
+    {},
+    element(
+      "div",
+      { class: "map" },
+      element("span", { class: "side" }, axisTitle(up, unit)),
+      grid,
+      element("span", { class: "foot" }, axisTitle(across, unit)),
+    ),
+    element(
+      "figcaption",
+      { class: "legend" },
+      points.some(({ isBest }) => isBest) && legendItem("Best", "best"),
+      has("feasible") &&
+        legendItem(`${number(sign * ranked[0])} to ${number(sign * ranked.at(-1))}`, "scale"),
+      has("infeasible") && legendItem("Breaks a constraint", "infeasible"),
+      has("unsolved") && legendItem("Unstable or invalid", "unsolved"),
+    ),
+  );
+}

@@ -1,0 +1,64 @@
+// The distribution of the number present.
+
+import { number, percent } from "../core/format.js";
+import { chart } from "./plot.js";
+
+const UNSEEN = 5e-4;
+const MOST_BARS = 90;
+const MOST_DOTS = 45;
+
+/** The first and last counts that hold a visible share. */
+function extent(pmf) {
+  let total = 0;
+  const below = pmf.map((share) => (total += share));
+  const last = below.findIndex((share) => share >= 1 - UNSEEN);
+  return [
+    Math.max(
+      0,
+      below.findIndex((share) => share >= UNSEEN),
+    ),
+    last < 0 ? pmf.length - 1 : last,
+  ];
+}
+
+export function queueChart(runs) {
+  const having = runs.filter(({ reply }) => reply.distributions.in_system);
+  const extents = having.map(({ reply }) => extent(reply.distributions.in_system.pmf));
+  const last = Math.max(4, ...extents.map(([, end]) => end));
+  const start = Math.min(...extents.map(([begin]) => begin));
+  const first = start > last / 4 ? start : 0;
+  const size = last - first + 1;
+  const pointsOf = (pmf) => pmf.slice(first, last + 1).map((share, at) => [first + at, share]);
+
+  const series = having.flatMap(({ name, color, role, reply }, index) => {
+    const { pmf, pmf_by_speed: speeds } = reply.distributions.in_system;
+    const kind = size <= MOST_BARS ? "bars" : "area";
+    const points = pointsOf(pmf);
+    if (index > 0 && role === "baseline") return { name, color, kind: "dashed", points };
+    if (index > 0) {
+      const every = Math.ceil(size / MOST_DOTS);
+      return { name, color, kind: "dots", size: 5, points: points.filter((_, at) => at % every === 0) };
+    }
+    if (!speeds) return { name, color, kind, points };
+    // The slow part is drawn over the whole, so what stays in sight of the whole is the fast part.
+    return [
+      { name: "Fast", color: "series-4", kind, points, values: speeds.fast.slice(first, last + 1) },
+      { name: "Slow", color, kind, points: pointsOf(speeds.slow) },
+    ];
+  });
+  const highest = series
+    .flatMap(({ points }) => points)
+    .reduce((most, [, share]) => Math.max(most, share), 0);
+  const margin = size <= MOST_BARS ? 0.6 : size / 100;
+  const { mean } = having[0].reply.distributions.in_system;
+  return chart(`Number present: the share of time at each count. The mean is ${number(mean)}.`, {
+    series,
+    x: {
+      label: "Number present",
+      whole: true,
+      range: [first - margin, last + margin],
+      format: (at) => `${number(at)} present`,
+    },
+    y: { label: "Share of time", range: [0, 1.05 * highest || 1], tick: percent, format: percent },
+  });
+}

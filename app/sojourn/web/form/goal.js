@@ -1,0 +1,81 @@
+// The controls of a search: what to make small or large, and the constraints.
+
+import { select } from "../core/dom.js";
+import { addButton, pointerTo } from "./controls.js";
+import { amountField, clause, measureChoices, measureFields, named, rename, row } from "./study.js";
+
+const DIRECTIONS = [
+  ["minimize", "Minimise"],
+  ["maximize", "Maximise"],
+];
+
+export const directionOf = (search) => (search.maximize ? "maximize" : "minimize");
+
+const choicesFor = (bench, search) => [...Object.keys(search.vary), ...measureChoices(bench)];
+
+export function objectiveClause(bench, search) {
+  const direction = directionOf(search);
+  const weights = search[direction];
+  const names = Object.keys(weights);
+  const unused = choicesFor(bench, search).filter((name) => !names.includes(name));
+  const reshape = (focusId) => bench.edited({ redraw: true, focusId });
+
+  const rows = names.map((name, index) => {
+    const options = { pointer: pointerTo(`/${direction}`, name), id: `term-${index}`, name, choices: unused };
+    const fields = measureFields(bench, options, (other) => {
+      if (!names.includes(other)) rename(weights, name, other);
+      reshape();
+    });
+    const weight = amountField(bench, weights, name, {
+      pointer: null,
+      id: `weight-${index}`,
+      label: "Weight",
+    });
+    const remove = () => (delete weights[name], reshape("term:add"));
+    return row([fields, weight], named(bench, name).label.toLowerCase(), names.length > 1 && remove);
+  });
+  const turn = (other) => {
+    delete search[direction];
+    search[other] = weights;
+    reshape();
+  };
+  const add = () => {
+    weights[unused[0]] = 1;
+    reshape(`term-${names.length}`);
+  };
+  const title = select(DIRECTIONS, direction, turn, { id: "direction", "aria-label": "Direction" });
+  return clause(`/${direction}`, title, rows, addButton("Term", "term:add", add));
+}
+
+export function constraintsClause(bench, search) {
+  const constraints = search.subject_to;
+  const reshape = (focusId) => bench.edited({ redraw: true, focusId });
+  const rows = constraints.map((constraint, index) => {
+    const pointer = `/subject_to/${index}`;
+    const { label, dimension } = named(bench, constraint.measure);
+    const options = { pointer, name: constraint.measure, choices: choicesFor(bench, search) };
+    const fields = measureFields(bench, options, (measure, redraw) => {
+      constraint.measure = measure;
+      bench.edited({ redraw });
+    });
+    const placeholder = dimension === "share" ? "0 to 1" : null;
+    const bound = (key, text) =>
+      amountField(bench, constraint, key, {
+        pointer: `${pointer}/${key}`,
+        label: text,
+        dimension,
+        placeholder,
+      });
+    const remove = () => (constraints.splice(index, 1), reshape("constraint:add"));
+    return row(
+      [fields, bound("min", "At least"), bound("max", "At most")],
+      `the constraint on ${label.toLowerCase()}`,
+      remove,
+    );
+  });
+  const add = () => {
+    constraints.push({ measure: "sojourn.p99" });
+    reshape(`/subject_to/${constraints.length - 1}/max`);
+  };
+  return clause("/subject_to", "Subject to", rows, addButton("Constraint", "constraint:add", add));
+}

@@ -1,0 +1,67 @@
+// Reads a model's JSON schema as the few kinds of field that the form can draw.
+
+/** A schema node as {kind, hint, ...}. Children are read on demand, since a mixture contains laws. */
+export function shapeOf(node, root = node) {
+  const { $ref, ...own } = node;
+  if ($ref) return shapeOf({ ...root.$defs[$ref.split("/").pop()], ...own }, root);
+  const { anyOf, ...rest } = node;
+  const given = anyOf?.filter((choice) => choice.type !== "null");
+  if (given?.length === 1) return shapeOf({ ...given[0], ...rest }, root);
+
+  const child = (inner) => shapeOf(inner, root);
+  const shape = {
+    hint: node.description?.replaceAll("`", ""),
+    fallback: node.default,
+    example: node.examples?.[0],
+  };
+  if (node.discriminator) {
+    const tag = node.discriminator.propertyName;
+    const variants = node.oneOf.map(child).map((variant) => [variant.constants[tag], variant]);
+    return { ...shape, kind: "union", tag, variants: new Map(variants) };
+  }
+  if (node.properties) {
+    const all = Object.entries(node.properties);
+    return {
+      ...shape,
+      kind: "object",
+      required: node.required ?? [],
+      constants: Object.fromEntries(all.map(([name, inner]) => [name, inner.const])),
+      fields: () =>
+        new Map(all.filter(([, inner]) => !("const" in inner)).map(([name, inner]) => [name, child(inner)])),
+    };
+  }
+  if (node.enum) return { ...shape, kind: "choice", choices: node.enum };
+  if (node.type === "boolean") return { ...shape, kind: "flag" };
+  if (node.type === "array") {
+    const item = child(node.items);
+    const kind = { union: "components", list: "matrix" }[item.kind] ?? "list";
+    return { ...shape, kind, item, dimension: item.dimension };
+  }
+  if (node.type === "object")
+    return { ...shape, kind: "pairs", dimension: child(node.additionalProperties).dimension };
+  return { ...shape, kind: "number", whole: node.type === "integer", dimension: node["x-dimension"] };
+}
+
+/** The numbers that can be varied, by dotted path: those in use, and the system's own whole options. */
+export function numericFields(shape, value, prefix = "") {
+  if (shape.kind === "union") shape = shape.variants.get(value?.[shape.tag]);
+  if (shape?.kind !== "object" || !value) return new Map();
+  return new Map(
+    [...shape.fields()].flatMap(([name, field]) => {
+      if (field.kind !== "number") return [...numericFields(field, value[name], `${prefix}${name}.`)];
+      const inUse = name in value || (field.whole && !prefix);
+      return inUse ? [[prefix + name, { ...field, value: value[name] ?? field.fallback }]] : [];
+    }),
+  );
+}
+
+/** Sets the field at a dotted path. A path that leads nowhere is left alone. */
+export function setField(system, path, value) {
+  const names = path.split(".");
+  const last = names.pop();
+  const parent = names.reduce(
+    (node, name) => (node && Object.hasOwn(node, name) ? node[name] : null),
+    system,
+  );
+  if (parent && typeof parent === "object") parent[last] = value;
+}

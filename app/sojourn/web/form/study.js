@@ -1,0 +1,135 @@
+// The controls that a sweep and a search share: the fields to vary, and measures to pick.
+
+import { element } from "../core/dom.js";
+import { rounded } from "../core/format.js";
+import { roughly, suffixOf } from "../core/units.js";
+import { measureNamed, pathName } from "../core/words.js";
+import { addButton, choiceField, field, pointerTo, removeButton, textField } from "./controls.js";
+import { numericFields } from "./schema.js";
+
+const MOST_VARIED = 3;
+const PARTS = ["p50", "p90", "p95", "p99", "p99.9", "tail"];
+const PLOTTED = ["sojourn", "wait", "workload", "in_system"];
+
+export const variables = (bench) => numericFields(bench.shape, bench.state.system);
+
+/** The label and dimension of a varied field or a measure. */
+export function named(bench, name) {
+  const variable = variables(bench).get(name);
+  return variable ? { ...variable, label: pathName(name) } : measureNamed(name, bench.state.time_unit);
+}
+
+export function suggestRange({ value, whole }, unit) {
+  const size = roughly(value, unit) || (whole ? 10 : 1);
+  if (!whole) return { from: rounded(size / 10, 2), to: rounded(size * 1.5, 2) };
+  return { from: Math.max(1, Math.floor(size / 2)), to: Math.max(8, Math.ceil(size * 1.5)) };
+}
+
+/** Replaces a key in place, and keeps the order. */
+export function rename(object, from, to, value = object[from]) {
+  for (const [key, old] of Object.entries(object)) {
+    delete object[key];
+    object[key === from ? to : key] = key === from ? value : old;
+  }
+}
+
+export function clause(pointer, title, rows, adder) {
+  return element(
+    "div",
+    { class: "clause" },
+    field({ pointer, label: title }),
+    rows,
+    adder && element("div", { class: "offers" }, adder),
+  );
+}
+
+export const row = (fields, what, onRemove) =>
+  element("div", { class: "row" }, fields, onRemove && removeButton(what, onRemove));
+
+/** A box for `object[key]`. */
+export function amountField(bench, object, key, options, kind) {
+  const onValue = (value) => {
+    object[key] = value;
+    bench.edited();
+  };
+  return textField(
+    { ...options, suffix: suffixOf(options.dimension, bench.state.time_unit) },
+    object[key],
+    onValue,
+    kind,
+  );
+}
+
+export function varyClause(bench, vary, stepPlaceholder) {
+  const fields = variables(bench);
+  const unit = bench.state.time_unit;
+  const paths = Object.keys(vary);
+  const unused = [...fields.keys()].filter((path) => !paths.includes(path));
+  const reshape = (path) =>
+    bench.edited({ redraw: true, focusId: path ? pointerTo("/vary", path) : "vary:add" });
+
+  const rows = paths.map((path) => {
+    const pointer = pointerTo("/vary", path);
+    const { dimension, whole } = fields.get(path) ?? {};
+    const box = (key, label, placeholder, kind) =>
+      amountField(
+        bench,
+        vary[path],
+        key,
+        { pointer: `${pointer}/${key}`, label, dimension, placeholder },
+        kind,
+      );
+    const choices = [path, ...unused].map((name) => [name, pathName(name)]);
+    const choice = choiceField({ pointer, label: "Field" }, choices, path, (other) => {
+      rename(vary, path, other, suggestRange(fields.get(other), unit));
+      reshape(other);
+    });
+    const range = vary[path].values
+      ? box("values", "Values", null, "list")
+      : [box("from", "From"), box("to", "To"), box("step", "Step", stepPlaceholder(whole))];
+    return row(
+      [choice, range],
+      pathName(path).toLowerCase(),
+      paths.length > 1 && (() => (delete vary[path], reshape())),
+    );
+  });
+  const add = () => {
+    vary[unused[0]] = suggestRange(fields.get(unused[0]), unit);
+    reshape(unused[0]);
+  };
+  return clause(
+    "/vary",
+    "Vary",
+    rows,
+    unused.length > 0 && paths.length < MOST_VARIED && addButton("Field to vary", "vary:add", add),
+  );
+}
+
+const needsTime = (name) => name === "service_level" || name.endsWith(".tail");
+
+export function measureChoices({ model }) {
+  const distributions = PLOTTED.filter((name) => model.distributions.includes(name));
+  const parts = distributions.flatMap((name) => PARTS.map((part) => `${name}.${part}`));
+  return [...model.measures, ...(model.name === "multi_server" ? ["service_level"] : []), ...parts];
+}
+
+/**
+ * Picks a name such as `mean_wait` or `wait.tail@20` out of `choices`. `onName` is told the new name, and
+ * whether the choice itself changed.
+ */
+export function measureFields(bench, { pointer, id = pointer, name, choices }, onName) {
+  const [base, at] = name.split("@");
+  const unit = bench.state.time_unit;
+  const labelled = [...new Set([...choices, base])].map((choice) => [choice, named(bench, choice).label]);
+  const usualTime = at ?? bench.state.report.tail_at[0] ?? 1;
+  const choice = choiceField({ pointer, id, label: "Measure" }, labelled, base, (other) =>
+    onName(needsTime(other) ? `${other}@${usualTime}` : other, true),
+  );
+  const timing = {
+    pointer: null,
+    id: `${id}:at`,
+    label: "At",
+    suffix: base.startsWith("in_system") ? "" : suffixOf("time", unit),
+  };
+  return [choice, needsTime(base) && textField(timing, at, (time) => onName(`${base}@${time ?? ""}`, false))];
+}

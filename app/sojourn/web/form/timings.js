@@ -1,0 +1,188 @@
+// A file of timings becomes the service time: the service reads it, and a dialog shows what it found.
+
+import { post, Problem } from "../core/api.js";
+import { button, byId, element, rebuild, toast } from "../core/dom.js";
+import { number, percent, quantity, rounded } from "../core/format.js";
+import { stateFor } from "../core/state.js";
+import { conversion, UNITS } from "../core/units.js";
+import { choiceName } from "../core/words.js";
+import { notice } from "../views/problem.js";
+import { figures, warningsNotice } from "../views/tables.js";
+import { choiceField, field } from "./controls.js";
+
+const PLAIN_LOAD = 0.7;
+const UNIT_CHOICES = [
+  ["", "As the file says"],
+  ...Object.entries(UNITS).map(([symbol, { name }]) => [symbol, name]),
+];
+const DECIMAL_CHOICES = [
+  ["", "Detect"],
+  ["point", "Point"],
+  ["comma", "Comma"],
+];
+
+/** One server and nothing else, at a load that shows some queueing. */
+function plainSystem(service, { summary, time_unit }) {
+  const per = UNITS[time_unit].seconds < 1 ? "s" : time_unit;
+  const rate = rounded((PLAIN_LOAD / summary.mean) * conversion("rate", time_unit, per));
+  const system = { model: "mg1", arrival_rate: per === time_unit ? rate : `${rate}/${per}`, service };
+  return stateFor("mg1", { system, request: { time_unit } });
+}
+
+function review(file, bench) {
+  const dialog = byId("timings-dialog");
+  const options = {};
+  let reading, reply, problem;
+  let chosen = "";
+
+  async function read() {
+    reading?.abort();
+    const { signal } = (reading = new AbortController());
+    reply = problem = null;
+    chosen = "";
+    draw();
+    const query = new URLSearchParams(Object.entries(options).filter(([, value]) => value));
+    try {
+      reply = await post(`v1/fit?${query}`, file, { signal });
+    } catch (error) {
+      if (signal.aborted) return;
+      problem =
+        error instanceof Problem ? error : { title: "The file could not be read", detail: String(error) };
+    }
+    if (reply?.source.format === "jmeter" && !reply.time_unit) set("unit", "ms");
+    else draw();
+  }
+
+  function set(name, value) {
+    options[name] = value;
+    read();
+  }
+
+  function use(apply) {
+    apply(reply.fits.find(({ name }) => name === chosen)?.law ?? reply.law);
+    dialog.close();
+    toast(`The service time now comes from ${file.name}.`);
+  }
+
+  const about = (name, label, hint) => ({ id: `timings-${name}`, pointer: null, label, hint });
+  const choice = (name, label, choices) =>
+    choiceField(about(name, label), choices, options[name] ?? "", (value) => set(name, value));
+  const box = (name, label, placeholder) =>
+    field(
+      about(name, label),
+      element("input", {
+        value: options[name],
+        placeholder,
+        onchange: (event) => set(name, event.target.value.trim()),
+      }),
+    );
+
+  function findings() {
+    const { summary, fits, warnings, time_unit: unit } = reply;
+    const time = (name) => (unit ? quantity(summary[name], "time", unit, 3) : number(summary[name], 3));
+    const laws = fits.map(({ name, ks_distance }) => [
+      name,
+      `${choiceName(name)}, within ${percent(ks_distance, 2)}`,
+    ]);
+    const noUnit = "The file states no unit. Choose one above.";
+    return [
+      figures([
+        { label: "Timings", value: number(summary.count) },
+        { label: "Mean", value: time("mean") },
+        { label: "p50", value: time("p50") },
+        { label: "p99", value: time("p99") },
+      ]),
+      choiceField(
+        about("law", "Use them"),
+        [["", "As measured"], ...laws],
+        chosen,
+        (name) => (chosen = name),
+      ),
+      warningsNotice(warnings.map(({ code, detail }) => (code === "unit_unknown" ? noUnit : detail))),
+    ];
+  }
+
+  function draw() {
+    const ready = Boolean(reply?.time_unit && reply.summary.mean > 0);
+    const takesLaw = bench.shape.fields().has("service");
+    const here = () =>
+      use((service) => bench.change({ system: { ...bench.state.system, service }, edited: true }));
+    const afresh = () => use((service) => bench.load(plainSystem(service, reply)));
+    const skip = element("input", {
+      type: "checkbox",
+      checked: options.skip_invalid,
+      onchange: (event) => set("skip_invalid", event.target.checked),
+    });
+    rebuild(
+      dialog,
+      element(
+        "form",
+        { onsubmit: (event) => event.preventDefault() },
+        element("h2", { id: "timings-title" }, `Timings from ${file.name}`),
+        choice("unit", "Unit of its numbers", UNIT_CHOICES),
+        box("column", "Column", reply?.source.column ?? "Detect"),
+        element(
+          "details",
+          { open: Boolean(problem || dialog.querySelector("details")?.open) },
+          element("summary", { id: "timings-more" }, "More ways to read it"),
+          box("metric", "Prometheus metric", "Detect"),
+          box("labels", "Only with these labels", "route=/pay"),
+          choice("decimal", "Decimal mark", DECIMAL_CHOICES),
+          field(about("skip_invalid", "Skip invalid rows"), skip),
+        ),
+        element(
+          "div",
+          { class: "stack", role: "status" },
+          problem
+            ? notice(problem.title, [problem.detail])
+            : reply
+              ? findings()
+              : element("progress", { "aria-label": "Reading" }),
+        ),
+        !takesLaw &&
+          element(
+            "p",
+            { class: "hint" },
+            "The current model has service rates, and takes no measured times.",
+          ),
+        element(
+          "div",
+          { class: "buttons" },
+          takesLaw &&
+            button("Use in this system", here, { id: "timings-use", class: "primary", disabled: !ready }),
+          button("Start a plain system", afresh, {
+            id: "timings-plain",
+            disabled: !ready,
+            title: "One server with these timings, and nothing else",
+          }),
+          button("Cancel", () => dialog.close(), { id: "timings-cancel" }),
+        ),
+      ),
+    );
+  }
+
+  dialog.onclose?.();
+  dialog.onclose = () => reading.abort();
+  dialog.replaceChildren();
+  read();
+  if (!dialog.open) dialog.showModal();
+}
+
+export function connectTimings(bench) {
+  const input = byId("file");
+  byId("choose-file").onclick = () => input.click();
+  input.onchange = () => {
+    if (input.files.length) review(input.files[0], bench);
+    input.value = "";
+  };
+  const whenFiles = (action) => (event) => {
+    if (!event.dataTransfer?.types.includes("Files")) return;
+    event.preventDefault();
+    document.body.classList.toggle("dragging", event.type === "dragover");
+    action?.(event.dataTransfer.files);
+  };
+  window.ondragover = window.ondragleave = whenFiles();
+  window.ondrop = whenFiles((files) =>
+    files.length === 1 ? review(files[0], bench) : toast("Drop one file at a time."),
+  );
+}

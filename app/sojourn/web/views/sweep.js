@@ -1,0 +1,175 @@
+// How measures move as fields vary.
+
+import { COLORS, curveChart } from "../charts/curve.js";
+import { card, element, table } from "../core/dom.js";
+import { number, quantity, rounded } from "../core/format.js";
+import { systemRequest } from "../core/state.js";
+import { roughly } from "../core/units.js";
+import { addButton } from "../form/controls.js";
+import {
+  clause,
+  measureChoices,
+  measureFields,
+  named,
+  row,
+  suggestRange,
+  variables,
+  varyClause,
+} from "../form/study.js";
+import { warningsNotice } from "./tables.js";
+
+const STEPS_ACROSS = 40;
+const MOST_ROWS = 200;
+const MOST_CHARTS = 6;
+const MOST_WARNINGS = 3;
+
+function settings(bench) {
+  const [path, variable] = [...variables(bench)][0] ?? [];
+  bench.state.sweep ??= {
+    vary: path ? { [path]: suggestRange(variable, bench.state.time_unit) } : {},
+    measures: ["mean_wait", "sojourn.p99"],
+  };
+  return bench.state.sweep;
+}
+
+function question(bench) {
+  const { vary, measures } = settings(bench);
+  const choices = measureChoices(bench);
+  const reshape = (focusId) => bench.edited({ redraw: true, focusId });
+  const rows = measures.map((name, index) => {
+    const fields = measureFields(bench, { pointer: `/measures/${index}`, name, choices }, (other, redraw) => {
+      measures[index] = other;
+      bench.edited({ redraw });
+    });
+    const remove = () => (measures.splice(index, 1), reshape("measures:add"));
+    return row(fields, named(bench, name).label.toLowerCase(), measures.length > 1 && remove);
+  });
+  const add = () => {
+    measures.push(choices.find((name) => !measures.includes(name)));
+    reshape(`/measures/${measures.length - 1}`);
+  };
+  const plot = clause(
+    "/measures",
+    "Plot",
+    rows,
+    measures.length < MOST_CHARTS && addButton("Measure", "measures:add", add),
+  );
+  return element(
+    "div",
+    { class: "card clauses" },
+    varyClause(bench, vary, () => "auto"),
+    plot,
+  );
+}
+
+/** A round step that crosses `span` in at most `count` steps. */
+function roundStep(span, count) {
+  const size = 10 ** Math.floor(Math.log10(span / count));
+  return rounded(size * [1, 2, 2.5, 5, 10].find((factor) => span / (size * factor) <= count + 1e-9));
+}
+
+function request(bench) {
+  const { vary, measures } = settings(bench);
+  const unit = bench.state.time_unit;
+  const stepped = Object.entries(vary).map(([path, range], index) => {
+    const span = roughly(range.to, unit) - roughly(range.from, unit);
+    if (range.step !== undefined || !(span > 0)) return [path, range];
+    const step = roundStep(span, index ? COLORS - 1 : STEPS_ACROSS);
+    return [path, { ...range, step: named(bench, path).whole ? Math.ceil(step) : step }];
+  });
+  return { ...systemRequest(bench.state), vary: Object.fromEntries(stepped), measures };
+}
+
+export function sweepCsv({ columns, rows }) {
+  const described = ({ code, detail }) => `${code}: ${detail}`;
+  const line = ({ parameters, measures = {}, error, warnings = [] }) => [
+    ...columns.parameters.map((name) => parameters[name]),
+    ...columns.measures.map((name) => measures[name]),
+    error && described(error),
+    warnings.map(described).join(" "),
+  ];
+  return [[...columns.parameters, ...columns.measures, "error", "warnings"], ...rows.map(line)];
+}
+
+/** What the rows that failed or warned have to say, briefly. */
+function remarks(rows) {
+  const failed = rows.filter(({ error }) => error);
+  const byCode = new Map(failed.toReversed().map(({ error }) => [error.code, error]));
+  const failures = [...byCode].map(([code, { detail }]) => {
+    const share = `${number(failed.filter(({ error }) => error.code === code).length)} of ${number(rows.length)} points`;
+    return code === "unstable"
+      ? `At ${share} the queue grows without bound.`
+      : `At ${share} there is no answer. The first: ${detail}`;
+  });
+  const warnings = new Map(
+    rows.flatMap((one) => one.warnings ?? []).map(({ code, detail }) => [code, detail]),
+  );
+  return [...failures, ...[...warnings.values()].slice(0, MOST_WARNINGS)];
+}
+
+function results(bench, reply) {
+  const { columns, rows } = reply;
+  const unit = bench.state.time_unit;
+  const about = new Map(
+    [...columns.parameters, ...columns.measures].map((name) => [name, named(bench, name)]),
+  );
+  const shown = (name, value) => quantity(value, about.get(name).dimension, unit);
+  const [first, ...others] = columns.parameters;
+
+  const lines = new Map();
+  for (const one of rows) {
+    const name = others
+      .map((path) => `${about.get(path).label} ${shown(path, one.parameters[path])}`)
+      .join(", ");
+    (lines.get(name) ?? lines.set(name, []).get(name)).push(one);
+  }
+  const chartOf = (measure) => {
+    const series = [...lines].slice(0, COLORS).map(([name, members], index) => ({
+      name: name || about.get(measure).label,
+      color: `series-${index + 1}`,
+      kind: "joined",
+      points: members
+        .map((one) => [one.parameters[first], one.measures?.[measure] ?? null])
+        .sort(([a], [b]) => a - b),
+    }));
+    const hasValues = series.some(({ points }) => points.some(([, value]) => value !== null));
+    return (
+      hasValues &&
+      card(
+        about.get(measure).label,
+        curveChart({ series, across: about.get(first), up: about.get(measure), unit }),
+      )
+    );
+  };
+  const cells = ({ parameters, measures, error }) => [
+    ...columns.parameters.map((name) => shown(name, parameters[name])),
+    ...columns.measures.map((name) =>
+      error
+        ? element("small", { title: error.detail }, error.code.replace("_", " "))
+        : shown(name, measures[name]),
+    ),
+  ];
+  const cut = (count, most, what) =>
+    count > most && `The first ${most} of ${number(count)} ${what} are shown. The CSV has all.`;
+  const listing = table(
+    "Points",
+    [...about.values()].map(({ label }) => label),
+    rows.slice(0, MOST_ROWS).map(cells),
+  );
+  const cutRows = cut(rows.length, MOST_ROWS, "points");
+  return {
+    nodes: [
+      warningsNotice([...remarks(rows), cut(lines.size, COLORS, "curves")].filter(Boolean)),
+      element("div", { class: "cards" }, columns.measures.map(chartOf)),
+      card("Points", listing, cutRows && element("p", { class: "hint" }, cutRows)),
+    ],
+    summary: `${number(rows.length)} points`,
+    csv: () => sweepCsv(reply),
+  };
+}
+
+async function run(bench, work, show) {
+  show(results(bench, await work.job("Sweeping", "sweep", request(bench))));
+}
+
+export const sweep = { title: "Sweep", question, request, run };

@@ -1,0 +1,142 @@
+// The numbers of one or more solve replies: headline figures, tables, warnings and CSV rows.
+
+import { card, element, table } from "../core/dom.js";
+import { number, percent, percentileName, quantity, sentence } from "../core/format.js";
+import { measureNamed } from "../core/words.js";
+
+/** A run's measure or quantile, such as `sojourn.p99`, in the page's time unit. Undefined if it has none. */
+function valueOf({ reply, scale }, name) {
+  const [distribution, part] = name.split(/\.(.*)/);
+  const quantile = reply.distributions[distribution]?.quantiles.find(({ p }) => percentileName(p) === part);
+  const value = part ? quantile?.value : reply.measures[name];
+  return value == null ? value : value * scale(measureNamed(name).dimension);
+}
+
+const shown = (run, name, unit, digits) =>
+  quantity(valueOf(run, name), measureNamed(name).dimension, unit, digits);
+
+/** The measures that most people came for, out of those that this reply has. */
+export function headline([run, ...others], unit) {
+  const firstOf = (...names) => names.find((name) => valueOf(run, name) !== undefined);
+  const names = [
+    firstOf("sojourn.p99", "mean_sojourn", "mean_workload"),
+    firstOf("mean_wait"),
+    firstOf("prob_abandon", "prob_blocking", "mean_in_system"),
+    firstOf("utilization"),
+  ];
+  return names.filter(Boolean).map((name) => ({
+    label: measureNamed(name).label,
+    value: shown(run, name, unit),
+    asides: others.map((other) => `${other.name}: ${shown(other, name, unit)}`),
+  }));
+}
+
+export function figures(items) {
+  const figure = ({ label, value, asides = [] }) =>
+    element(
+      "div",
+      {},
+      element("dt", {}, label),
+      element("dd", {}, value),
+      asides.map((text) => element("dd", { class: "aside" }, text)),
+    );
+  return element("dl", { class: "figures" }, items.map(figure));
+}
+
+function withInterval(text, value, interval, format) {
+  if (!interval) return text;
+  const margin = interval.high === null ? "?" : format(interval.high - value);
+  return [text, " ", element("small", {}, `± ${margin}`)];
+}
+
+const heads = (runs) => (runs.length > 1 ? runs.map(({ name }) => name) : ["Value"]);
+
+export function measuresCard(runs, unit) {
+  const names = new Set(runs.flatMap(({ reply }) => Object.keys(reply.measures)));
+  const rows = [...names].map((name) => {
+    const { label, dimension } = measureNamed(name);
+    const margin = (half) => number(dimension === "share" ? 100 * half : half, 2);
+    const cells = runs.map((run) =>
+      withInterval(shown(run, name, unit), valueOf(run, name), run.reply.confidence?.measures[name], margin),
+    );
+    return [element("span", { title: name }, label), ...cells];
+  });
+  return card("Measures", table("Measures", ["Measure", ...heads(runs)], rows));
+}
+
+const rowName = (text, run, index) => (index ? element("small", {}, run.name) : text);
+
+export function percentilesCard(runs, unit) {
+  const distributions = Object.entries(runs[0].reply.distributions);
+  const levels = distributions[0]?.[1].quantiles.map(({ p }) => percentileName(p)) ?? [];
+  const rows = distributions.flatMap(([name]) =>
+    runs.map((run, index) => [
+      rowName(measureNamed(name).label, run, index),
+      ...levels.map((level) => shown(run, `${name}.${level}`, unit, 3)),
+    ]),
+  );
+  return levels.length > 0 && card("Percentiles", table("Percentiles", ["Of", ...levels], rows));
+}
+
+/** The first `count` tails are those that the user asked for. */
+export function targetsCard(runs, unit, count) {
+  const lines = Object.keys(runs[0].reply.distributions)
+    .filter((name) => measureNamed(name).dimension === "time")
+    .map((name) => [`${measureNamed(name).label} above`, (reply) => reply.distributions[name]?.tail]);
+  if (runs[0].reply.service_level) lines.unshift(["Service starts within", (reply) => reply.service_level]);
+  if (!count || !lines.length) return null;
+  const times = lines[0][1](runs[0].reply).slice(0, count);
+  const rows = lines.flatMap(([label, read]) =>
+    runs.map((run, index) => [
+      rowName(label, run, index),
+      ...times.map((_, at) => quantity(read(run.reply)?.[at]?.p, "share")),
+    ]),
+  );
+  const head = ["Share of customers", ...times.map(({ value }) => quantity(value, "time", unit))];
+  return card("Targets", table("Targets", head, rows));
+}
+
+export function accuracyCard(runs) {
+  const line = ({ name, reply: { accuracy, simulation, confidence } }) => {
+    const kind = simulation ? "Estimated" : accuracy.exact ? "Exact" : "Approximate";
+    const error = simulation
+      ? ` ${number(simulation.customers)} customers; ± and whiskers are ${percent(confidence.level)} intervals.`
+      : ` The numerical error is estimated at ${number(accuracy.error_estimate, 1)}.`;
+    const title = runs.length > 1 ? `${name}: ${kind.toLowerCase()}.` : `${kind}.`;
+    return element(
+      "p",
+      { class: "hint" },
+      element("strong", {}, title),
+      ` ${sentence(accuracy.method)}${error}`,
+    );
+  };
+  return card("Accuracy", runs.map(line));
+}
+
+export function warningsNotice(texts) {
+  const lines = [...new Set(texts)].map((text) => element("p", {}, text));
+  return lines.length > 0 && element("div", { class: "notice" }, lines);
+}
+
+/** One row a number, so that a spreadsheet can filter or pivot them. */
+export function csvRows(runs) {
+  const rows = runs.flatMap(({ name: series, reply }) => {
+    const row = (name, at, value) => [series, name, at, value, reply.time_unit];
+    const ofDistribution = ([name, { mean, variance, quantiles, tail, curve = [], pmf = [] }]) => [
+      row(`${name}.mean`, null, mean),
+      row(`${name}.variance`, null, variance),
+      ...quantiles.map(({ p, value }) => row(`${name}.${percentileName(p)}`, null, value)),
+      ...[...tail, ...curve].map(({ p, value }) => row(`${name}.tail`, value, p)),
+      ...pmf.map((share, count) => row(`${name}.pmf`, count, share)),
+    ];
+    return [
+      ...Object.entries(reply.measures).map(([name, value]) => row(name, null, value)),
+      ...(reply.service_level ?? []).map(({ p, value }) => row("service_level", value, p)),
+      ...Object.entries(reply.distributions)
+        .filter(([, found]) => found)
+        .flatMap(ofDistribution),
+      ...reply.warnings.map(({ code, detail }) => row(`warning.${code}`, null, detail)),
+    ];
+  });
+  return [["series", "quantity", "at", "value", "time_unit"], ...rows];
+}
