@@ -99,7 +99,7 @@ class Table(NamedTuple):
 def table_from(tail_function: Transform, size: int) -> Table:
     """The first terms, from the generating function of P(X > k) as a function of 1 - z."""
     circle = Circle(size)
-    values = tail_function(circle.gaps)
+    values = circle.sample(tail_function)
     tails, tail_errors = circle.coefficients(values)
     pmf, errors = circle.coefficients(1 - circle.gaps * values)
     pmf[pmf < errors] = 0.0

@@ -53,20 +53,27 @@ class Circle:
     """
 
     def __init__(self, size: int) -> None:
-        self.size = size
-        self.count = 2 * fft.next_fast_len(4 * size, real=True)
+        self.size = max(size, 8)
+        self.count = 2 * fft.next_fast_len(4 * self.size, real=True)
         self.damping = 32.0 / self.count
         self.gaps: Complexes = -np.expm1(
             -self.damping - 2j * math.pi / self.count * np.arange(self.count // 2 + 1)
         )
         """1 - z at each point, which keeps its digits near z = 1."""
 
+    def sample(self, function: Callable[[Complexes], Complexes]) -> Complexes:
+        """A function of 1 - z at each point, in pieces that keep its temporaries small."""
+        step = 16 * _CHUNK
+        return np.concatenate([function(self.gaps[at : at + step]) for at in range(0, self.gaps.size, step)])
+
     def coefficients(self, values: Complexes) -> Estimate:
         """Their errors are read from the negative powers, which would be zero but for noise and aliasing."""
         damped = fft.irfft(values, self.count)
         growth = np.exp(self.damping * np.arange(self.size))
-        noise = 2 * np.abs(damped[-self.size :]).max() + EPSILON * np.abs(damped).max() / 4
-        return Estimate(damped[: self.size] * growth, noise * growth)
+        last = damped[-self.size :]
+        # Aliased terms vary smoothly, so second differences leave the noise alone.
+        noise = np.abs(np.diff(last[-256:], 2)).max() + EPSILON * np.abs(damped).max() / 4
+        return Estimate(damped[: self.size] * growth, noise * growth + abs(last[-1]))
 
 
 class Moments(NamedTuple):

@@ -1,18 +1,30 @@
 """The `mg1` system: its fields, limits and stability."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
+import numpy as np
 from pydantic import model_validator
 
 from sojourn.laws import Law, PositiveTimeLaw, TimeLaw
-from sojourn.models.base import COMMON_MEASURES, System
+from sojourn.models.base import COMMON_MEASURES, System, Trend
+from sojourn.models.mg1.cycle import Cycle
+from sojourn.models.mg1.unlimited import unlimited_totals
+from sojourn.numerics.arrays import Floats
 from sojourn.spec.fields import SMALLEST, Rate, Spec, Whole, refuse
 
 MAX_CAPACITY = 100_000
 MAX_START_THRESHOLD = 10_000
 MAX_SERVICE_LIMIT = 1_000
+MAX_CAPACITY_WITH_LIMIT = 3_000
+# Wait and sojourn distributions cost more than counts do.
+MAX_TIMES_THRESHOLD = 200
+MAX_TIMES_LIMIT_WITH_CAPACITY = 100
+MAX_TIMES_THRESHOLD_WITH_CAPACITY = 40
+
+_QUICK_LAWS = ("deterministic", "exponential", "erlang", "gamma", "uniform")
+_CONGESTION = ("mean_in_system", "mean_in_queue", "mean_wait", "mean_sojourn", "in_system", "wait", "sojourn")
 
 
 class Vacation(Spec):
@@ -71,6 +83,10 @@ class MG1(System):
         "capacity": MAX_CAPACITY,
         "start_threshold": MAX_START_THRESHOLD,
         "service_limit": MAX_SERVICE_LIMIT,
+        "capacity_with_service_limit": MAX_CAPACITY_WITH_LIMIT,
+        "times_start_threshold_with_vacation_or_service_limit": MAX_TIMES_THRESHOLD,
+        "times_service_limit_with_capacity": MAX_TIMES_LIMIT_WITH_CAPACITY,
+        "times_start_threshold_with_capacity_and_service_limit": MAX_TIMES_THRESHOLD_WITH_CAPACITY,
     }
     example: ClassVar[Mapping[str, Any]] = {
         "model": "mg1",
@@ -87,6 +103,11 @@ class MG1(System):
             refuse(
                 f"the server would never start: give at most the capacity, {self.capacity}", "start_threshold"
             )
+        if self.service_limit and (self.capacity or 0) > MAX_CAPACITY_WITH_LIMIT:
+            cure = (
+                f"with a service limit, give at most {MAX_CAPACITY_WITH_LIMIT:,}, or leave the capacity out"
+            )
+            refuse(cure, "capacity", code="limit_exceeded")
         return self
 
     def measures(self) -> tuple[str, ...]:
@@ -108,3 +129,63 @@ class MG1(System):
         once = (self.first_service or self.service, self.setup, self.vacation and self.vacation.duration)
         cycle = sum(law.moment(1) for law in once if law) + (self.service_limit - 1) * service
         return self.service_limit / cycle if cycle else math.inf
+
+    def cycle(self) -> Cycle:
+        first = self.first_service or self.service
+        return Cycle(
+            self.arrival_rate,
+            # Where every service is a first one, the other law must not count, however heavy its tail.
+            first if 1 in (self.service_limit, self.capacity) else self.service,
+            first,
+            self.setup,
+            self.vacation.duration if self.vacation else None,
+            self.vacation is not None and self.vacation.policy == "multiple",
+            self.start_threshold,
+            self.service_limit,
+            self.capacity,
+        )
+
+    def _is_plain(self) -> bool:
+        return self.start_threshold == 1 and self.service_limit is None and self.capacity is None
+
+    def has_closed_form(self) -> bool:
+        quick = (getattr(law, "type", "") in _QUICK_LAWS for law in self.laws().values())
+        return self._is_plain() and all(quick)
+
+    def measures_over_rates(self, rates: Floats, names: Sequence[str]) -> dict[str, Floats] | None:
+        if not self._is_plain():
+            return None
+        cycle = self.cycle()
+        cycle.rate = cast(float, rates)
+        measures = unlimited_totals(cycle, None).measures(rates)
+        return {name: np.broadcast_to(measures[name], rates.shape) for name in names}
+
+    def trend(self, field: str, quantity: str) -> Trend | None:
+        scales_service = field in ("service.mean", "service.value", "service.scale")
+        if quantity == "stability":
+            if field in ("capacity", "start_threshold") or self.capacity is not None:
+                return 0
+            return -1 if field == "arrival_rate" or scales_service else None
+        if self.service_limit is not None:
+            return None
+        if field == "capacity":
+            return self._trend_with_capacity(quantity)
+        if self.capacity is not None or self.first_service or self.start_threshold > 1:
+            return None
+        # The wait is then that of M/G/1 plus an independent term, which only multiple vacations keep fixed.
+        grows = field == "arrival_rate" or (scales_service and getattr(self.service, "std", None) is None)
+        if grows and quantity == "utilization":
+            return 1
+        steady = self.setup is None and (self.vacation is None or self.vacation.policy == "multiple")
+        return 1 if grows and steady and quantity in _CONGESTION else None
+
+    def _trend_with_capacity(self, quantity: str) -> Trend | None:
+        """With no limit, more room leaves a cycle's visits to the lower counts as they were, and adds one count."""
+        if quantity in ("prob_empty", "prob_vacation", "switch_rate"):
+            return -1
+        if quantity in ("utilization", "mean_busy_period", "mean_served_per_busy_period"):
+            return 1
+        if quantity in ("prob_blocking", "throughput"):
+            # Throughput is a cycle's services over its length. It could fall if the first were much the quickest.
+            return None if self.first_service else (-1 if quantity == "prob_blocking" else 1)
+        return None

@@ -1,0 +1,157 @@
+"""The number served in a busy period that has no limit."""
+
+import math
+
+import numpy as np
+from scipy import signal
+
+from sojourn.models.distributions import NEGLIGIBLE_TAIL, CountDistribution
+from sojourn.models.mg1.cycle import Cycle
+from sojourn.models.mg1.finite import FiniteQueue, crossings
+from sojourn.models.mg1.generating import Functions, moment_transforms
+from sojourn.models.mg1.unlimited import Boundary
+from sojourn.models.transformed import Table, TransformedCount
+from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
+from sojourn.numerics.convolution import growing_renewal
+from sojourn.numerics.taylor import Jet, polynomial
+
+_NEGLIGIBLE = 1e-24
+
+
+def _descent(cycle: Cycle, gap: Complexes) -> Complexes:
+    """1 - E[z^services] for the services that lower the count by one, at z = 1 - gap.
+
+    It solves u (1 - z load + z curvature(u) u) = gap. With the curvature frozen that is a quadratic, whose root
+    already has the square-root behaviour of heavy traffic. The secant method does the rest.
+    """
+    z, rate, load = 1 - gap, cycle.rate, cycle.load(cycle.service)
+    linear = 1 - load + gap * load
+
+    def improved(u: Complexes) -> Complexes:
+        curvature = z * rate**2 * cycle.service.transform(rate * u, 2)
+        root = 2 * gap / (linear + np.sqrt(linear**2 + 4 * curvature * gap))
+        plain = gap + z * u * (load - u * curvature / z)
+        return np.where((np.abs(gap) < 0.3) & (root.real > 0), root, plain)
+
+    last = improved(gap)
+    current = improved(last)
+    last_miss = current - last
+    for _ in range(100):
+        following = improved(current)
+        miss = following - current
+        if (np.abs(miss) <= 8 * EPSILON * np.abs(current)).all():
+            break
+        secant = current - miss * (current - last) / (miss - last_miss)
+        usable = (secant.real > 0) & (np.abs(secant - current) < 4 * np.abs(miss))
+        last, last_miss, current = current, miss, np.where(usable, secant, following)
+    return following
+
+
+def served_unlimited(cycle: Cycle, boundary: Boundary, mean: float) -> CountDistribution:
+    """After the first service, each customer present opens an independent ordinary busy period."""
+
+    def tail_function(gap: Complexes) -> Complexes:
+        at = Functions(cycle, boundary, _descent(cycle, gap))
+        stalled = polynomial(boundary.rest.stalls, at.y) * (at.tail(cycle.vacation) if cycle.multiple else 1)
+        release = at.during(cycle.vacation) - at.gap * stalled
+        left = release * at.during(cycle.setup) * at.during(cycle.first) / at.y
+        return np.asarray((1 - (1 - gap) * left) / gap)
+
+    def variance() -> float:
+        if not cycle.has_moment(2):
+            return math.inf
+        at = Functions(cycle, boundary, Jet(0.0, 1.0), moment_transforms)
+        left = at.release * at.during(cycle.setup) * at.during(cycle.first)
+        spread = 2 * left.square - left.linear - left.linear**2
+        load = cycle.load(cycle.service)
+        each = (cycle.load(cycle.service, 2) + load - load**2) / (1 - load) ** 2
+        return float((mean - 1) * each + spread / (1 - load) ** 2)
+
+    return TransformedCount(tail_function, mean, variance, noise=EPSILON * (16 + 4 * cycle.threshold))
+
+
+def _trimmed(terms: Floats) -> Floats:
+    return terms[: np.flatnonzero(terms > _NEGLIGIBLE).max(initial=0) + 1]
+
+
+class ServedFinite(TransformedCount):
+    """With a capacity: the time that the chain of departures takes to reach 0."""
+
+    def __init__(self, queue: FiniteQueue, mean: float) -> None:
+        super().__init__(self._from_the_top, mean, self._spread, table=self._step_by_step)
+        self.queue = queue
+        self.rises, self.log_fall = crossings(queue.cycle, queue.capacity)
+        self.left = queue.after_first[:-1]
+
+    def _step_by_step(self, size: int) -> Table:
+        capacity = self.queue.capacity
+        counts = self.queue.cycle.counts(self.queue.cycle.service, capacity + 1)
+        arrivals = _trimmed(counts.pmf)
+        pmf, present = np.zeros(size), self.left
+        for served in range(1, size):
+            pmf[served] = present[0]
+            # A count above the number of services still to list cannot reach 0 within the table.
+            busy = _trimmed(present[1 : size + 1 - served]) if present.size > 1 else present[1:]
+            if busy.sum() < NEGLIGIBLE_TAIL * 1e-4:
+                break
+            moves = arrivals[: size + 1 - served]
+            large = min(busy.size, moves.size) > 400
+            present = (signal.fftconvolve(busy, moves).clip(0) if large else np.convolve(busy, moves))[
+                :capacity
+            ]
+            if capacity <= size - served:
+                full = busy @ counts.tail[capacity - 2 :: -1][: busy.size]
+                present = np.append(
+                    np.pad(present[: capacity - 1], (0, max(0, capacity - 1 - present.size))), full
+                )
+        error = 8 * EPSILON * math.sqrt(size)
+        return Table(pmf, (1 - np.cumsum(pmf)).clip(0), error, error)
+
+    def _from_the_top(self, gap: Complexes) -> Complexes:
+        """Solve for E[z^services] at each count, downward from the capacity, in its differences."""
+        rises = _trimmed(self.rises)[::-1]
+        odds, fall = gap / (1 - gap), math.exp(self.log_fall)
+        at_least = np.cumsum(self.left[:0:-1])
+        differences = np.zeros((2 * rises.size + 64, gap.size), dtype=np.complex128)
+        value, total, end = np.ones_like(gap), np.zeros_like(gap), rises.size
+        for chance in at_least:
+            if end == len(differences):
+                differences[: rises.size], end = differences[end - rises.size :], rises.size
+            recent = differences[end - rises.size : end].view(np.float64)
+            differences[end] = (value + (rises @ recent).view(np.complex128)) / fall
+            value, total, end = value + odds * differences[end], total + chance * differences[end], end + 1
+            if np.abs(value).max() > 1e20:
+                differences[:end] /= value
+                total, value = total / value, np.ones_like(gap)
+        return 1 + total / value
+
+    def _spread(self) -> float:
+        queue = self.queue
+        if self.mean > 1e154:
+            return math.inf
+        if self.mean == 1:
+            return 0.0
+        values, growth = growing_renewal(np.ones(queue.capacity - 1), self.rises, self.log_fall)
+        descents = (values * np.exp(growth * np.arange(values.size) - self.log_fall))[::-1]
+        visits = queue.visits.services[1][1:-1] / queue.cycles
+        second = float(visits @ (2 * np.cumsum(descents) - 1))
+        variance = second - float(visits.sum()) ** 2
+        self.moment_error = (
+            8 * EPSILON * math.sqrt(queue.capacity) * second / variance if variance > 0 else 1.0
+        )
+        return variance
+
+    def survival(self, values: Floats) -> Estimate:
+        if self.mean < math.inf:
+            return super().survival(values)
+        # A busy period that does not end early fills the buffer, and then outlasts any number.
+        return super().survival(np.minimum(values, 16_000))
+
+    def quantiles(self, levels: Floats) -> Estimate:
+        if self.mean < math.inf:
+            return super().quantiles(levels)
+        values, errors = np.full(levels.size, math.inf), np.zeros(levels.size)
+        early = 1 - levels > self.survival(np.array([math.inf])).values[0]
+        if early.any():
+            values[early], errors[early] = super().quantiles(levels[early])
+        return Estimate(values, errors)

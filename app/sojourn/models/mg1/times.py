@@ -1,0 +1,200 @@
+"""The distributions of wait and sojourn, from their transform."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.errors import LimitExceededError, at
+from sojourn.models.mg1 import spec
+from sojourn.models.mg1.atoms import known_parts
+from sojourn.models.mg1.cycle import Cycle
+from sojourn.models.mg1.generating import Functions, Transforms, exact_transforms, moment_transforms
+from sojourn.models.mg1.tagged import circle_behind
+from sojourn.models.mg1.waits_finite import FiniteWaits
+from sojourn.models.mg1.waits_unlimited import UnlimitedWaits
+from sojourn.models.transformed import TransformedTime
+from sojourn.numerics.arrays import EPSILON, Complexes
+from sojourn.numerics.taylor import Jet, Moments, moments_of
+
+# In array elements: the work for one window of times, and the memory for one batch of points.
+_WORK = 2.5e9
+_MEMORY = 1_000_000
+_LEAST_TERMS = 600
+
+
+def require_within_limits(cycle: Cycle) -> None:
+    def check(field: str, value: int, most: int, when: str) -> None:
+        if value > most:
+            cure = f"give at most {most:,} {when}, or estimate wait and sojourn with /v1/simulate"
+            detail = f"Wait and sojourn distributions have a lower limit on {field}: {cure}."
+            raise LimitExceededError(detail, errors=at(f"/system/{field}", cure))
+
+    if cycle.limit and cycle.capacity:
+        when = "with both a capacity and a service limit"
+        check("service_limit", cycle.limit, spec.MAX_TIMES_LIMIT_WITH_CAPACITY, when)
+        check("start_threshold", cycle.threshold, spec.MAX_TIMES_THRESHOLD_WITH_CAPACITY, when)
+    if cycle.limit or cycle.vacation:
+        check(
+            "start_threshold", cycle.threshold, spec.MAX_TIMES_THRESHOLD, "with vacations or a service limit"
+        )
+
+
+class Times:
+    """Wait and sojourn share their windows of time, so that each transform value serves both."""
+
+    def __init__(
+        self,
+        waits: FiniteWaits | UnlimitedWaits,
+        measures: Mapping[str, float],
+        served: float,
+        triggers: float,
+    ) -> None:
+        self.waits, self.cycle, self.measures = waits, waits.cycle, measures
+        self.served, self.triggers = served, triggers / served
+        self.left_out = waits.left_out / served if isinstance(waits, FiniteWaits) else 0.0
+        self._computed: dict[tuple[complex, int], tuple[Complexes, Complexes]] = {}
+
+    def _evaluate(self, s: Complexes, transforms: Transforms) -> tuple[Complexes, Complexes]:
+        step = max(1, int(_MEMORY // self.waits.memory))
+        parts = [self.waits(s[start : start + step], transforms) for start in range(0, s.size, step)]
+        first, others = np.concatenate(parts, axis=1) / self.served
+        return first, others
+
+    def _survival_transform(self, name: str, s: Complexes) -> Complexes:
+        key = (complex(s[0]), s.size)
+        if key not in self._computed:
+            self._computed[key] = self._evaluate(s, exact_transforms)
+        first, others = self._computed[key]
+        first = first + self.left_out
+        waiting = (1 - first - others) / s
+        if name == "wait":
+            return waiting
+        cycle = self.cycle
+        if cycle.first is cycle.service:
+            return waiting + (first + others) * cycle.service.transform(s, 1)
+        return waiting + first * cycle.first.transform(s, 1) + others * cycle.service.transform(s, 1)
+
+    def _moments_on_a_circle(self) -> tuple[Moments, float]:
+        cycle = self.cycle
+        radius = 0.3 * self.measures["prob_wait"] / self.measures["mean_wait"]
+        if cycle.threshold > 1:
+            radius = min(radius, cycle.rate * (1 - circle_behind(cycle)[1]) / 2, cycle.rate / cycle.threshold)
+        if isinstance(self.waits, UnlimitedWaits):
+            radius = min(radius, 0.5 * cycle.rate / self.waits.degree)
+        found: dict[float, tuple[Complexes, Complexes]] = {}
+
+        def transform(s: Complexes) -> Complexes:
+            first, others = found[s[0].real] = self._evaluate(s, moment_transforms)
+            return first + others
+
+        moments = moments_of(transform, radius)
+        if cycle.first is cycle.service or math.isnan(moments.first):
+            return moments, 0.0
+        # The mean wait of those served first, by the same formula on the last circle.
+        radius, (first, _) = found.popitem()
+        return moments, float(-np.fft.irfft(first)[1] / radius)
+
+    def _moments_by_series(self, waits: UnlimitedWaits) -> tuple[Moments, float]:
+        cycle = self.cycle
+        functions = Functions(cycle, waits.boundary, Jet(0.0, 1 / cycle.rate), moment_transforms)
+        wait = Jet(0.0) + functions.late_waits
+        first = (
+            0.0
+            if cycle.first is cycle.service
+            else (functions.release * functions.during(cycle.setup)).linear
+        )
+        second = 2 * wait.square / self.served
+        # With a limit, terms of the size of the limit's powers cancel in what a rest carries over.
+        lost = (cycle.limit or 0) ** 2 * (cycle.load(cycle.vacation) + cycle.load(cycle.setup))
+        lost += abs(cycle.load(cycle.first) - cycle.load(cycle.service)) * (cycle.limit or 1) ** 2
+        error = 8 * EPSILON * (1 + lost / (cycle.rate**2 * second)) if second > 0 else 1.0
+        return Moments(-wait.linear / self.served, second, error), -first / self.served
+
+    @cached_property
+    def _moments(self) -> tuple[Moments, float]:
+        """The wait's moments, and the part of its mean that falls to those served first."""
+        if self.measures["mean_wait"] == 0:
+            return Moments(0.0, 0.0, 0.0), 0.0
+        if isinstance(self.waits, UnlimitedWaits) and self.cycle.threshold == 1:
+            return self._moments_by_series(self.waits)
+        return self._moments_on_a_circle()
+
+    def _variance(self, name: str) -> tuple[float, float]:
+        """The variance and its relative error."""
+        cycle, mean_wait = self.cycle, self.measures["mean_wait"]
+        # A capacity admits only an activity's first arrivals, which spares their wait the third moment.
+        if mean_wait and not cycle.has_moment(2 if cycle.capacity else 3, rests_only=cycle.capacity == 1):
+            return math.inf, 0.0
+        moments, first_wait = self._moments
+        variance = moments.second - mean_wait**2
+        if name == "sojourn":
+            share = 1 / self.measures["mean_served_per_busy_period"]
+            first, other = cycle.first.moment(1), cycle.service.moment(1)
+            spreads = cycle.first.moment(2) - first**2, cycle.service.moment(2) - other**2
+            variance += sum(
+                part * spread for part, spread in zip((share, 1 - share), spreads, strict=True) if part > 0
+            )
+            variance += (first - other) * (
+                share * (1 - share) * (first - other) + 2 * (first_wait - share * mean_wait)
+            )
+        # The mean is known by another route, and checks the transform.
+        error = moments.error + (2 * abs(moments.first / mean_wait - 1) if mean_wait else 0.0)
+        return variance, error * moments.second / variance if variance > 0 else error
+
+    @cached_property
+    def _scale(self) -> float:
+        cycle, sojourn = self.cycle, self.measures["mean_sojourn"]
+        if not 0 < sojourn < math.inf:
+            return sum(law.moment(1) for law in cycle.laws) + (cycle.threshold - 1) / cycle.rate or 1.0
+        # The wait's and the sojourn's medians and far tails should fall into one window.
+        return 0.85 * sojourn
+
+    def _spacings(self) -> list[float]:
+        """Nearly fixed times make steps in the distribution at their multiples."""
+        cycle = self.cycle
+        repeated = [cycle.service, *([cycle.vacation] if cycle.vacation else [])]
+        spacings = [law.moment(1) for law in repeated if 0 < law.moment(2) < 1.05 * law.moment(1) ** 2]
+        for law in repeated:
+            values, masses = law.atoms()
+            spacings += values[(masses > 0.1) & (values > 0)].tolist()
+        if cycle.limit and spacings:
+            spacings.append(
+                sum(law.moment(1) for law in cycle.once) + (cycle.limit - 1) * cycle.service.moment(1)
+            )
+        return sorted({spacing for spacing in spacings if spacing > 0}, reverse=True)
+
+    def distribution(self, name: str) -> TransformedTime:
+        cycle = self.cycle
+        most_terms = int(min(1 << 19, _WORK / self.waits.cost))
+        if most_terms < _LEAST_TERMS:
+            raise LimitExceededError(
+                "Wait and sojourn distributions cost too much for a queue this long with these options. "
+                "Lower the capacity, or estimate them with /v1/simulate.",
+                errors=at("/system/capacity", "lower the capacity"),
+            )
+        zero, known = known_parts(cycle, self.triggers, name)
+        size = (
+            cycle.threshold
+            + (cycle.limit or 0)
+            + (self.waits.positions if isinstance(self.waits, FiniteWaits) else 0)
+        )
+
+        def variance() -> float:
+            value, distribution.moment_error = self._variance(name)
+            return value
+
+        distribution = TransformedTime(
+            lambda s: self._survival_transform(name, s),
+            self.measures[f"mean_{name}"],
+            variance,
+            zero=1.0 if self.measures[f"mean_{name}"] == 0 else zero,
+            smooth=all(law.smooth for law in cycle.laws),
+            known=known,
+            spacings=self._spacings(),
+            scale=self._scale,
+            noise=EPSILON * (16 + 4 * size + (400 if cycle.threshold > 2 else 0)),
+            most_terms=most_terms,
+        )
+        return distribution

@@ -1,0 +1,42 @@
+"""From the totals over a stretch of cycles to the measures."""
+
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from sojourn.numerics.arrays import Floats
+
+# Closed forms take an array of arrival rates as readily as one.
+Amount = TypeVar("Amount", np.float64, Floats)
+
+
+class Totals(NamedTuple, Generic[Amount]):
+    """Times are counted in mean gaps between arrivals, so each is also the number of arrivals that it sees."""
+
+    cycles: Amount
+    served: Amount
+    lost: Amount
+    delayed: Amount
+    serving: Amount
+    vacation: Amount
+    empty: Amount
+    queueing: Amount
+    """The integral of the number waiting."""
+
+    def measures(self, rate: Amount) -> dict[str, Amount]:
+        time = self.served + self.lost
+        return {
+            "utilization": self.serving / time,
+            "throughput": rate * self.served / time,
+            "prob_empty": self.empty / time,
+            "mean_in_system": (self.queueing + self.serving) / time,
+            "mean_in_queue": self.queueing / time,
+            "mean_wait": self.queueing / self.served / rate,
+            "mean_sojourn": (self.queueing + self.serving) / self.served / rate,
+            "prob_wait": self.delayed / self.served,
+            "prob_blocking": self.lost / time,
+            "prob_vacation": self.vacation / time,
+            "switch_rate": rate * self.cycles / time,
+            "mean_busy_period": self.serving / self.cycles / rate,
+            "mean_served_per_busy_period": self.served / self.cycles,
+        }

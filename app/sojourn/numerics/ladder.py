@@ -1,0 +1,46 @@
+"""Where a random walk with negative drift first falls below a level, without finding any roots."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sojourn.numerics.arrays import EPSILON, Floats
+
+_MOST_ROUNDS = 2000
+
+
+class Ladder(NamedTuple):
+    """The walk's descending ladder heights: each new low lies j + 1 under the last, with chance `drops[j]`."""
+
+    drops: Floats
+    error: float
+
+    def visits(self, pmf: Floats, beyond: float) -> Floats:
+        """The chance that each level is a start or a new low, for a start drawn from `pmf`.
+
+        `beyond` is the mass past the end of `pmf`, far enough out to have forgotten where it began.
+        """
+        mean_drop = self.drops @ np.arange(1, self.drops.size + 1)
+        near = lfilter([1.0], np.append(1.0, -self.drops), pmf[::-1])[::-1]
+        return np.asarray(near + beyond / mean_drop, dtype=np.float64)
+
+
+def descending_ladder(rises: Floats, beyond: float, fall: int) -> Ladder:
+    """For steps A - `fall`, where A has the pmf `rises` (over 2 `fall` terms long) and mass `beyond` after it.
+
+    The two Wiener-Hopf factors are found from each other in turn, in positive terms throughout.
+    """
+    down = rises[:fall][::-1]
+    ladder = Ladder(down / down.sum(), 0.0)
+    last_change = np.inf
+    for _ in range(_MOST_ROUNDS if fall > 1 else 0):
+        ascents = ladder.visits(rises[fall:], beyond)[:fall]
+        drops = lfilter([1.0], np.append(1 - ascents[0], -ascents[1:]), down[::-1])[::-1]
+        drops /= drops.sum()
+        change = float(np.abs(drops - ladder.drops).sum())
+        ladder = Ladder(drops, change / max(1 - change / last_change, 0.05))
+        if change <= 2 * EPSILON or last_change <= change < 1e-13:
+            break
+        last_change = change
+    return ladder
