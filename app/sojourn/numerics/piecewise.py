@@ -1,5 +1,6 @@
 """Functions held as a polynomial on each of many panels, so that jumps, kinks and layers cost little."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -112,7 +113,7 @@ class Piecewise:
         panels = np.searchsorted(self.edges[1:-1], inside, side="right")
         local = np.clip((x - self.edges[panels]) / self.widths[panels], 0, 1)
         values = legendre.legval(2 * local - 1, self._coefficients[:, panels], tensor=False)
-        return np.where((inside >= self.edges[0]) & (inside <= self.edges[-1]), values, 0.0)
+        return np.where((inside >= self.edges[0]) & (inside < self.edges[-1]), values, 0.0)
 
     def on(self, edges: Floats) -> "Piecewise":
         """The same function on other panels, none of which may straddle one of its own edges."""
@@ -195,5 +196,5 @@ def convolution_at(first: Piecewise, second: Piecewise, x: float) -> float:
         start, end = float(near.edges[0]), min(x / 2, near.end)
         if start < end and x - end <= far.end:
             cut = near.between(start, end, x - far.edges)
-            total += float((cut.masses * far(x - cut.nodes)).sum())
+            total += float((cut.masses * far(np.minimum(x - cut.nodes, math.nextafter(x, 0)))).sum())
     return total

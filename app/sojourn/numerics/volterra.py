@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.numerics.arrays import Floats
-from sojourn.numerics.piecewise import POINTS, TO_VALUES, Piecewise, basis, gauss_rule, merge
+from sojourn.numerics.piecewise import POINTS, TO_VALUES, Piecewise, basis, convolution_at, gauss_rule, merge
 
 TERMS = 10
 MOST_CELLS = 2048
@@ -28,7 +28,7 @@ class Equation(NamedTuple):
 
 
 class Bounded(NamedTuple):
-    """A computed function, and an estimate of its absolute error."""
+    """A computed function, and its absolute error as an integral over it would feel that."""
 
     value: Piecewise
     error: Piecewise
@@ -50,15 +50,32 @@ def _couplings() -> tuple[Floats, Floats]:
     return near * _NORMS[:TERMS, None], far * _NORMS[:TERMS, None]
 
 
+def _moments_less_mass(kernel: Piecewise, step: float) -> Floats:
+    """The kernel's integrals over the first cell against each polynomial less its value at 0."""
+    cut = kernel.between(0.0, min(step, kernel.end))
+    rise, masses = 2 * cut.nodes.ravel() / step, cut.masses.ravel()
+    before = current = np.zeros_like(rise)
+    found = np.empty(2 * TERMS)
+    for degree in range(2 * TERMS):
+        found[degree] = current @ masses
+        following = (2 * degree + 1) * (rise * (current + (-1) ** degree) - current) - degree * before
+        before, current = current, following / (degree + 1)
+    return found
+
+
 def solve_on_grid(equation: Equation, step: float, end: float) -> Piecewise:
     """The solution up to `end`, from cells of width `step`. The last cell may reach past it."""
     cells = math.ceil(end / step * (1 - 1e-14))
     band = min(cells, math.ceil(equation.kernel.end / step) + 1)
     moments = equation.kernel.cell_moments(step, band, 2 * TERMS) * step
     near, far = _couplings()
-    blocks = np.tensordot(moments, near, 1)
-    blocks[1:] += np.tensordot(moments[:-1], far, 1)
-    inverse = np.linalg.inv(np.eye(TERMS) - blocks[0])
+    # A kernel much narrower than a cell nearly cancels the identity, so its mass there is set apart.
+    lagged, instant = moments.copy(), 0.0
+    if moments[0, 0] > 0.9:
+        lagged[0], instant = _moments_less_mass(equation.kernel, step), moments[0, 0]
+    blocks = np.tensordot(lagged, near, 1)
+    blocks[1:] += np.tensordot(lagged[:-1], far, 1)
+    inverse = np.linalg.inv((1 - instant) * np.eye(TERMS) - blocks[0])
     history = (inverse @ blocks[:0:-1]).transpose(1, 0, 2).reshape(TERMS, -1)
 
     def projection(function: Piecewise) -> Floats:
@@ -131,13 +148,22 @@ class ScaledSolution:
             )
         return self._joined[low, high]
 
+    def at(self, x: float, iterated: bool) -> tuple[float, float]:
+        """The value at one point and its error. Iterating the equation once restores kinks that cells blur."""
+        kernel, forcing, _ = self.equation
+        if not iterated:
+            value, error = self.covering(x, math.nextafter(x, math.inf))
+            return value.at(x), TERMS * error.at(x)
+        value, error = self.covering(max(0.0, x - kernel.end), x)
+        return forcing.at(x) + convolution_at(kernel, value, x), abs(convolution_at(kernel, error, x))
+
     def _top(self, index: int) -> float:
         return float(self.anchor * _SCALE_RATIO**index)
 
     def _scale_of(self, x: float) -> int:
         if x > self.anchor:
             index = math.floor((math.log(x) - math.log(self.anchor)) / math.log(_SCALE_RATIO))
-            return index if x <= self._top(index) else index + 1
+            return index if x < self._top(index) else index + 1
         index = 0
         while x < self._scale(index).value.edges[0]:
             index -= 1
@@ -150,16 +176,20 @@ class ScaledSolution:
 
     def _refine(self, index: int) -> Bounded:
         start, end = self._top(index - 1), self._top(index)
-        fewest = max(2 * _SCALE_RATIO, fewest_cells(self.equation.kernel, end))
+        kernel = self.equation.kernel
+        fewest = max(2 * _SCALE_RATIO, fewest_cells(kernel, end))
         steps = halving_steps(end, self.unit(end), fewest, MOST_CELLS // 2)
         coarse = solve_on_grid(self.equation, next(steps), end)
+        sharpness = float(kernel.values.max()) / min(1.0, kernel.moment())
         for step in steps:
             fine = solve_on_grid(self.equation, step, end).between(0.0, end, np.array([start]))
-            changes = np.abs(fine.values - coarse.on(fine.edges).values).max(axis=1)
+            changes = _mean_changes(fine, coarse, 2 * step)
             sizes = np.abs(fine.values).max(axis=1)
             if fewest * step > end:
                 changes = np.maximum(changes, sizes)
-            unsettled = changes > self.tolerance * (sizes + self.floor)
+            # An error in a few narrow cells is felt only in proportion to their width.
+            felt = min(1.0, 16 * step * max(sharpness, 1 / end))
+            unsettled = felt * changes > self.tolerance * (sizes + self.floor)
             coarse = fine
             if not unsettled[fine.edges[:-1] >= start].any():
                 break
@@ -168,3 +198,13 @@ class ScaledSolution:
             start = 0.0
         edges = merge(start, end, fine.edges)
         return Bounded(fine.on(edges), fine.having(np.repeat(changes[:, None], POINTS, axis=1)).on(edges))
+
+
+def _mean_changes(fine: Piecewise, coarse: Piecewise, step: float) -> Floats:
+    """For each panel of `fine`, the largest integral of the difference within its cell, over the cell's width."""
+    masses = fine.masses - coarse.on(fine.edges).masses
+    cells = (fine.nodes[:, POINTS // 2] / step).astype(np.intp)
+    # Sums start afresh in each cell, or the first cells' errors would drown a far tail's.
+    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+    largest = [np.abs(np.cumsum(part)).max() for part in np.split(masses, starts[1:])]
+    return np.repeat(largest, np.diff(starts, append=cells.size)) / step

@@ -13,11 +13,13 @@ from sojourn.models.workload_threshold.ladder import ladder
 from sojourn.models.workload_threshold.search import FARTHEST, SearchedTime
 from sojourn.models.workload_threshold.spec import WorkloadThreshold
 from sojourn.numerics.arrays import EPSILON
-from sojourn.numerics.piecewise import Piecewise, convolution_at
+from sojourn.numerics.piecewise import POINTS, Piecewise, convolution_at
 from sojourn.numerics.volterra import MOST_CELLS, Bounded, Equation, ScaledSolution
 
 _MOST_ATOMS = 256
 _NEGLIGIBLE = 1e-40
+# Atoms this many mean jobs out are too rare for their kinks to show.
+_KINKS_FADE = 4096
 
 
 class Backlog:
@@ -32,16 +34,28 @@ class Backlog:
         """The share of its time that work saves by being done fast."""
         self.unlifted = 1 / (1 + self.saving * cycle.slow_time)
         self.idle = self.unlifted * self.fast_slack
-        self.rounding = 16 * EPSILON / self.fast_slack + self.unlifted * self.saving * errors.slow_time
-        """The relative error that every probability has."""
-        self.tolerance, self.floor = (3e-10, 1e-5) if self.law.smooth else (2e-6, 0.5)
+        self.tolerance, self.floor = (3e-11, 1e-5) if self.law.smooth else (1e-7, 0.03)
+        self._cycle_error = 16 * EPSILON / self.fast_slack + self.unlifted * self.saving * errors.slow_time
 
     @cached_property
+    def _profile(self) -> work.Profile:
+        floor = max(_NEGLIGIBLE * self.law.moment(1) ** 2 / self.law.moment(2), 1e-280)
+        return work.profile(self.law, marks(self.system), 10 * FARTHEST, floor, _MOST_ATOMS)
+
+    @property
     def survival(self) -> Piecewise:
-        floor = _NEGLIGIBLE * min(1.0, self.law.moment(1) ** 2 / self.law.moment(2))
-        return work.profile(
-            self.law, marks(self.system), 10 * FARTHEST, max(floor, 1e-280), _MOST_ATOMS
-        ).survival
+        return self._profile.survival
+
+    @cached_property
+    def shared_error(self) -> float:
+        """The relative error that every probability has, from rounding and from blurred atoms."""
+        blur = self._profile.blur
+        if blur is None:
+            return self._cycle_error
+        heights = blur.values[:, 0]
+        return self._cycle_error + float(
+            (heights * (heights + blur.widths / (POINTS * self.law.moment(1)))).max()
+        )
 
     def _scaled(self, equation: Equation, anchor: float, size: float) -> ScaledSolution:
         def unit(end: float) -> float | None:
@@ -50,21 +64,33 @@ class Backlog:
         return ScaledSolution(equation, anchor, unit, self.tolerance, self.floor * size)
 
     @cached_property
+    def _slow_renewal(self) -> tuple[ScaledSolution, float]:
+        """The ladder's renewal density, and its growth rate."""
+        survival = self.survival.between(0.0, min(2 * self.top, self.survival.end))
+        growth, density, _ = ladder(survival.having(self.rate * survival.values))
+        size = min(self.rate, 1 / self.law.moment(1))
+        return self._scaled(Equation(density, density, density), self.top, size), growth
+
+    @cached_property
     def slow_density(self) -> Bounded | None:
         """Per unit of idle time, up to the threshold. There is none if no customer's work fits under it."""
         if not self.cycle.slow_time:
             return None
-        survival = self.survival.between(0.0, min(2 * self.top, self.survival.end))
-        growth, density, _ = ladder(survival.having(self.rate * survival.values))
-        size = min(self.rate, 1 / self.law.moment(1))
-        renewal, error = self._scaled(Equation(density, density, density), self.top, size).covering(
-            0.0, self.top
-        )
+        solution, growth = self._slow_renewal
+        renewal, error = solution.covering(0.0, self.top)
         shape, _ = growing_part(renewal, growth)
         return Bounded(
             shape.having(renewal.on(shape.edges).values - self.cycle.edge * shape.values),
             shape.having(error.on(shape.edges).values + self.errors.edge * shape.values),
         )
+
+    def slow_detail(self, x: float) -> float:
+        """What `slow_density` lacks at x, where it has smoothed over kinks and light atoms."""
+        if self.law.smooth:
+            return 0.0
+        solution, _ = self._slow_renewal
+        plain = solution.covering(0.0, self.top).value.at(min(x, math.nextafter(self.top, 0)))
+        return solution.at(x, iterated=True)[0] - plain + self.rate * self._unblur(x)
 
     @cached_property
     def _slow_beyond(self) -> tuple[Piecewise, ...]:
@@ -88,39 +114,26 @@ class Backlog:
     def _left(self) -> ScaledSolution:
         return self._fast_equation(own_work=True)
 
-    def _fast_tail(self, x: float, own_work: bool) -> Bounded:
-        start = max(0.0, x - self.top) if self.slow_density else x
-        return (self._left if own_work else self._found).covering(start, x)
-
-    def unblur(self, x: float) -> float:
+    def _unblur(self, x: float) -> float:
         """What light atoms add to P(work > x), beyond the polynomial that stands for them."""
-        return (
-            0.0
-            if self.law.smooth
-            else work.survival_at(self.law, x) - self.survival.at(x) * (x != self.survival.end)
-        )
+        return work.survival_at(self.law, x) - self.survival.at(x) if self._profile.blur else 0.0
 
-    def tail(self, x: float, own_work: bool = False) -> float:
-        """P(workload > x), just before an arrival or with its own work added."""
+    def tail(self, x: float, own_work: bool = False, with_error: bool = False) -> tuple[float, float]:
+        """P(workload > x), just before an arrival or with its own work added; and its error, if wanted."""
         x = min(x, FARTHEST)
-        fast = self._fast_tail(x, own_work).value
-        total = fast.at(x) + (self.fast_slack * self.unblur(x) if own_work else 0.0)
-        if self.slow_density:
-            total += self.saving * (
-                convolution_at(self.slow_density.value, fast, x) + self._slow_beyond[0].at(x)
-            )
-        return self.unlifted * total
-
-    def tail_error(self, x: float, own_work: bool = False) -> float:
-        x = min(x, FARTHEST)
-        fast = self._fast_tail(x, own_work)
-        total = fast.error.at(x)
+        solution = self._left if own_work else self._found
+        total, error = solution.at(x, iterated=not self.law.smooth and x < _KINKS_FADE * self.law.moment(1))
+        if own_work:
+            total += self.fast_slack * self._unblur(x)
         if slow := self.slow_density:
-            both = abs(convolution_at(slow.value, fast.error, x)) + abs(
-                convolution_at(slow.error, fast.value, x)
-            )
-            total += self.saving * (both + self._slow_beyond[1].at(x))
-        return self.unlifted * abs(total) + self.rounding * abs(self.tail(x, own_work))
+            fast = solution.covering(max(0.0, x - self.top), x)
+            total += self.saving * (convolution_at(slow.value, fast.value, x) + self._slow_beyond[0].at(x))
+            if with_error:
+                both = abs(convolution_at(slow.value, fast.error, x)) + abs(
+                    convolution_at(slow.error, fast.value, x)
+                )
+                error += self.saving * (both + abs(self._slow_beyond[1].at(x)))
+        return self.unlifted * total, self.unlifted * (abs(error) + self.shared_error * abs(total))
 
     @cached_property
     def mean(self) -> float:
@@ -137,7 +150,7 @@ class Backlog:
         """The relative error of the mean and the variance."""
         weight = self.unlifted * self.saving
         mean = weight * self.errors.slow_work / self.mean
-        return 4 * (self.rounding + mean) + (
+        return 4 * (self._cycle_error + mean) + (
             weight * self.errors.slow_square / self.variance if self.variance else 0.0
         )
 
@@ -167,7 +180,7 @@ class Workload(SearchedTime):
         return self.backlog.variance
 
     def tail(self, x: float) -> float:
-        return self.backlog.tail(x)
+        return self.backlog.tail(x)[0]
 
     def tail_error(self, x: float) -> float:
-        return self.backlog.tail_error(x)
+        return self.backlog.tail(x, with_error=True)[1]

@@ -8,7 +8,7 @@ arrival and still is at the time (M t - w) / (M - 1).
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -60,7 +60,9 @@ class Lattices:
     def error(self, of_level: Callable[[int], Floats], level: int) -> Floats:
         """The last change in the extrapolated value, or a share of the one before in case that was luck."""
         fine, middle, coarse = (self.extrapolated(of_level, level - back) for back in range(3))
-        return 1.5 * np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / 6)
+        # Interpolation leaves a part of the squared step's term too irregular to extrapolate.
+        irregular = np.abs(fine - of_level(level)) / 6
+        return irregular + 1.5 * np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / 6)
 
 
 class CustomerTime(SearchedTime):
@@ -108,7 +110,7 @@ class CustomerTime(SearchedTime):
         return of_level
 
     def tail(self, x: float) -> float:
-        tail = self.backlog.tail(self._due(x), self.own_work)
+        tail = self.backlog.tail(self._due(x), self.own_work)[0]
         if self.lattices and x < self.top:
             tail += float(self.lattices.extrapolated(self._delay(x), self.level))
         return tail
@@ -119,9 +121,9 @@ class CustomerTime(SearchedTime):
         return float(self.lattices.error(self._delay(time), self.level))
 
     def tail_error(self, x: float) -> float:
-        error = self.backlog.tail_error(self._due(x), self.own_work) + self._lattice_error(x)
+        error = self.backlog.tail(self._due(x), self.own_work, with_error=True)[1] + self._lattice_error(x)
         if self.lattices and x < self.top:
-            error += (_TABLE_ROUNDING + self.backlog.rounding) * abs(float(self._delay(x)(self.level)))
+            error += (_TABLE_ROUNDING + self.backlog.shared_error) * abs(float(self._delay(x)(self.level)))
             error += self.input_error(x, min(self._due(x), self.top)) + self.lattices[self.level].dropped
         return error
 
@@ -173,8 +175,10 @@ class CustomerTime(SearchedTime):
             )
             if error <= _MOMENT_AIM * value:
                 break
-        shared = _TABLE_ROUNDING + self.backlog.moment_error + self.backlog.tolerance
-        return value, error + shared * abs(value)
+        assert self.backlog.slow_density
+        density, doubt = (abs(part.moment(1)) for part in self.backlog.slow_density)
+        shared = _TABLE_ROUNDING + self.backlog.shared_error + min(doubt / density, 1.0)
+        return value, error + shared * abs(value - plain) + self.backlog.moment_error * abs(value)
 
     @property
     def mean(self) -> float:
@@ -219,7 +223,7 @@ class Wait(CustomerTime):
         amounts, masses, unfitted = self._arrivals(lattice, start, end, parts)
         times = self.slow_until(amounts, due)
         chances = lattice.look_up(lattice.joining, self.top - amounts, times)
-        return float(masses @ (chances + unfitted * np.interp(times, lattice.times, lattice.staying[:, 0])))
+        return float(masses @ (chances + unfitted * lattice.from_threshold(times)))
 
     def slow_moments(self, lattice: Lattice) -> Floats:
         amounts, masses, unfitted = self._arrivals(lattice, 0.0, self.top, lattice.fitting.size // 4)
@@ -254,36 +258,47 @@ class Sojourn(CustomerTime):
         assert backlog.slow_density
         slow = backlog.slow_density.value
         left, right = slow.ends()
-        last = backlog.rate * work.survival_at(backlog.law, self.top)
-        last -= backlog.rate * backlog.survival.at(math.nextafter(self.top, 0))
-        jumps = np.concatenate([[0.0], left[1:] - right[:-1], [last]])
+        jumps = np.concatenate([[0.0], left[1:] - right[:-1], [0.0]])
         density = slow.having(backlog.idle * (slow.values - slow.derivative().values / backlog.rate))
         return density, -backlog.idle / backlog.rate * jumps
 
-    def _arrivals(self, start: float, end: float, parts: int) -> tuple[Floats, Floats]:
+    @cached_property
+    def _detail(self) -> Callable[[float], float]:
+        """What the distribution function has too much at a point. At the threshold that includes any atom."""
+        backlog = self.backlog
+        return lru_cache(16)(lambda amount: backlog.idle / backlog.rate * backlog.slow_detail(amount))
+
+    def _arrivals(self, start: float, end: float, parts: int) -> tuple[Floats, Floats, int]:
+        """Amounts and their chances, and how many of the first are atoms."""
         whole, atoms = self._left
         density = _spread(whole, start, end, parts)
         inside = (whole.edges > start) & (whole.edges <= end)
-        blurred = self.backlog.unblur(start), -self.backlog.unblur(end) * (end < self.top)
+        details = np.array([start and self._detail(start), -self._detail(end)])
         return (
-            np.concatenate([density.nodes.ravel(), whole.edges[inside], [start, end]]),
-            np.concatenate([density.masses.ravel(), atoms[inside], self.backlog.idle * np.array(blurred)]),
+            np.concatenate([whole.edges[inside], [start, end], density.nodes.ravel()]),
+            np.concatenate([atoms[inside], details, density.masses.ravel()]),
+            np.count_nonzero(inside) + 2,
         )
 
     def chance_slow(self, lattice: Lattice, start: float, end: float, due: float, parts: int) -> float:
-        amounts, masses = self._arrivals(start, end, parts)
-        return float(
-            masses @ lattice.look_up(lattice.staying, self.top - amounts, self.slow_until(amounts, due))
-        )
+        amounts, masses, atoms = self._arrivals(start, end, parts)
+        headroom, times = self.top - amounts, self.slow_until(amounts, due)
+        chances = lattice.look_up(lattice.staying, headroom, times)
+        if not self.backlog.law.smooth:
+            chances[:atoms] += lattice.unkinked(headroom[:atoms], times[:atoms])
+        return float(masses @ chances)
 
     def slow_moments(self, lattice: Lattice) -> Floats:
-        amounts, masses = self._arrivals(0.0, self.top, lattice.fitting.size // 4)
+        amounts, masses, _ = self._arrivals(0.0, self.top, lattice.fitting.size // 4)
         return _moment_sums(amounts, masses, lattice.averages(lattice.staying, amounts))
 
     def input_error(self, start: float, end: float) -> float:
         assert self.backlog.slow_density
         error = self.backlog.slow_density.error.between(start, end)
-        return self.backlog.idle * (abs(error.moment()) + 2 * float(error.values.max()) / self.backlog.rate)
+        # The density enters by parts, against a chance that changes within the range or one job.
+        length = min(end - start, self.backlog.law.moment(1))
+        local = 2 * min(float(error.values.max()), error.moment() / length) if length else 0.0
+        return self.backlog.idle * (abs(error.moment()) + abs(local) / self.backlog.rate)
 
     def jumps(self) -> Floats:
         return self._jumps

@@ -83,12 +83,14 @@ class _SlowPhase:
         self.tilt = tilt_for(self.ladder, self.top, _UNDERFLOW * self.rate)
         drained = self.ladder.drain.at(self.top) if self.ladder.drain else 0.0
         direct = self.rate * work.survival_at(self.law, self.top) - drained
-        self.direct = self.tilt.at(self.top, direct)
+        self.direct = self.tilt.at(self.top, direct, self.tilt.density)
         self.excess = None
         if self.load < 1 and not self.ladder.growth:
             density = self.tilt.density
             beyond = self.rate * work.survival_at(self.law, density.end, 1)
             self.excess = density.remaining_integral(self.tilt.rate, self.tilt.excess_at_end(beyond))
+            beyond = self.rate * work.survival_at(self.law, self.top, 1)
+            self.direct_excess = self.tilt.at(self.top, beyond, self.excess)
 
     def settled(self) -> tuple[Cycle, Cycle]:
         unit = work.common_unit(self.law, self.top, MOST_CELLS)
@@ -128,13 +130,12 @@ class _SlowPhase:
             level = switched / switches
         else:
             # The work balance would cancel here. This is the same sum, in positive terms.
-            ruin = self.excess.at(top) + convolution_at(self.excess, tilted, top)
+            ruin = self.direct_excess + convolution_at(self.excess, tilted, top)
             level = height * (ruin / tilted_edge + (1 - self.load) * taken[0])
             switched = level * switches
         values = np.array([*slow, switches, switched, level, edge])
 
-        renewals = min(tilted.moment(), top / self.law.moment(1) + 1 / step * top)
-        relative = 32 * EPSILON * (4 + abs(renewals) + self.load + tilt.rate * top)
+        relative = 32 * EPSILON * (4 + 12 * abs(tilted.moment()) + self.load + tilt.rate * top)
         edge_error = relative * abs(edge) + self._blur_error()
         slow_errors = relative * np.abs(gross) + edge_error * taken
         slow_errors += 32 * EPSILON * abs(gross[0]) * min(top, 4 * step) ** np.arange(3)

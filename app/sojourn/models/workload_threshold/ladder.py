@@ -74,21 +74,21 @@ class Tilt(NamedTuple):
     doubt: float = 0.0
     """What the extrapolation may do to the mean workload at a switch, relative to it."""
 
-    def at(self, x: float, plain: float) -> float:
-        """The tilted density at x, where the plain one is given exactly."""
+    def at(self, x: float, plain: float, extended: Piecewise) -> float:
+        """The tilt at x of an exact plain value, or where that has underflowed, its extension."""
         if x > self.known:
-            return self.density.at(x)
+            return extended.at(x)
         return float(times_exponential(np.array(plain), np.array(self.rate * x)))
 
     def excess_at_end(self, plain: float) -> float:
-        """The same for the integral of the plain density beyond the last panel."""
+        """The tilted integral of the density beyond the last panel."""
         if self.density.end <= self.known:
-            return self.at(self.density.end, plain)
+            return self.at(self.density.end, plain, self.density)
         values, nodes = self.density.values[-1], self.density.nodes[-1]
         if values[-1] <= 0:
             return 0.0
         decay = self.rate + math.log(values[-2] / values[-1]) / (nodes[-1] - nodes[-2])
-        return float(self.density.at(self.density.end) / decay)
+        return float(self.density.ends()[1][-1] / decay)
 
 
 def tilt_for(ladder: Ladder, top: float, underflow: float) -> Tilt:
@@ -121,7 +121,7 @@ def _extended(density: Piecewise, top: float, reach: float, underflow: float) ->
         def shapes(x: Floats) -> Floats:
             return np.stack([x**0, x, np.log(x), 1 / x, x**-2][:terms], axis=-1)
 
-        anchors = np.linspace(1, 0.6, terms)
+        anchors = np.linspace(0.999, 0.6, terms)
         return shapes(tail / known) @ np.linalg.solve(shapes(anchors), np.log(head(anchors * known)))
 
     whole = Piecewise.joined([head, Piecewise(edges, np.ones_like(tail))])

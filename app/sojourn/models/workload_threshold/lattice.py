@@ -59,6 +59,7 @@ class Lattice:
         self.top, self.step, self.tick = top, step, step / ticks
         size = math.ceil(top / step) + _SPARE
         tails = lattice_survival(survival, step, size)
+        self.survival, self.rate = survival, rate
         self.fitting = 1 - tails
         """P(work <= headroom) at the nodes, as `joining` has it."""
         rows = min(most, (size - 1) * ticks)
@@ -94,6 +95,29 @@ class Lattice:
     def unfitted(self, headroom: Floats, fits: Floats) -> Floats:
         """The true chance that work fits the headroom, less the lattice's, which is blind to jumps."""
         return fits - np.interp(headroom / self.step, np.arange(self.fitting.size), self.fitting)
+
+    def unkinked(self, headroom: Floats, time: Floats) -> Floats:
+        """What `staying` lacks where an atom of work falls between nodes, since it has a kink there.
+
+        One kink stands where the atom equals the headroom. The other moves with the headroom gained since.
+        """
+        if self.tick != self.step:
+            return np.zeros(headroom.size)
+        exact, rounded = self._integrals
+        points = np.array([headroom, headroom + time])
+        gaps = exact(points) - np.interp(points / self.step, np.arange(rounded.size), rounded)
+        unmoved = np.exp(-self.rate * (1 - self.fitting[0]) * time)
+        return self.rate * (self.from_threshold(time) * gaps[0] - unmoved * gaps[1])
+
+    @cached_property
+    def _integrals(self) -> tuple[Piecewise, Floats]:
+        """The integral of P(work > x) from 0, and the same on the lattice."""
+        exact = self.survival.between(0.0, 2 * self.top).running_integral()
+        return exact, np.append(0.0, self.step * np.cumsum(1 - self.fitting))
+
+    def from_threshold(self, time: Floats) -> Floats:
+        """`staying` with no headroom."""
+        return np.interp(time, self.times, self.staying[:, 0])
 
     @cached_property
     def times(self) -> Floats:
