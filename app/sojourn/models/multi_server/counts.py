@@ -47,6 +47,47 @@ class GeometricTail(Tail):
 NO_TAIL = GeometricTail(0.0, 1.0)
 
 
+def power_terms(start: Floats, ratio: Floats, end: Floats, size: int) -> Floats:
+    """start ratio^k end for k below `size`, as the product of two short tables."""
+    rows, columns = start[None, :], end[:, None]
+    while columns.shape[1] ** 2 < size:
+        columns, ratio = np.hstack([columns, ratio @ columns]), ratio @ ratio
+    while rows.shape[0] * columns.shape[1] < size:
+        rows, ratio = np.vstack([rows, rows @ ratio]), ratio @ ratio
+    return (rows @ columns).ravel()[:size]
+
+
+class MatrixTail(Tail):
+    """The terms start ratio^k end. `sums` is the sum of all powers of `ratio`."""
+
+    def __init__(self, start: Floats, ratio: Floats, sums: Floats, end: Floats) -> None:
+        self.start, self.sums, self.end = start, sums, end
+        self.beyond = sums @ end
+        self._powers = [ratio]
+
+    def moments(self) -> tuple[float, float]:
+        later = self.start @ self._power(0) @ self.sums
+        linear = float(later @ self.beyond)
+        return linear, linear + 2 * float(later @ self._power(0) @ self.sums @ self.beyond)
+
+    def mass_from(self, count: int) -> float:
+        shares = self.start
+        for bit in range(count.bit_length()):
+            if not shares.any() or not self._power(bit).any():
+                return 0.0
+            if count >> bit & 1:
+                shares = shares @ self._power(bit)
+        return float(shares @ self.beyond)
+
+    def terms(self, size: int) -> Floats:
+        return power_terms(self.start, self._power(0), self.end, size)
+
+    def _power(self, bit: int) -> Floats:
+        while len(self._powers) <= bit:
+            self._powers.append(self._powers[-1] @ self._powers[-1])
+        return self._powers[bit]
+
+
 class TailedCount(CountDistribution):
     """`pmf` starts at the count `first`; what lies below it is negligible. `error` is relative."""
 

@@ -11,49 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.models.distributions import TimeDistribution
-from sojourn.models.multi_server.counts import Tail, TailedCount
+from sojourn.models.multi_server.counts import MatrixTail, TailedCount
 from sojourn.models.multi_server.phase_levels import Clock, Levels
 from sojourn.models.multi_server.phase_time import PhaseTime
 from sojourn.models.multi_server.solution import ServersSolution, Summary
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.numerics.absorbing import first_passage, occupation
 from sojourn.numerics.arrays import EPSILON, Floats
-
-
-class MatrixTail(Tail):
-    """The terms start ratio^k end. `sums` is the sum of all powers of `ratio`."""
-
-    def __init__(self, start: Floats, ratio: Floats, sums: Floats, end: Floats) -> None:
-        self.start, self.sums, self.end = start, sums, end
-        self.beyond = sums @ end
-        self._powers = [ratio]
-
-    def moments(self) -> tuple[float, float]:
-        later = self.start @ self._power(0) @ self.sums
-        linear = float(later @ self.beyond)
-        return linear, linear + 2 * float(later @ self._power(0) @ self.sums @ self.beyond)
-
-    def mass_from(self, count: int) -> float:
-        shares = self.start
-        for bit in range(count.bit_length()):
-            if not shares.any() or not self._power(bit).any():
-                return 0.0
-            if count >> bit & 1:
-                shares = shares @ self._power(bit)
-        return float(shares @ self.beyond)
-
-    def terms(self, size: int) -> Floats:
-        rows, columns, bit = self.start[None, :], self.end[:, None], 0
-        while columns.shape[1] ** 2 < size:
-            columns, bit = np.hstack([columns, self._power(bit) @ columns]), bit + 1
-        while rows.shape[0] * columns.shape[1] < size:
-            rows, bit = np.vstack([rows, rows @ self._power(bit)]), bit + 1
-        return (rows @ columns).ravel()[:size]
-
-    def _power(self, bit: int) -> Floats:
-        while len(self._powers) <= bit:
-            self._powers.append(self._powers[-1] @ self._powers[-1])
-        return self._powers[bit]
 
 
 class PhaseQueue(ServersSolution):
@@ -88,7 +52,7 @@ class PhaseQueue(ServersSolution):
         free = float(self.table @ np.arange(self.servers, -1, -1))
         length = mean_queue / queued if queued else 0.0
         steps = 16 + self.servers + self.levels.size(self.servers) - math.log(max(prob_wait, 1e-300))
-        error = 4 * abs(free / spare - 1) + 16 * EPSILON * (steps + length + self.servers / spare)
+        error = 4 * abs(free / spare - 1) + EPSILON * (16 * steps + 4 * length + 16 * self.servers / spare)
         return Summary(self.rate, float(self.table[0]), prob_wait, mean_queue / self.rate, error)
 
     def in_system(self) -> TailedCount:
