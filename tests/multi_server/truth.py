@@ -293,3 +293,40 @@ def crommelin(servers, rate, cut):
     variance = (counts * (counts - 1)) @ queue / Long(rate) ** 2 - measures["mean_wait"] ** 2
     tails = {"wait": tail, "sojourn": lambda t: tail(t - 1) if t >= 1 else 1}
     return Truth(measures, pmf, tails, {"wait": variance, "sojourn": variance}, lambda t: 1 - tail(t))
+
+
+def hyperexponential_wait(servers, rate, law):
+    """The mean wait of M/H2/c, from matrices indexed by the number of slow services under way."""
+    shares = [mp.mpf(p) / mp.fsum(law["probabilities"]) for p in law["probabilities"]]
+    speeds = [1 / mp.mpf(mean) for mean in law["means"]]
+
+    def start(busy):
+        rows = [[0] * slow + shares + [0] * (busy - slow) for slow in range(busy + 1)]
+        return mp.matrix(rows)
+
+    def end(busy):
+        rows = [
+            [0] * slow + [slow * speeds[1], (busy - slow) * speeds[0]] + [0] * (busy - slow)
+            for slow in range(busy + 1)
+        ]
+        return mp.matrix([row[1:-1] for row in rows])
+
+    def leave(busy):
+        return mp.diag([rate + (busy - slow) * speeds[0] + slow * speeds[1] for slow in range(busy + 1)])
+
+    one = mp.eye(servers + 1)
+    up, down = leave(servers) ** -1 * rate, leave(servers) ** -1 * end(servers) * start(servers - 1)
+    passage, pending = down, up
+    while mp.norm(pending, 1) > 1e-40:
+        visits = (one - up * down - down * up) ** -1
+        up, down = visits * up * up, visits * down * down
+        passage, pending = passage + pending * down, pending * up
+    returns, steps = rate * passage, []
+    ratio = rate * (leave(servers) - returns) ** -1
+    for busy in range(servers, 0, -1):
+        steps.append(rate * start(busy - 1) * (leave(busy) - returns) ** -1)
+        returns = steps[-1] * end(busy)
+    level, total, sums = mp.eye(1), 0, (one - ratio) ** -1
+    for step in reversed(steps):
+        level, total = level * step, total + sum(level)
+    return sum(level * ratio * sums * sums) / (total + sum(level * sums)) / rate

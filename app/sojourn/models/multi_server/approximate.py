@@ -46,8 +46,8 @@ class Approximation(ServersSolution):
 
         self.exact = False
         fitted = [
-            f"{name} by {choice.size} exponential phase{'s' * (choice.size > 1)}"
-            for name, choice in zip(laws, choices, strict=True)
+            f"{name} by a phase-type law of order {phases.initial.size}"
+            for name, choice, phases in zip(laws, choices, (arrivals, service), strict=True)
             if choice.exact is None
         ]
         matched = (
