@@ -10,7 +10,7 @@ from sojourn.errors import InvalidError
 from sojourn.files.measurements import Reading, Samples
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.echo import quoted
-from sojourn.spec.fields import LARGEST
+from sojourn.spec.fields import LARGEST, SMALLEST
 from sojourn.spec.numerals import NUMERAL, Mark, possible_marks, read_numeral
 from sojourn.spec.units import LONGEST, convert, read_time
 
@@ -19,12 +19,15 @@ MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "
 _NUMERAL = re.compile(NUMERAL)
 _PLAIN = re.compile(r"[0-9.eE+\-]*")
 _GROUPED = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
+_TO_ASCII = {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)} | {0x2212: "-", 0x200B: ""}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def trimmed(cell: str) -> str:
     """Without spaces, or the marks by which spreadsheets keep a number as text: '12 and ="12"."""
-    return cell.strip().strip("='\"\u200b").strip()
+    if not cell.isascii():
+        cell = cell.translate(_TO_ASCII)
+    return cell.strip().strip("='\"").strip()
 
 
 def is_timing(cell: str) -> bool:
@@ -57,7 +60,11 @@ class Column:
     def samples(self, usual_mark: Mark = ".") -> Samples:
         """`usual_mark` is the decimal mark that the file's format suggests."""
         values = self._numbers(self._decimal_mark(usual_mark))[self.codes]
-        values = values[~np.isnan(values)]
+        kept = ~np.isnan(values)
+        values = values[kept]
+        if values.size > 5 and values[-1] > values[:-1].max() and math.isclose(values[-1], values[:-1].sum()):
+            last = self.reading.places([int(self.lines[kept][-1])])
+            self.reading.warn("total_kept", f"Kept {last}, though it is the sum of the rest: is it a total?")
         if not values.size:
             raise InvalidError("The file holds no timings: check column and labels, or send another file.")
         return Samples(values + 0.0)
@@ -141,7 +148,7 @@ class Column:
             values = np.array([float(text.replace(mark, ".")) for text in self.texts])
         except ValueError:
             return None
-        return values if ((values >= 0) & (values <= LARGEST)).all() else None
+        return values if ((values == 0) | ((values >= SMALLEST) & (values <= LARGEST))).all() else None
 
     def _to_one_unit(self, values: Floats, units: dict[str | None, list[int]]) -> None:
         written = {unit: indices for unit, indices in units.items() if unit}
@@ -170,6 +177,8 @@ def _timing(text: str, mark: Mark) -> tuple[float, str | None]:
             value, unit = read_time(text, mark)
         except ValueError:
             raise ValueError(f"{quoted(text)} is not a number or a time such as 250ms or 3:05") from None
-    if not 0 <= value <= LARGEST:
-        raise ValueError(f"{quoted(text)} is {'negative' if value < 0 else 'too large for a time'}")
+    if value < 0:
+        raise ValueError(f"{quoted(text)} is negative")
+    if value and not SMALLEST <= value <= LARGEST:
+        raise ValueError(f"{quoted(text)} is too {'small' if value < 1 else 'large'} for a time")
     return value, unit

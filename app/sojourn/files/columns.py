@@ -50,6 +50,8 @@ def _guess(names: Sequence[str], sample: Sequence[Sequence[str]], reading: Readi
     filled = {index for row in sample for index, cell in enumerate(row[: len(names)]) if cell.strip()}
     used = sorted(filled | {index for index, name in enumerate(names) if name}) or [0]
     if len(used) == 1:
+        if _NO_TIMING.search(folded(names[used[0]])) and not names_a_timing(names[used[0]]):
+            reading.warn("column_assumed", f"Took the only column, {quoted(names[used[0]])}, as timings.")
         return used[0]
     numeric = [index for index in used if any(is_timing(row[index]) for row in sample if index < len(row))]
     # JMeter's "Latency" is only the time to the first byte.

@@ -6,6 +6,7 @@ from typing import Any
 
 from sojourn.errors import InvalidError, MalformedError
 from sojourn.files.measurements import Measurements, Reading
+from sojourn.files.names import conditions
 from sojourn.files.prometheus import is_exposition, read_exposition
 from sojourn.files.records import Numeral, read_records
 from sojourn.files.request import TOO_DEEP, json_fault, require_shallow, unique_keys
@@ -22,7 +23,9 @@ _DECODER = json.JSONDecoder(
 
 
 def read_measurements(data: bytes, reading: Reading) -> Measurements:
-    text = decode(data, reading.options.encoding)
+    options = reading.options
+    names = [options.column or "", *(text for part in conditions(options.labels) for text in part[:2])]
+    text = decode(data, options.encoding, names)
     if not text or text.isspace():
         raise InvalidError("The file is empty: send timings as CSV, JSON or Prometheus text.")
     if _FILE_NAME.fullmatch(text):

@@ -16,7 +16,7 @@ from sojourn.spec.fields import LARGEST
 _NAME = r"[a-zA-Z_:][\w:.]*+"
 _LABEL = re.compile(r'\s*+([\w.]++)\s*+=\s*+"((?:[^"\\]|\\.)*+)"\s*+,?')
 _SAMPLE = re.compile(
-    rf"({_NAME})\s*+(?:\{{((?:{_LABEL.pattern})*+)\s*+\}})?\s*+(\S++)(?:\s++[-\d.e+]++)?(?:\s++#.*)?"
+    rf"({_NAME})\s*+(?:\{{((?:{_LABEL.pattern})*+)\s*+\}})?\s*+([^\s{{}}]++)(?:\s++[-\d.e+]++)?(?:\s++#.*)?"
 )
 _SIGNATURE = re.compile(
     rf'^[ \t]*+(?:# TYPE {_NAME} (?:counter|gauge|histogram|summary|untyped)\b|{_NAME}[ \t]*+\{{[ \t]*+\w++[ \t]*+=[ \t]*+")',

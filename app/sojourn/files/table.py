@@ -2,11 +2,20 @@
 
 import re
 from array import array
-from collections import defaultdict
+from collections import defaultdict, deque
 
 from sojourn.files.cells import Column, is_timing
 from sojourn.files.columns import pick_column, row_filters
-from sojourn.files.layout import END, MOST_COLUMNS, ONE_COLUMN, Layout, find_layout, is_decoration, rows_of
+from sojourn.files.layout import (
+    END,
+    MOST_COLUMNS,
+    ONE_COLUMN,
+    SPACES,
+    Layout,
+    find_layout,
+    is_decoration,
+    rows_of,
+)
 from sojourn.files.measurements import Reading, Samples, bad_option
 from sojourn.files.names import folded, split_unit
 from sojourn.spec.echo import quoted
@@ -49,6 +58,8 @@ class _Table:
     def __init__(self, layout: Layout, reading: Reading) -> None:
         self.layout, self.reading = layout, reading
         self.header = layout.header.cells if layout.header else []
+        if layout.delimiter == SPACES and self.header[:1] == ["#"] and len(self.header) > layout.width:
+            self.header = self.header[1:]
         self.width = len(self.header) or layout.width
         self.names = [" ".join(name.lstrip("# ").split()) for name in self.header[:MOST_COLUMNS]]
         self.names = self.names or [""] * min(self.width, MOST_COLUMNS)
@@ -73,8 +84,8 @@ class _Table:
         cells: list[str] = []
         lines = array("q")
         index, width, above, filters = self.index, self.width, self.above, self.filters
-        last_line, last_row, labels = 0, [END], set()
-        summaries: list[int] = []
+        last_line, last_row = 0, [END]
+        last_kept: deque[list[str]] = deque(maxlen=MOST_SUMMARY_ROWS)
         filtered = 0
         for line, row in rows_of(text, self.layout.delimiter):
             if line > last_line + 1 and last_line > above:
@@ -86,17 +97,12 @@ class _Table:
             if filters and not all(at < len(row) and test.holds(row[at]) for at, test in filters):
                 filtered += 1
                 continue
-            if index and len(row[0]) < 14 and not row[0][:1].isdigit():
-                # A "Total" is a label like any other if ordinary rows follow it, or if it repeats.
-                label = row[0].strip().lower()
-                if label not in labels and _SUMMARY.fullmatch(label):
-                    labels.add(label)
-                    summaries.append(len(cells))
+            last_kept.append(row)
             cells.append(row[index])
             lines.append(line)
         if last_row != [END]:
             self.reading.fail(last_line, "a quote opens and is never closed: close it or remove it")
-        while summaries and summaries.pop() == len(cells) - 1 > 0:
+        while last_kept and len(cells) > 1 and self._is_summary(last_kept.pop(), lines[-1]):
             cells.pop()
             self.left_out["a summary below the table"].insert(0, lines.pop())
         self._report(filtered, len(cells))
@@ -127,6 +133,15 @@ class _Table:
             return True
         return False
 
+    def _is_summary(self, row: list[str], line: int) -> bool:
+        """A word such as "Total" marks one, unless rows above have it as their label too."""
+        above = [other.cells for other in self.layout.sample if other.line < line]
+        return any(
+            _SUMMARY.fullmatch(cell.strip().lower())
+            and not any(other[at : at + 1] == [cell] for other in above)
+            for at, cell in enumerate(row)
+        )
+
     def _repeats_header(self, row: list[str]) -> bool:
         return [cell.strip().lower() for cell in row] == [cell.strip().lower() for cell in self.header]
 
@@ -134,18 +149,14 @@ class _Table:
         if not self.reading.options.skip_invalid:
             shown = quoted(self.layout.delimiter.replace(ONE_COLUMN, " ").join(row))
             cure = "Quote any cell that holds the delimiter" if len(row) > self.width else "Complete it"
-            self.reading.fail(
-                line,
-                f"{shown} has {len(row):,} of the table's {self.width:,} cells. {cure}, or set skip_invalid"
-                if len(row) < self.width
-                else f"{shown} has {len(row):,} cells, and the table {self.width:,}. {cure}, or set skip_invalid",
-            )
+            found = f"the table has {self.width:,} cells a row, but {shown} has {len(row):,}"
+            self.reading.fail(line, f"{found}. {cure}, or set skip_invalid")
         self.left_out["the wrong number of cells"].append(line)
 
     def _check_span(self, line: int, row: list[str]) -> None:
-        """A quoted cell may hold line breaks. If what follows one looks like a row, quotes may have strayed."""
+        """A quoted cell may hold line breaks. If it also holds a row's delimiters, quotes have strayed."""
         for cell in row:
-            if "\n" in cell and cell.partition("\n")[2].count(self.layout.delimiter) >= self.width - 1:
+            if "\n" in cell and cell.count(self.layout.delimiter) >= self.width - 1:
                 self.spanning.append(line)
                 return
 

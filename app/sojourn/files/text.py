@@ -1,6 +1,8 @@
 """Bytes to text: the one place that knows about encodings."""
 
 import codecs
+import re
+from collections.abc import Sequence
 
 from sojourn.errors import MalformedError
 
@@ -19,12 +21,18 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF: send the data as text",
 }
 LEGACY = "cp1252"
+_CODE_PAGES = (
+    LEGACY, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp850", "cp866", "koi8-r",
+    "mac-roman", "cp932", "gbk", "cp950", "cp949",
+)  # fmt: skip
+_FENCE = re.compile(r"(\s*+)```\w*+ *+(?=\n)")
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
+def decode(data: bytes, encoding: str | None = None, names: Sequence[str] = ()) -> str:
     """The text, with line feeds. A byte-order mark decides; then `encoding`; then the bytes themselves.
 
-    What is not Unicode is read as `LEGACY`. Digits and delimiters are the same in every code page.
+    What is not Unicode is read in a code page in which it holds `names`, or else as `LEGACY`. Digits and
+    delimiters are the same in all of them.
     """
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
@@ -36,7 +44,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         if known:
             line = data[: error.start].decode(known, "replace").count("\n") + 1
             raise MalformedError(f"Line {line} is not valid {known}: save the file as UTF-8.") from None
-        text = data.decode(LEGACY, "replace")
+        text = data.decode(_code_page(data, names), "replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Joined files carry a mark at each seam, and DOS tools end a file with Ctrl-Z.
@@ -44,7 +52,19 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     if (position := text.find("\0")) >= 0:
         line = text.count("\n", 0, position) + 1
         raise MalformedError(f"Line {line} holds a NUL byte, so this is not text: save the file as UTF-8.")
+    if (fence := _FENCE.match(text)) and text.rstrip().endswith("\n```"):
+        # Pasted from Markdown. The fence's line stays, so that the others keep their numbers.
+        return fence[1] + text.rstrip()[fence.end() : -3]
     return text
+
+
+def _code_page(data: bytes, names: Sequence[str]) -> str:
+    wanted = [name.strip().casefold() for name in names if not name.isascii()]
+    for page in _CODE_PAGES if wanted else ():
+        head = data[:100_000].decode(page, "replace").casefold()
+        if all(name in head for name in wanted):
+            return page
+    return LEGACY
 
 
 def _wide(data: bytes) -> str | None:

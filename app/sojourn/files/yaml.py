@@ -13,6 +13,7 @@ import yaml
 from sojourn.errors import MalformedError
 from sojourn.files.request import MAX_DEPTH, TOO_DEEP, require_shallow
 from sojourn.spec.echo import printable, quoted
+from sojourn.spec.numerals import possible_marks, read_numeral
 
 MAX_ALIASED_VALUES = 2_000_000
 
@@ -23,7 +24,9 @@ _REAL = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 def read_yaml(text: str) -> Any:
     try:
-        return _Builder(yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))).document()
+        return _Builder(
+            yaml.parse(text.replace("\u00a0", " "), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        ).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         tabs = "\t" in "".join(text.split("\n")[line : line + 1])
@@ -45,6 +48,8 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
         return text
     if _INTEGER.fullmatch(text):
         return int(text)
+    if "," in text and len(text) < 100 and possible_marks(text) == [","]:
+        return read_numeral(text, ",")
     return float(text) if _REAL.fullmatch(text) else _WORDS.get(text.lower(), text)
 
 

@@ -1,0 +1,161 @@
+import json
+import time
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
+
+import httpx
+import numpy as np
+import pytest
+
+import sojourn
+from sojourn import errors
+from tests.servers import running_server, wait_until
+
+KEY = "a-key-for-the-tests"
+SYSTEM = {"model": "mg1", "arrival_rate": 0.5, "service": {"type": "exponential", "mean": 1}}
+BUFFERS = {"system": SYSTEM, "vary": {"capacity": {"from": 1, "to": 30}}}
+REQUESTS = {
+    "solve": {"system": SYSTEM | {"service": {"type": "empirical", "samples": np.array([0.5, 1.5])}}},
+    "batch": {"requests": [{"system": SYSTEM}, {}]},
+    "sweep": BUFFERS | {"measures": ["prob_blocking"]},
+    "optimize": BUFFERS
+    | {"minimize": {"capacity": 1}, "subject_to": [{"measure": "prob_blocking", "max": 0.01}]},
+    "simulate": {"system": SYSTEM, "customers": 1000},
+    "fit": [1, 2, 3, 5],
+}
+
+
+@pytest.fixture(scope="module")
+def server():
+    with running_server(api_keys=[KEY]) as running:
+        yield running
+
+
+@pytest.fixture
+def client(server):
+    with sojourn.Client(server.url, KEY) as connected:
+        yield connected
+
+
+@pytest.mark.parametrize("operation", REQUESTS)
+def test_the_client_answers_as_the_library_does(client, operation):
+    request = REQUESTS[operation]
+    assert getattr(client, operation)(request) == json.loads(json.dumps(getattr(sojourn, operation)(request)))
+
+
+def test_the_client_lists_the_models(client):
+    assert client.models()["models"] == sojourn.models()["models"]
+
+
+@pytest.mark.parametrize(
+    ("operation", "sent", "kind"),
+    [
+        ("solve", {"system": SYSTEM | {"arrival_rate": 2}}, errors.UnstableError),
+        ("solve", {"system": SYSTEM | {"arrival_rate": float("nan")}}, errors.InvalidError),
+        ("solve", {"system": SYSTEM | {"capacity": 10**12}}, errors.LimitExceededError),
+        ("simulate", {"system": SYSTEM | {"arrival_rate": 2}}, errors.UnstableError),
+        ("optimize", REQUESTS["optimize"] | {"vary": {"capacity": {"values": [1]}}}, errors.InfeasibleError),
+        ("fit", "1\noops", errors.InvalidError),
+    ],
+)
+def test_the_client_raises_what_the_library_does(client, operation, sent, kind):
+    with pytest.raises(kind) as remote:
+        getattr(client, operation)(sent)
+    with pytest.raises(kind) as local:
+        getattr(sojourn, operation)(sent)
+    assert [fault["pointer"] for fault in remote.value.errors] == [
+        fault["pointer"] for fault in local.value.errors
+    ]
+    assert remote.value.members.keys() == local.value.members.keys()
+
+
+def test_the_key_comes_from_the_environment(server, monkeypatch):
+    monkeypatch.setenv("SOJOURN_API_KEY", "wrong")
+    with sojourn.Client(server.url) as refused, pytest.raises(errors.UnauthorizedError):
+        refused.solve({"system": SYSTEM})
+    monkeypatch.setenv("SOJOURN_API_KEY", KEY)
+    with sojourn.Client(server.url) as admitted:
+        assert admitted.solve({"system": SYSTEM})["measures"]["mean_wait"] == pytest.approx(1)
+
+
+def test_an_interrupt_cancels_the_job(server):
+    def interrupt(share):
+        raise KeyboardInterrupt
+
+    answers = []
+    with sojourn.Client(server.url, KEY, on_progress=interrupt) as client:
+        client._http.event_hooks["response"] = [answers.append]
+        with pytest.raises(KeyboardInterrupt):
+            client.simulate({"system": SYSTEM, "customers": 10**8})
+        job = answers[0].headers["Location"]
+        wait_until(lambda: client._http.get(job).json()["status"] == "cancelled", "the job to be cancelled")
+
+
+@pytest.fixture
+def scripted(monkeypatch):
+    """A client whose service gives these replies in turn, and whose pauses take no time."""
+
+    def connect(*replies, **options):
+        script, sent, pauses = iter(replies), [], []
+
+        def reply(transport, request):
+            sent.append(request)
+            if isinstance(answer := next(script), Exception):
+                raise answer
+            return answer
+
+        monkeypatch.setattr(httpx.HTTPTransport, "handle_request", reply)
+        monkeypatch.setattr(time, "sleep", pauses.append)
+        return sojourn.Client("http://127.0.0.1:1/prefix", "", **options), sent, pauses
+
+    return connect
+
+
+def shed(retry_after):
+    return httpx.Response(
+        503, json=errors.OverloadedError("Busy.").problem, headers={"Retry-After": retry_after}
+    )
+
+
+def job(status, code=200, **members):
+    return httpx.Response(code, json={"id": "a1", "status": status, "progress": 0.5} | members)
+
+
+def test_503_is_retried_when_the_service_says(scripted):
+    soon = format_datetime(datetime.now(UTC) + timedelta(seconds=30), usegmt=True)
+    client, sent, pauses = scripted(shed("2"), shed(soon), httpx.Response(200, json={"measures": {}}))
+    assert client.solve({}) == {"measures": {}}
+    assert 2 <= pauses[0] <= 2.4
+    assert 20 <= pauses[1] <= 36
+    assert sent[0].url.path == "/prefix/v1/solve"
+
+
+@pytest.mark.parametrize(
+    ("replies", "kind"),
+    [
+        ([shed("1")] * 3, errors.OverloadedError),
+        ([shed("3600")], errors.OverloadedError),
+        ([httpx.ConnectError("refused")] * 3, errors.UnavailableError),
+        ([httpx.Response(502, text="<html>")] * 3, errors.UnavailableError),
+        ([httpx.ReadTimeout("slow")], errors.DeadlineError),
+        ([httpx.Response(200, text="<html>")], errors.SojournError),
+        ([httpx.Response(422, json=errors.InvalidError("No.").problem)], errors.InvalidError),
+        ([job("queued", 202), job("cancelled")], errors.SojournError),
+    ],
+)
+def test_retries_end_and_only_what_may_pass_is_retried(scripted, replies, kind):
+    client, sent, _ = scripted(*replies, retries=2)
+    with pytest.raises(errors.SojournError) as raised:
+        client.sweep({})
+    assert (type(raised.value), len(sent)) == (kind, len(replies))
+
+
+def test_a_job_is_submitted_once_and_outlives_an_outage(scripted):
+    shares = []
+    outage = [httpx.ConnectError("refused")] * 5
+    replies = [httpx.ReadError("reset"), job("queued", 202), *outage, job("succeeded", result={"rows": []})]
+    client, sent, _ = scripted(*replies, retries=1, on_progress=shares.append)
+    assert client.sweep({}) == {"rows": []}
+    assert sent[0].headers["Idempotency-Key"] == sent[1].headers["Idempotency-Key"]
+    assert [request.method for request in sent] == ["POST"] * 2 + ["GET"] * 6
+    assert (shares[0], shares[-1]) == (0.5, 1.0)
