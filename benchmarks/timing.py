@@ -1,0 +1,34 @@
+"""Timing of calls. The peers' environment uses this too, so it needs only the standard library."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+ROUNDS = 5
+ROUND_SECONDS = 0.3
+
+
+class Timed(NamedTuple):
+    seconds: float
+    answer: Any
+
+
+def timed(call: Callable[[], Any], seconds: float = ROUND_SECONDS) -> Timed:
+    """The median time of the calls that fit into `seconds`, at least one, and the last answer."""
+    times: list[float] = []
+    end = time.perf_counter() + seconds
+    while not times or time.perf_counter() < end:
+        start = time.perf_counter()
+        answer = call()
+        times.append(time.perf_counter() - start)
+    return Timed(statistics.median(times), answer)
+
+
+def in_turns(*sides: Callable[[], Timed]) -> list[Timed]:
+    """Each side's median over rounds in which they take turns, after one round to warm up."""
+    rounds = [[side() for side in sides] for _ in range(1 + ROUNDS)][1:]
+    return [
+        Timed(statistics.median(turn.seconds for turn in turns), turns[-1].answer)
+        for turns in zip(*rounds, strict=True)
+    ]
