@@ -196,3 +196,8 @@ def test_an_open_bucket_after_an_empty_one_exceeds_its_bound_by_that_bound():
 def test_an_empty_open_bucket_assumes_nothing():
     law = make("histogram", bounds=[2, "+Inf"], counts=[5, 5], cumulative=True)
     assert (law.moment(1), law.assumptions()) == (1, [])
+
+
+def test_an_open_end_takes_its_slope_from_the_maximum():
+    law = make("percentiles", values={"p50": 1, "max": 8})
+    assert law.survival(np.array([0.5, 2])) == pytest.approx([0.841344746, 0.158655254])

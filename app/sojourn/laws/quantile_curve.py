@@ -26,10 +26,6 @@ class QuantileCurve:
         self.open_below, self.open_above = probabilities[0] > 0, probabilities[-1] < 1
         inner = (probabilities > 0) & (probabilities < 1)
         scores = special.ndtri(probabilities[inner])
-        positive = times[inner] > 0
-        slopes = np.diff(np.log(times[inner][positive])) / np.diff(scores[positive])
-        self.slopes = (slopes[[0, -1]] if slopes.size else np.ones(2)).clip(least_slope)
-
         lowest, highest = scores.min(initial=0), scores.max(initial=0)
         self.scores = np.concatenate(
             [
@@ -39,6 +35,12 @@ class QuantileCurve:
             ]
         )
         self.times = np.concatenate([times[:1], times[inner], times[-1:]])
+        given = (self.times > 0) & np.concatenate(
+            [[not self.open_below], inner[inner], [not self.open_above]]
+        )
+        slopes = np.diff(np.log(self.times[given])) / np.diff(self.scores[given])
+        self.slopes = (slopes[[0, -1]] if slopes.size else np.ones(2)).clip(least_slope)
+
         self.fractions = [
             np.linspace(0, 1, 1 + max(4, math.ceil(gap * _BUCKETS_PER_DEVIATION)))
             for gap in np.diff(self.scores)
