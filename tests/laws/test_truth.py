@@ -226,3 +226,19 @@ def test_two_million_terms_of_a_phase_type_law():
     pmf = make("phase_type", initial=[1, 0], generator=[[-3, 3], [0, -3]]).arrivals(rate, size).pmf
     stay = mpf(rate) / (rate + 3)
     assert pmf[-1] == near(size * stay ** (size - 1) * (1 - stay) ** 2, 1e-12)
+
+
+@pytest.mark.parametrize("name", ["empirical, many", "histogram, many"])
+def test_a_long_line_of_points(name):
+    law = LAWS[name]
+    s = (1 + 1j * np.arange(100_000)) / 256
+    found = law.transform(s)
+    for index in (0, 1, 700, 99_999):
+        point = mpmath.mpc(s[index])
+        if law.type == "empirical":
+            truth = mpmath.fsum(exp(-point * time) for time in law.samples) / len(law.samples)
+        else:
+            buckets = zip(law.counts, itertools.pairwise(map(mpf, (0, *law.bounds))), strict=True)
+            ends = (count * (exp(-point * a) - exp(-point * b)) / (b - a) for count, (a, b) in buckets)
+            truth = mpmath.fsum(ends) / point / sum(law.counts)
+        assert found[index] == pytest.approx(complex(truth), rel=0, abs=1e-14)
