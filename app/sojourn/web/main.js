@@ -10,7 +10,7 @@ import { connectTimings } from "./form/timings.js";
 import { notice } from "./views/problem.js";
 import { startingPoints } from "./views/story.js";
 
-const FIRST_SCENARIO = "multi_server";
+const FIRST_SCENARIO = "cold-start";
 
 async function openLink(bench) {
   try {

@@ -70,7 +70,8 @@ export function drawMarks(plot, marks) {
 
     const width = canvas.measureText(mark.label).width;
     const fitsRight = x + width + 9 * pixel < frame.left + frame.width + 14 * pixel;
-    const [left, top] = fitsRight ? [x + 9 * pixel, y - 8 * pixel] : [x - width - 9 * pixel, y + 9 * pixel];
+    const beside = fitsRight ? [x + 9 * pixel, y - 8 * pixel] : [x - width - 9 * pixel, y + 9 * pixel];
+    const [left, top] = mark.above ? [x - width / 2, y - 14 * pixel] : beside;
     if (taken.some((other) => Math.abs(other.top - top) < 12 * pixel && Math.abs(other.left - left) < width))
       continue;
     taken.push({ left, top });

@@ -5,12 +5,13 @@ import { number } from "../core/format.js";
 import { axisTitle } from "./curve.js";
 import { legendItem } from "./plot.js";
 
-const MOST_LABELS = 8;
+const CHARACTERS_ACROSS = 36;
 
 const distinct = (values) => [...new Set(values)].sort((a, b) => a - b);
 
 function heading(scope, values, index) {
-  const labelled = index % Math.ceil(values.length / MOST_LABELS) === 0;
+  const room = scope === "row" ? 2 : 1 + Math.max(...values.map((value) => number(value).length));
+  const labelled = index % Math.ceil((values.length * room) / CHARACTERS_ACROSS) === 0;
   return element(
     "th",
     { scope, class: !labelled && "unlabelled" },
@@ -34,7 +35,7 @@ export function costMap({ points, across, up, unit, sign, onPick }) {
       {
         class: point.isBest ? `${point.verdict} best` : point.verdict,
         title: point.description,
-        onclick: () => onPick(point),
+        onclick: () => onPick(point.parameters),
       },
       element("span", { class: "unseen" }, point.description),
     );

@@ -116,7 +116,7 @@ export function legendItem(name, kind, colorName) {
  * {label, range, format, tick, whole, log}; `marks` are labelled points {x, y, label, color}.
  */
 export function chart(description, { series, ...rest }) {
-  const drawn = series.filter(({ points }) => points.length);
+  const drawn = series.filter(({ points }) => points.some(([, value]) => value !== null));
   const plot = element("chart-plot", { role: "img", "aria-label": description });
   plot.chart = { series: drawn, ...rest };
   const keys =

@@ -42,7 +42,7 @@ export function queueChart(runs) {
     if (!speeds) return { name, color, kind, points };
     // The slow part is drawn over the whole, so what stays in sight of the whole is the fast part.
     return [
-      { name: "Fast", color: "series-4", kind, points, values: speeds.fast.slice(first, last + 1) },
+      { name: "Fast", color: "series-3", kind, points, values: speeds.fast.slice(first, last + 1) },
       { name: "Slow", color, kind, points: pointsOf(speeds.slow) },
     ];
   });

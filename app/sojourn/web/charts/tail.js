@@ -7,16 +7,17 @@ import { chart } from "./plot.js";
 
 const percentilesOf = ({ quantiles }) => quantiles.filter(({ value }) => value > 0);
 
-function seriesOf({ name, color, role, reply, scale }, distribution) {
+function seriesOf({ name, color, role, reply, scale, times }, distribution) {
   const found = reply.distributions[distribution];
   const scaled = (value) => value * scale("time");
   if (role === "simulation") {
-    const seen = new Map([...found.tail, ...(found.curve ?? [])].map(({ value, p }) => [value, p]));
-    const points = [...seen].filter(([, p]) => p > 0).sort(([a], [b]) => a - b);
-    const bounds = reply.confidence.distributions[distribution].tail.filter(
-      ({ value }) => seen.get(value) > 0,
-    );
-    const intervals = bounds.map(({ value, low, high }) => [value, low ?? 0, high ?? 1]);
+    const isOurs = ({ value }) => times?.[distribution]?.includes(value);
+    const seen = (found.curve ?? found.tail.filter(isOurs)).filter(({ p }) => p > 0);
+    const points = [...new Map(seen.map(({ value, p }) => [value, p]))].sort(([a], [b]) => a - b);
+    const bounds = reply.confidence.distributions[distribution].tail.filter(isOurs);
+    // With too few events behind it, an interval spans the whole chart and says nothing.
+    const telling = bounds.filter(({ low, high }) => high !== null && (low > 0 || high < 1));
+    const intervals = telling.map(({ value, low, high }) => [value, low, high]);
     return { name, color, kind: "dots", points, intervals };
   }
   // The percentiles lie on the curve too, and carry it on where they are beyond its end.

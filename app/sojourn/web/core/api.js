@@ -39,8 +39,8 @@ async function problemOf(response) {
   return new Problem({ title: `The service answered ${response.status}`, detail: "", ...members });
 }
 
-async function send(path, request = {}) {
-  for (let retries = RETRIES; ;) {
+async function send(path, request, retries = RETRIES) {
+  while (true) {
     const key = currentKey();
     const response = await sendOnce(path, request);
     if (response.ok) return response;
@@ -72,8 +72,15 @@ export async function post(path, body, { signal } = {}) {
 
 /** Runs a request as a job, and reports its progress from 0 to 1. Aborting cancels the job. */
 export async function runJob(path, body, { signal, onProgress }) {
-  // The submission is never aborted: without its reply, the job could not be cancelled.
-  const response = await send(path, posting(body, { Prefer: "respond-async" }));
+  let response;
+  try {
+    // The submission is never aborted: without its reply, the job could not be cancelled.
+    response = await send(path, posting(body, { Prefer: "respond-async" }), 0);
+  } catch (problem) {
+    // A service that can store no more jobs may still answer at once.
+    if (problem.status === 503) return post(path, body, { signal });
+    throw problem;
+  }
   let job = await response.json();
   if (response.status !== 202) return job;
   const address = `v1/jobs/${encodeURIComponent(job.id)}`;

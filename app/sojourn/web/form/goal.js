@@ -9,13 +9,13 @@ const DIRECTIONS = [
   ["maximize", "Maximise"],
 ];
 
-export const directionOf = (search) => (search.maximize ? "maximize" : "minimize");
+export const weightsOf = (search) => search.maximize ?? search.minimize;
 
 const choicesFor = (bench, search) => [...Object.keys(search.vary), ...measureChoices(bench)];
 
 export function objectiveClause(bench, search) {
-  const direction = directionOf(search);
-  const weights = search[direction];
+  const direction = search.maximize ? "maximize" : "minimize";
+  const weights = weightsOf(search);
   const names = Object.keys(weights);
   const unused = choicesFor(bench, search).filter((name) => !names.includes(name));
   const reshape = (focusId) => bench.edited({ redraw: true, focusId });

@@ -7,7 +7,7 @@ import { systemRequest } from "../core/state.js";
 import { constraintsClause, objectiveClause } from "../form/goal.js";
 import { setField } from "../form/schema.js";
 import { named, suggestRange, variables, varyClause } from "../form/study.js";
-import { landscapeCards, landscapeRequest } from "./landscape.js";
+import { isItsOwnObjective, judge, landscapeCards, landscapeRequest, limitedMeasures } from "./landscape.js";
 import { sweepCsv } from "./sweep.js";
 import { figures, warningsNotice } from "./tables.js";
 
@@ -29,8 +29,9 @@ function question(bench) {
   return element(
     "div",
     { class: "card clauses" },
-    element("div", { class: "stack" }, vary, constraintsClause(bench, search)),
+    vary,
     objectiveClause(bench, search),
+    constraintsClause(bench, search),
   );
 }
 
@@ -41,80 +42,87 @@ function adopt(bench, parameters) {
   bench.change({ view: "solve", edited: true }, "tab-solve");
 }
 
-function results(bench, reply, charts, notes) {
-  const { best, runners_up: others, evaluated, proven_optimal: proven } = reply;
+function shown(bench, name, value, digits) {
+  return quantity(value, named(bench, name).dimension, bench.state.time_unit, digits);
+}
+
+function rankingCard(bench, { best, runners_up, evaluated, proven_optimal }) {
   const paths = Object.keys(best.parameters);
-  const shown = (path, value) => quantity(value, named(bench, path).dimension, bench.state.time_unit, 6);
-  const labels = paths.map((path) => named(bench, path).label);
-  const cells = ({ parameters, objective }) => [
-    ...paths.map((path) => shown(path, parameters[path])),
-    number(objective, 6),
-  ];
-  const proof = proven ? "Proven optimal" : "The best found, not proven optimal";
-  const ranking = card(
-    others.length ? "Best and runners-up" : "Best",
-    table("Ranking", [...labels, "Objective"], [best, ...others].map(cells)),
-    element("p", { class: "hint" }, `${proof}, after solving ${number(evaluated)} systems.`),
-    element(
-      "div",
-      { class: "buttons" },
-      button("Use the best settings", () => adopt(bench, best.parameters), { id: "adopt", class: "primary" }),
+  const cells = ({ parameters }, digits) => paths.map((path) => shown(bench, path, parameters[path], digits));
+  // A continuous search ends among points that hardly differ.
+  const places = [best, ...runners_up].map((point) => String(cells(point, 2)));
+  const ranked = [best, ...runners_up].filter((_, index) => places.indexOf(places[index]) === index);
+  const head = [...paths.map((path) => named(bench, path).label), "Objective"];
+  const proof = proven_optimal ? "Proven optimal" : "The best found, but not proven optimal";
+  const use = button("Use the best settings", () => adopt(bench, best.parameters), {
+    id: "adopt",
+    class: "primary",
+  });
+  return card(
+    ranked.length > 1 ? "Best and runners-up" : "Best",
+    table(
+      "Ranking",
+      head,
+      ranked.map((point) => [...cells(point, 6), number(point.objective, 6)]),
     ),
+    element("p", { class: "hint" }, `${proof}, after solving ${number(evaluated)} systems.`),
+    element("div", { class: "buttons" }, use),
   );
-  const items = paths.map((path, index) => ({
-    label: labels[index],
-    value: shown(path, best.parameters[path]),
-  }));
+}
+
+function results(bench, search, reply, { points = [], charts, notes = [] } = {}) {
+  const { best } = reply;
+  const figure = (name, value, digits) => ({
+    label: named(bench, name).label,
+    value: shown(bench, name, value, digits),
+  });
+  const answer = Object.entries(best.parameters).map(([path, value]) => figure(path, value, 6));
+  const objective = isItsOwnObjective(search)
+    ? []
+    : [{ label: "Objective", value: number(best.objective, 6) }];
+  const atBest = { ...best.result.measures, ...points.find(({ isBest }) => isBest)?.values };
+  const limited = limitedMeasures(search).map((name) => figure(name, atBest[name]));
   const warnings = [...(reply.warnings ?? []), ...best.result.warnings].map(({ detail }) => detail);
+  const row = (point) => [...Object.values(point.parameters), point.objective];
   return {
     nodes: [
-      figures([...items, { label: "Objective", value: number(best.objective, 6), asides: [proof] }]),
+      figures([...answer, ...objective, ...limited]),
       warningsNotice([...notes, ...warnings]),
-      element("div", { class: "cards" }, charts, ranking),
+      element("div", { class: "cards" }, charts, rankingCard(bench, reply)),
     ],
-    summary: items.map(({ label, value }) => `${label}: ${value}`).join(", "),
-    csv: () => [
-      [...paths, "objective"],
-      ...[best, ...others].map(({ parameters, objective }) => [
-        ...paths.map((path) => parameters[path]),
-        objective,
-      ]),
-    ],
+    summary: answer.map(({ label, value }) => `${label}: ${value}`).join(", "),
+    csv: () => [[...Object.keys(best.parameters), "objective"], ...[best, ...reply.runners_up].map(row)],
   };
+}
+
+async function survey(bench, work, search, best) {
+  const asked = landscapeRequest(bench, search, best);
+  if (!asked) return { notes: ["For a cost map, write the ranges and bounds as plain numbers."] };
+  try {
+    const ground = await work.job("Mapping", "sweep", asked);
+    const points = ground.rows.map((row) => judge(row, search, best));
+    const charts = landscapeCards(bench, search, points, (parameters) => adopt(bench, parameters));
+    return { points, charts, csv: () => sweepCsv(ground) };
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    return { notes: [`The cost map failed. ${error.detail}`] };
+  }
 }
 
 async function run(bench, work, show) {
   const search = structuredClone(request(bench));
-  let reply, problem;
+  let reply;
   try {
     reply = await work.job("Searching", "optimize", search);
-    show(results(bench, reply, [], []));
-  } catch (error) {
-    if (error.code !== "infeasible") throw error;
-    problem = error;
+  } catch (problem) {
+    if (problem.code !== "infeasible") throw problem;
     show({ problem, nodes: [], summary: problem.title });
+    const { charts, csv } = await survey(bench, work, search);
+    show({ problem, nodes: element("div", { class: "cards" }, charts), summary: problem.title, csv });
+    return;
   }
-
-  const best = reply?.best.parameters;
-  const asked = landscapeRequest(bench, search, best);
-  const notes = asked ? [] : ["For a cost map, write the ranges and bounds as plain numbers."];
-  let ground = null;
-  try {
-    ground = asked && (await work.job("Mapping", "sweep", asked));
-  } catch (error) {
-    if (!(error instanceof Problem)) throw error;
-    notes.push(`The cost map failed. ${error.detail}`);
-  }
-  const charts =
-    ground && landscapeCards(bench, search, ground, best, (parameters) => adopt(bench, parameters));
-  if (reply) show(results(bench, reply, charts, notes));
-  else if (ground)
-    show({
-      problem,
-      nodes: element("div", { class: "cards" }, charts),
-      summary: problem.title,
-      csv: () => sweepCsv(ground),
-    });
+  show(results(bench, search, reply));
+  show(results(bench, search, reply, await survey(bench, work, search, reply.best.parameters)));
 }
 
 export const optimize = { title: "Optimise", question, request, run };

@@ -120,8 +120,13 @@ function results(runs, state, notes) {
       element(
         "div",
         { class: "cards" },
-        element("div", { class: "stack" }, stack, tables.accuracyCard(runs)),
-        tables.measuresCard(runs, unit),
+        element("div", { class: "stack" }, stack, runs.length === 1 && tables.accuracyCard(runs)),
+        element(
+          "div",
+          { class: "stack" },
+          tables.measuresCard(runs, unit),
+          runs.length > 1 && tables.accuracyCard(runs),
+        ),
       ),
     ],
     summary: `${items[0].label}: ${items[0].value}`,
@@ -129,11 +134,14 @@ function results(runs, state, notes) {
   };
 }
 
-/** Times spread along each exact curve, at which the simulation is to estimate the tail. */
+/** Times spread along each exact curve, by its name, at which the simulation is to estimate the tail. */
 function timesAlong(reply) {
-  const ends = TIMES.flatMap((name) => reply?.distributions[name]?.curve.at(-1).value ?? []);
-  const step = Math.max(0, ...ends) / SIMULATED_POINTS;
-  return step ? Array.from({ length: SIMULATED_POINTS }, (_, index) => rounded((index + 0.5) * step, 4)) : [];
+  const spread = (end) =>
+    Array.from({ length: SIMULATED_POINTS }, (_, index) =>
+      rounded(((index + 0.5) * end) / SIMULATED_POINTS, 4),
+    );
+  const curves = Object.entries(reply.distributions).filter(([, { curve }]) => curve);
+  return Object.fromEntries(curves.map(([name, { curve }]) => [name, spread(curve.at(-1).value)]));
 }
 
 async function run(bench, work, show) {
@@ -142,9 +150,9 @@ async function run(bench, work, show) {
   const plotted = { ...asked.report, curve_points: CURVE_POINTS };
   const runs = [];
   const notes = [];
-  const add = (role, name, color, reply) => {
+  const add = (role, name, color, reply, times) => {
     const scale = (dimension) => conversion(dimension, reply.time_unit, state.time_unit);
-    runs.push({ role, name, color, reply, scale });
+    runs.push({ role, name, color, reply, scale, times });
   };
   const noting = (what) => (error) => {
     if (!(error instanceof Problem)) throw error;
@@ -165,19 +173,20 @@ async function run(bench, work, show) {
     await work
       .ask("Solving", "solve", { ...systemRequest(state.baseline), report: { ...plotted, tail_at } })
       .then(
-        (reply) => add("baseline", state.baseline.name, "series-3", reply),
+        (reply) => add("baseline", state.baseline.name, "series-2", reply),
         noting("The other system has no answer."),
       );
   }
   if (exact) show(results(runs, state, notes));
   if (!state.simulate) return;
 
+  const times = exact && timesAlong(exact);
   const report = exact
-    ? { ...asked.report, tail_at: [...state.report.tail_at, ...timesAlong(exact)] }
+    ? { ...asked.report, tail_at: [...state.report.tail_at, ...Object.values(times).flat()] }
     : { ...asked.report, curve_points: 2 * SIMULATED_POINTS };
   const simulation = work
     .job("Simulating", "simulate", { ...asked, report, customers: state.customers ?? RUN_LENGTHS[0] })
-    .then((reply) => add("simulation", "Simulated", "series-2", reply));
+    .then((reply) => add("simulation", "Simulated", exact ? "ink" : "series-1", reply, times));
   await (exact ? simulation.catch(noting("The simulation failed.")) : simulation);
   show(results(runs, state, notes));
 }

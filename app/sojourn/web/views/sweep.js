@@ -2,7 +2,7 @@
 
 import { COLORS, curveChart } from "../charts/curve.js";
 import { card, element, table } from "../core/dom.js";
-import { number, quantity, rounded } from "../core/format.js";
+import { number, quantity } from "../core/format.js";
 import { systemRequest } from "../core/state.js";
 import { roughly } from "../core/units.js";
 import { addButton } from "../form/controls.js";
@@ -16,6 +16,7 @@ import {
   variables,
   varyClause,
 } from "../form/study.js";
+import { roundStep } from "./grid.js";
 import { warningsNotice } from "./tables.js";
 
 const STEPS_ACROSS = 40;
@@ -60,12 +61,6 @@ function question(bench) {
     varyClause(bench, vary, () => "auto"),
     plot,
   );
-}
-
-/** A round step that crosses `span` in at most `count` steps. */
-function roundStep(span, count) {
-  const size = 10 ** Math.floor(Math.log10(span / count));
-  return rounded(size * [1, 2, 2.5, 5, 10].find((factor) => span / (size * factor) <= count + 1e-9));
 }
 
 function request(bench) {

@@ -64,7 +64,7 @@ export function measuresCard(runs, unit) {
   return card("Measures", table("Measures", ["Measure", ...heads(runs)], rows));
 }
 
-const rowName = (text, run, index) => (index ? element("small", {}, run.name) : text);
+const rowName = (text, run, index) => (index ? element("small", { class: "same" }, run.name) : text);
 
 export function percentilesCard(runs, unit) {
   const distributions = Object.entries(runs[0].reply.distributions);

@@ -1,0 +1,160 @@
+"""The form, and the results that follow it. Expected values are closed forms."""
+
+import math
+
+import pytest
+from playwright.sync_api import expect
+
+import sojourn
+from tests.web.driver import MM1, Workbench
+
+P99 = "Time in system, p99"
+
+
+def test_results_follow_typing(simple):
+    expect(simple.figure(P99)).to_have_text(f"{5 * math.log(100):.2f} s")
+    simple.page.get_by_label("Arrival rate", exact=True).fill("0.5")
+    expect(simple.figure(P99)).to_have_text(f"{2 * math.log(100):.2f} s")
+    expect(simple.figure("Utilisation")).to_have_text("50%")
+
+
+def test_the_charts_draw_the_distributions(simple):
+    tail = simple.chart("Latency tail")
+    assert tail["y"]["log"]
+    times, shares = zip(*tail["series"]["Solved"]["points"], strict=True)
+    assert shares == pytest.approx([math.exp(-time / 5) for time in times], rel=1e-3)
+    assert [mark["label"].split() for mark in tail["marks"]] == [["p50", "3.47", "s"], ["p99", "23", "s"]]
+    counts, shares = zip(*simple.chart("Queue length")["series"]["Solved"]["points"], strict=True)
+    assert sum(shares) > 0.999
+    assert shares == pytest.approx([0.2 * 0.8**count for count in counts])
+
+
+def test_a_box_takes_its_own_unit(simple):
+    simple.control("/system/service/mean").fill("250ms")
+    simple.control("/system/arrival_rate").fill("120/min")
+    expect(simple.figure("Mean wait")).to_have_text("0.25 s")
+    expect(simple.control("/system/arrival_rate:unit")).to_be_hidden()
+    simple.page.get_by_label("Time unit").select_option("ms")
+    expect(simple.figure("Mean wait")).to_have_text("250 ms")
+
+
+def test_an_error_stands_at_its_field_until_it_is_mended(simple):
+    mean = simple.control("/system/service/mean")
+    mean.fill("-1")
+    expect(simple.error("/system/service/mean")).to_contain_text("above 0")
+    expect(mean).to_have_attribute("aria-invalid", "true")
+    expect(mean).to_be_focused()
+    expect(simple.button("Download CSV")).to_be_disabled()
+    mean.fill("0.5")
+    expect(simple.figure("Utilisation")).to_have_text("40%")
+    expect(simple.error("/system/service/mean")).to_be_empty()
+    expect(simple.problem).to_be_empty()
+
+
+def test_an_error_in_a_list_names_the_item(simple):
+    simple.control("/system/service").select_option("empirical")
+    simple.control("/system/service/samples").fill("1, 0.5, -2")
+    expect(simple.error("/system/service/samples")).to_contain_text("Item 3")
+
+
+def test_an_unstable_system_says_how_much_load_it_takes(simple):
+    simple.control("/system/service/mean").fill("4")
+    expect(simple.problem).to_contain_text("below 0.25 /s")
+    simple.button("Try 0.225 /s").click()
+    expect(simple.figure("Utilisation")).to_have_text("90%")
+
+
+def test_options_come_and_go(simple):
+    simple.button("Add capacity").click()
+    expect(simple.control("/system/capacity")).to_be_focused()
+    simple.control("/system/capacity").fill("1")
+    expect(simple.figure("Share turned away")).to_have_text(f"{100 * 0.8 / 1.8:.2f}%")
+    simple.button("Remove capacity").click()
+    # A vacation with a mean of 1 s adds its mean residual, which is 1 s, to the wait of 4 s.
+    simple.button("Add time away").click()
+    expect(simple.figure("Mean wait")).to_have_text("5 s")
+
+
+def test_every_law_starts_with_values_that_solve(simple):
+    laws = simple.control("/system/service")
+    offered = laws.locator("option").evaluate_all("options => options.map(option => option.value)")
+    schema = sojourn.models()["models"][0]["schema"]
+    assert len(offered) >= 14
+    assert all(f"'const': '{name}'" in str(schema) for name in offered)
+    for name in offered:
+        laws.select_option("exponential")
+        simple.control("/system/service/mean").fill("0.5")
+        laws.select_option(name)
+        load = simple.settled().figure("Utilisation").inner_text()
+        assert float(load.removesuffix("%")) == pytest.approx(40, rel=0.05), name
+
+
+def test_a_mixture_holds_laws(simple):
+    simple.control("/system/service").select_option("mixture")
+    simple.control("/system/service/components/1").select_option("deterministic")
+    simple.control("/system/service/components/1/value").fill("-1")
+    expect(simple.error("/system/service/components/1/value")).to_contain_text("0 or more")
+    simple.control("/system/service/components/1/value").fill("0.5")
+    expect(simple.figure("Utilisation")).to_have_text("40%")
+
+
+def test_another_way_to_say_it_keeps_the_system(visit):
+    service = {"type": "gamma", "mean": 2, "scv": 0.25}
+    bench = visit(Workbench.link(MM1 | {"arrival_rate": 0.25, "service": service}))
+    bench.button("Give standard deviation instead").click()
+    expect(bench.control("/system/service/std")).to_have_value("1")
+    expect(bench.settled().figure("Mean wait")).to_have_text("1.25 s")
+
+
+@pytest.mark.parametrize(
+    ("kind", "typed", "sent"),
+    [
+        ("number", " 1e-3 ", 0.001),
+        ("number", "0x10", "0x10"),
+        ("list", "1,2,3", [1, 2, 3]),
+        ("list", "1 2\n3 min; 4ms, 200/30 min", [1, 2, "3 min", "4ms", "200/30 min"]),
+        ("list", "0,5; 1,5", ["0,5", "1,5"]),
+        ("list", "0.5,1.5\n2.5", [0.5, 1.5, 2.5]),
+        ("matrix", "-2 2\n0, -2", [[-2, 2], [0, -2]]),
+        ("pairs", "p50: 0.2, p99.9 = 00:03:00", {"p50": 0.2, "p99.9": "00:03:00"}),
+    ],
+)
+def test_typed_text_is_never_read_as_another_number(simple, kind, typed, sent):
+    read = "async ([kind, typed]) => (await import('./static/form/text.js')).TEXT[kind].read(typed)"
+    assert simple.page.evaluate(read, [kind, typed]) == sent
+
+
+def test_a_pinned_system_is_compared_in_one_unit(simple):
+    simple.button("Pin to compare").click()
+    simple.control("/system/service/mean").fill("0.5s")
+    simple.control("/system/arrival_rate").fill("1/s")
+    simple.page.get_by_label("Time unit").select_option("ms")
+    expect(simple.row("Measures", "Mean wait")).to_have_text(["500 ms", "4,000 ms"])
+    times, shares = zip(*simple.settled().chart("Latency tail")["series"]["Pinned"]["points"], strict=True)
+    assert shares == pytest.approx([math.exp(-time / 5000) for time in times], rel=1e-3)
+
+
+def test_a_simulation_lies_over_the_exact_curve(simple):
+    simple.button("Check by simulation").click()
+    expect(simple.row("Measures", "Mean wait")).to_have_count(2)
+    expect(simple.row("Measures", "Mean wait").last).to_contain_text("±")
+    series = simple.chart("Latency tail")["series"]
+    assert list(series) == ["Solved", "Simulated"]
+    times, shares = zip(*series["Simulated"]["points"][:5], strict=True)
+    assert shares == pytest.approx([math.exp(-time / 5) for time in times], rel=0.2)
+    assert len(series["Simulated"]["intervals"]) >= 5
+
+
+def test_what_no_solver_covers_can_be_simulated(visit):
+    uniform = {"type": "uniform", "low": 0, "high": 2}
+    system = {
+        "model": "multi_server",
+        "arrival_rate": 1,
+        "servers": 2,
+        "service": uniform,
+        "patience": uniform,
+    }
+    bench = visit(Workbench.link(system))
+    bench.button("Simulate it").click()
+    expect(bench.settled().page.locator("#results")).to_contain_text("estimates from a simulation")
+    assert list(bench.chart("Latency tail")["series"]) == ["Simulated"]

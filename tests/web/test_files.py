@@ -1,0 +1,22 @@
+"""What the workbench ships. These need no browser."""
+
+import json
+from pathlib import Path
+
+import sojourn
+
+WEB = Path(sojourn.__file__).parent / "web"
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_the_scenarios_are_the_examples():
+    examples = {path.stem: json.loads(path.read_bytes()) for path in EXAMPLES.glob("*.json")}
+    assert len(examples) >= 7
+    assert json.loads((WEB / "scenarios.json").read_bytes()) == examples, "run `make scenarios`"
+
+
+def test_the_page_is_served_under_a_strict_policy(server):
+    policy = server.http.get("/").headers["Content-Security-Policy"]
+    assert "default-src 'none'" in policy
+    assert "script-src 'self'" in policy
+    assert "unsafe" not in policy

@@ -1,0 +1,133 @@
+"""Scenarios, sweeps, searches and long work."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.servers import running_server, wait_until
+from tests.web.driver import MM1, Workbench
+
+EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.json"))
+BABITSKY = {
+    "model": "mg1",
+    "arrival_rate": 0.3,
+    "service": {"type": "exponential", "rate": 3},
+    "vacation": {"duration": {"type": "exponential", "mean": 1}},
+}
+
+
+def test_it_opens_on_a_solved_example(visit):
+    bench = visit().settled()
+    expect(bench.figure("Time in system, p99")).to_contain_text(re.compile(r"\d"))
+    assert len(bench.chart("Latency tail")["marks"]) >= 2
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_a_scenario_gives_the_answer_of_its_request(visit, server, path):
+    example = json.loads(path.read_bytes())
+    bench = visit().settled()
+    bench.page.get_by_label("Start from").select_option(label=example["title"])
+    expect(bench.page.locator("#story")).to_contain_text(example["answer"])
+    expect(bench.settled().problem).to_be_empty()
+    expect(bench.page.locator("#results figure").first).to_be_visible()
+
+    reply = server.http.post(f"/v1/{example['operation']}", json=example["request"]).json()
+    rows = bench.csv()
+    if example["operation"] == "optimize":
+        assert float(rows[0]["objective"]) == reply["best"]["objective"]
+    elif example["operation"] == "sweep":
+        name = reply["columns"]["measures"][0]
+        assert [float(row[name]) for row in rows] == [row["measures"][name] for row in reply["rows"]]
+    else:
+        found = {row["quantity"]: row["value"] for row in rows}
+        assert {name: float(found[name]) for name in reply["measures"]} == pytest.approx(reply["measures"])
+
+
+@pytest.mark.parametrize("model", ["mg1", "hysteretic_rate", "workload_threshold", "multi_server"])
+def test_each_model_answers_in_every_tab(simple, model):
+    simple.page.get_by_label("Start from").select_option(model)
+    for tab in ("Performance", "Sweep", "Optimise"):
+        simple.tab(tab).click()
+        expect(simple.settled().problem).to_be_empty()
+        expect(simple.page.locator("#results canvas").first).to_be_visible()
+
+
+def test_a_sweep_draws_its_curve_and_leaves_out_unstable_points(simple):
+    simple.tab("Sweep").click()
+    for end, value in {"from": "0.25", "to": "1", "step": "0.25"}.items():
+        simple.control(f"/vary/arrival_rate/{end}").fill(value)
+    expect(simple.settled().page.locator("#results")).to_contain_text("1 of 4 points")
+    points = dict(simple.chart("Mean wait")["series"]["Mean wait"]["points"])
+    assert points == pytest.approx({0.25: 1 / 3, 0.5: 1, 0.75: 3, 1: None})
+    rows = simple.csv()
+    assert float(rows[2]["mean_wait"]) == pytest.approx(3)
+    assert rows[3]["error"].startswith("unstable")
+
+    simple.control("/vary/arrival_rate/step").fill("-1")
+    expect(simple.error("/vary/arrival_rate/step")).to_contain_text("above 0")
+
+
+def test_the_cost_map_shows_the_best_and_the_infeasible_points(visit, server):
+    search = {
+        "vary": {"service_limit": {"from": 1, "to": 8}, "start_threshold": {"from": 1, "to": 8}},
+        "minimize": {"mean_sojourn": 0.05, "switch_rate": 10},
+        "subject_to": [{"measure": "mean_busy_period", "max": 1.87}],
+    }
+    bench = visit(Workbench.link(BABITSKY, view="optimize", optimize=search)).settled()
+    expect(bench.figure("Objective")).to_have_text("0.931563")
+    expect(bench.page.locator("td.best")).to_have_text("Service limit 8, start threshold 4: 0.931563, best")
+
+    sweep = {"system": BABITSKY, "vary": search["vary"], "measures": ["mean_busy_period"]}
+    rows = server.http.post("/v1/sweep", json=sweep).json()["rows"]
+    too_long = sum(row["measures"]["mean_busy_period"] > 1.87 for row in rows)
+    assert too_long > 0
+    expect(bench.page.locator("td.infeasible")).to_have_count(too_long)
+
+    bench.button("Use the best settings").click()
+    expect(bench.control("/system/start_threshold")).to_have_value("4")
+    expect(bench.row("Measures", "Mean time in system")).to_have_text("6.035 s")
+
+
+def test_a_search_finds_the_most_load_and_says_when_there_is_none(simple):
+    simple.tab("Optimise").click()
+    simple.control("/subject_to/0").select_option("mean_wait")
+    simple.control("/subject_to/0/max").fill("1000ms")
+    expect(simple.settled().figure("Arrival rate")).to_have_text("0.5 /s")
+    series = simple.chart("Mean wait")["series"]
+    assert all(rate <= 0.5 for rate, wait in series["Feasible"]["points"] if wait)
+    assert all(0.5 < rate < 1 for rate, wait in series["Breaks a constraint"]["points"] if wait)
+
+    simple.control("/subject_to/0/max").fill("1ms")
+    expect(simple.problem).to_contain_text("No point meets the constraints")
+    assert list(simple.settled().chart("Mean wait")["series"]) == ["Breaks a constraint", "Limit"]
+
+
+@pytest.mark.parametrize("leave", ["cancel", "edit"])
+def test_long_work_shows_progress_and_stops_on_the_service(visit, server, leave):
+    system = MM1 | {"service": {"type": "lognormal", "mean": 1, "scv": 2}}
+    sweep = {"vary": {"arrival_rate": {"from": 0.1, "to": 0.9, "step": 1e-5}}, "measures": ["sojourn.p99"]}
+    bench = visit(Workbench.link(system, sweep=sweep)).settled()
+    with bench.page.expect_response("**/v1/sweep") as submitted:
+        bench.tab("Sweep").click()
+    job = submitted.value.headers["location"]
+    expect(bench.page.get_by_role("progressbar")).to_have_attribute("value", re.compile(r"^0\.\d"))
+
+    with bench.page.expect_response(lambda response: response.request.method == "DELETE"):
+        if leave == "cancel":
+            bench.button("Cancel").click()
+            expect(bench.problem).to_contain_text("Cancelled")
+        else:
+            bench.control("/vary/arrival_rate/step").fill("0.4")
+            expect(bench.page.get_by_role("region", name="Points").locator("tbody tr")).to_have_count(3)
+    expect(bench.page.get_by_role("progressbar")).to_be_hidden()
+    wait_until(lambda: server.http.get(job).json()["status"] == "cancelled", "the job to be cancelled")
+
+
+def test_a_service_that_stores_no_jobs_still_sweeps(visit):
+    with running_server(max_jobs=0, workers=1) as full:
+        bench = visit(Workbench.link(view="sweep"), url=full.url)
+        assert bench.settled().chart("Mean wait")["series"]
+        bench.page.close()
