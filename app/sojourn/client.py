@@ -127,6 +127,7 @@ class Client:
         try:
             return self._follow(path, body)
         except errors.SojournError:
+            # The job has ended, or cannot be reached.
             raise
         except BaseException:
             with contextlib.suppress(httpx.HTTPError):

@@ -2,8 +2,10 @@ import csv
 import io
 import json
 import os
+import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -60,6 +62,16 @@ def test_each_outcome_has_its_exit_code_and_its_words(command, stdin, code, told
     result = run(command, stdin)
     assert result.exit_code == code, result.output
     assert told in (result.stderr if code else result.stdout)
+
+
+def test_a_service_that_is_down_has_its_own_exit_code(monkeypatch):
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        result = run(f"solve --url http://me:hidden@127.0.0.1:{deaf.getsockname()[1]}", MM1)
+    assert result.exit_code == 6
+    assert "cannot be reached" in result.stderr
+    assert "hidden" not in result.stderr
 
 
 def test_json_is_the_reply_or_the_problem():

@@ -142,7 +142,8 @@ SCRAPE = (
     + exposition([0, 5, 5], 75, name="db_milliseconds", bounds=[10, 20]).replace(
         "} 5\n", '} 5 # {id="7"} 12\n', 1
     )
-    + 'gc_seconds{quantile="0.5"} 0.2\ngc_seconds{quantile="0.99"} 0.8\ngc_seconds_sum 250\ngc_seconds_count 1000\n'
+    + 'gc_seconds{quantile="0.5"} 0.2\ngc_seconds{quantile="0.99"} 0.8\n'
+    + "gc_seconds_sum 250\ngc_seconds_count 1000\n"
 )
 
 

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from sojourn.errors import InvalidError, SojournError
+from sojourn.errors import InvalidError, LimitExceededError, SojournError
 from sojourn.files.formats import read_measurements
 from sojourn.files.measurements import Reading
 from sojourn.files.options import FitOptions
@@ -106,6 +106,14 @@ def test_a_table_saved_in_any_way_gives_its_timings(seed):
         ("a;t\nx;1,234\ny;2,345", {}, [1.234, 2.345], None),
         ("a;t\nx;1.234\ny;850,5", {}, [1234, 850.5], None),
         ("a;t\nx;1.234\ny;850", {"decimal": "comma"}, [1234, 850], None),
+        ("a,t\nx,1.234\ny,850", {}, [1.234, 850], None),
+        ("120,250,310", {}, [120, 250, 310], None),
+        ("1,5 2,25", {}, [1.5, 2.25], None),
+        ("id took\n1 120\n2 250", {}, [120, 250], None),
+        ("took\n1 120\n2 250", {}, [1120, 2250], None),
+        ("1 120\n950", {}, [1120, 950], None),
+        ("12,5 ms\n9,25 ms", {}, [12.5, 9.25], "ms"),
+        ("0,5\n0,25\n1,5", {}, [0.5, 0.25, 1.5], None),
         ("[1.234, 850]", {}, [1.234, 850], None),
     ],
 )
@@ -160,7 +168,12 @@ def test_an_unlabelled_total_is_pointed_out():
         ('a,t\nx,850\ny,"1,234"', {}, 'Line 3: "1,234" is ambiguous'),
         ("a;t\nx;850\ny;1.234", {}, 'Line 3: "1.234" is ambiguous'),
         ("1,250\n2,310\n1,100", {}, "Line 1: .* ambiguous"),
-        ("1,20\n2,35\n3,10", {}, "Line 1: .* column 1 or 2"),
+        ("1,20\n2,35\n3,10", {}, "Line 1: .* ambiguous"),
+        ("1,120.5\n2,250.5\n2,310.5", {}, "Line 1: .* ambiguous"),
+        ("120,250,310\n130,260,320", {}, "Line 1: .* ambiguous"),
+        ("1700000000,12\n1700000000,13", {}, "Line 1: .* ambiguous"),
+        ("1 120\n2 250\n3 310", {}, "Give column"),
+        ("[1.234]", {"decimal": "comma"}, "Leave out decimal"),
         ("a;t\nx;1,5\ny;2.5", {}, "Line 3: .* another decimal mark .* line 2"),
         ("t\n45\n3:05", {}, "Line 2: .* ambiguous"),
         ("a,t\nx,1\ny,2,5\nz,3", {}, "Line 3: the table has 2 cells"),
@@ -181,6 +194,11 @@ def test_an_unlabelled_total_is_pointed_out():
 def test_what_is_wrong_or_ambiguous_names_cause_and_line(text, options, cause):
     with pytest.raises(InvalidError, match=cause):
         read(text, **options)
+
+
+def test_a_file_past_the_limit_is_refused_at_once():
+    with pytest.raises(LimitExceededError):
+        read("1\n" * 5_000_001)
 
 
 def test_a_fault_far_past_the_first_rows_is_found():

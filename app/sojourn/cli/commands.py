@@ -102,7 +102,7 @@ def fit(
         str | None,
         typer.Argument(
             metavar="FILE",
-            help="CSV, TSV, JSON, Prometheus text or OpenTelemetry JSON. By default, or with -, standard input.",
+            help="CSV, JSON, Prometheus or OpenTelemetry. By default, or with -, standard input.",
         ),
     ] = None,
     column: flags.Column = None,

@@ -57,9 +57,9 @@ class Column:
         self.lines = np.asarray(lines)
         self.reading = reading
 
-    def samples(self, usual_mark: Mark = ".") -> Samples:
+    def samples(self, usual_mark: Mark = ".", points_are_decimal: bool = False) -> Samples:
         """`usual_mark` is the decimal mark that the file's format suggests."""
-        values = self._numbers(self._decimal_mark(usual_mark))[self.codes]
+        values = self._numbers(self._decimal_mark(usual_mark, points_are_decimal))[self.codes]
         kept = ~np.isnan(values)
         values = values[kept]
         if values.size > 5 and values[-1] > values[:-1].max() and math.isclose(values[-1], values[:-1].sum()):
@@ -75,11 +75,13 @@ class Column:
     def _lines(self, indices: list[int]) -> list[int]:
         return [int(line) for line in self.lines[np.isin(self.codes, indices)]] if indices else []
 
-    def _decimal_mark(self, usual: Mark) -> Mark:
+    def _decimal_mark(self, usual: Mark, points_are_decimal: bool) -> Mark:
         """One mark for the whole column. Any cell that can be read one way only settles it."""
         if self.reading.options.decimal:
             return "." if self.reading.options.decimal == "point" else ","
         has_commas = any("," in text for text in self.texts)
+        if points_are_decimal and not has_commas:
+            return "."
         proofs: dict[Mark, int] = {}
         doubtful, hundreds = None, False
         for index, text in enumerate(self.texts):

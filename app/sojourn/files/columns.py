@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NoReturn
 
 from sojourn.files.cells import is_timing
 from sojourn.files.measurements import Reading, bad_option
@@ -36,6 +37,10 @@ def _find(option: str, wanted: str, names: Sequence[str]) -> int:
         return found[0]
     if wanted.strip().isdecimal() and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
+    return _no_such_column(option, wanted, names)
+
+
+def _no_such_column(option: str, wanted: str, names: Sequence[str]) -> NoReturn:
     if not any(names):
         bad_option(
             option, f"The file has no header to find {quoted(wanted)} in: give a position, 1 to {len(names)}"

@@ -4,22 +4,22 @@ import json
 import re
 from typing import Any
 
-from sojourn.errors import InvalidError, MalformedError
+from sojourn.errors import InvalidError, LimitExceededError, MalformedError
 from sojourn.files.measurements import Measurements, Reading
 from sojourn.files.names import conditions
 from sojourn.files.prometheus import is_exposition, read_exposition
-from sojourn.files.records import Numeral, read_records
+from sojourn.files.records import read_records
 from sojourn.files.request import TOO_DEEP, json_fault, require_shallow, unique_keys
 from sojourn.files.table import read_table
 from sojourn.files.telemetry import is_telemetry, read_telemetry
 from sojourn.files.text import decode
 
+MAX_ROWS = 5_000_000
+
 _JSON_START = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+(?:[-\d."{\[\]]|null|NaN))')
 _FILE_NAME = re.compile(r"[^\n]{1,300}\.(?:csv|tsv|txt|json|jtl|prom)", re.IGNORECASE)
 _SPACE = re.compile(r"\s*")
-_DECODER = json.JSONDecoder(
-    parse_float=Numeral, parse_int=Numeral, parse_constant=Numeral, object_pairs_hook=unique_keys
-)
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=unique_keys)
 
 
 def read_measurements(data: bytes, reading: Reading) -> Measurements:
@@ -28,6 +28,10 @@ def read_measurements(data: bytes, reading: Reading) -> Measurements:
     text = decode(data, options.encoding, names)
     if not text or text.isspace():
         raise InvalidError("The file is empty: send timings as CSV, JSON or Prometheus text.")
+    if text.count("\n") > MAX_ROWS or (_JSON_START.match(text) and text.count(",") > 2 * MAX_ROWS):
+        raise LimitExceededError(
+            f"The limit is {MAX_ROWS:,} lines, or {2 * MAX_ROWS:,} values of JSON: send a part."
+        )
     if _FILE_NAME.fullmatch(text):
         raise InvalidError(
             "This is a file's name, not its content. Give a pathlib.Path in Python, or @FILE to curl."

@@ -12,6 +12,7 @@ from sojourn.errors import InvalidError
 from sojourn.files.cells import MISSING, is_timing
 from sojourn.files.measurements import Reading
 from sojourn.files.names import matching, names_a_timing
+from sojourn.spec.echo import quoted
 
 SAMPLE_ROWS = 200
 SAMPLE_CHARACTERS = 200_000
@@ -22,8 +23,9 @@ END = "\0end"
 """A last row that `rows_of` adds. It ends up inside a cell if a quote is never closed."""
 
 _DECLARED = re.compile(r'\s*"?sep=([^\w"\n])"?[;,\t]*\n', re.IGNORECASE)
-_RULE = re.compile(r"[-=+|:_\s]*[-=]{3}[-=+|:_\s]*")
-_DECIMAL_COMMA = re.compile(r"\s*(\d{1,15}),\d+\s*")
+_DECIMAL_COMMA = re.compile(r"\s*(\d{1,15}),\d+\s*(?:[^\W\d]+\s*)?")
+_DIGITS = re.compile(r"[\d.,]+")
+_EPOCH = 10**8
 
 
 class Row(NamedTuple):
@@ -64,7 +66,7 @@ def rows_of(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 def is_decoration(cells: list[str]) -> bool:
     """Whether the row is blank, or a rule such as -----+-----."""
     joined = "".join(cells).strip()
-    return not joined or (joined[0] in "-=+|:" and len(joined) < 2000 and bool(_RULE.fullmatch(joined)))
+    return not joined or (not joined.strip("-=+|:_ \t") and ("---" in joined or "===" in joined))
 
 
 def find_layout(text: str, reading: Reading) -> Layout:
@@ -78,8 +80,10 @@ def find_layout(text: str, reading: Reading) -> Layout:
     layouts = [_layout(head, delimiter, wanted) for delimiter in "\t;|," if delimiter in head]
     best = max((layout for layout in layouts if layout.width > 1), key=_merit, default=None)
     if best is None:
-        spaced = single if _timing_share(single) > 0.5 else _layout(head, SPACES, wanted)
-        return spaced if spaced.width > 1 and _timing_share(spaced) > 0.5 else single
+        spaced = _layout(head, SPACES, wanted)
+        if spaced.width == 1 or (spaced.header and spaced.header.filled == 1) or _timing_share(spaced) <= 0.5:
+            return single
+        return single if _timing_share(single) > 0.5 and _spaces_in_numbers(spaced) else spaced
     if best.delimiter == "," and _timing_share(single) > 0.5 and not _has_names(best):
         return _commas_in_numbers(single, best, reading)
     return best
@@ -107,23 +111,28 @@ def _commas_in_numbers(single: Layout, split: Layout, reading: Reading) -> Layou
     options = reading.options
     if options.column and options.column.strip().isdecimal() and options.decimal != "comma":
         return split
-    pairs = [_DECIMAL_COMMA.fullmatch(row.cells[0]) for row in single.sample]
-    if (
-        single.header
-        or options.decimal
-        or not all(pairs)
-        or any(not pair[1].strip("0") for pair in pairs[1:] if pair)
-    ):
+    if single.header or options.decimal or any(len(row.cells) != split.width for row in split.sample):
         return single
-    cure = "set decimal to comma if it is one number, or give column 1 or 2 if it is two"
+    pairs = [_DECIMAL_COMMA.fullmatch(row.cells[0]) for row in single.sample]
     firsts = [int(pair[1]) for pair in pairs if pair]
-    first = single.sample[0]
-    if all(before < after for before, after in pairwise(firsts)):
-        reading.fail(first.line, f'"{first.cells[0].strip()}" is ambiguous: {cure}')
-    reading.warn(
-        "decimal_assumed", f'Line {first.line}: "{first.cells[0].strip()}" was read as one number: {cure}.'
-    )
+    line, shown = single.sample[0].line, quoted(single.sample[0].cells[0].strip())
+    cure = f"give decimal if it is one number, or column (1 to {split.width}) if it is several"
+    # A counter or a clock in front is the mark of a table.
+    if not all(pairs) or min(firsts) >= _EPOCH or all(before < after for before, after in pairwise(firsts)):
+        reading.fail(line, f"{shown} is ambiguous: {cure}")
+    if 0 not in firsts:
+        reading.warn("decimal_assumed", f"Line {line}: {shown} was read as one number: {cure}.")
     return single
+
+
+def _spaces_in_numbers(spaced: Layout) -> bool:
+    """Whether rows such as "1 250" are one number each: they are two if every row is like that."""
+    if spaced.titles and spaced.titles[-1].filled == 1 and not spaced.header:
+        return True
+    return not all(
+        row.filled == spaced.width and all(_DIGITS.fullmatch(cell) for cell in row.cells)
+        for row in spaced.sample
+    )
 
 
 def _layout(head: str, delimiter: str, wanted: str | None) -> Layout:

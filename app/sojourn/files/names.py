@@ -114,7 +114,7 @@ def pick_series(series: Iterable[Labels], reading: Reading) -> list[Labels]:
     if len(kept) > 1:
         reading.warn(
             "series_added",
-            f"Added up {len(kept):,} series, which differ in {differing(kept)}. Give labels to pick among them.",
+            f"Added up {len(kept):,} series, which differ in {differing(kept)}. Give labels to pick one.",
         )
     return kept
 

@@ -7,19 +7,20 @@ from pydantic import AfterValidator, Field
 
 from sojourn.spec.fields import Spec, TimeUnit, refuse
 
+_NOT_CHARACTER_SETS = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "utf-7")
+
 
 def _encoding(name: str) -> str:
     try:
-        # Codecs such as "punycode" and "unicode_escape" are no character sets.
         standard = codecs.lookup(name).name
-        if b"1,2".decode(standard, "replace") and standard not in _NOT_CHARACTER_SETS:
-            return standard
+        usable = standard not in _NOT_CHARACTER_SETS and b"1,2".decode(standard, "replace")
     except (LookupError, ValueError):
-        pass
-    refuse('give the name of a character set, such as "utf-8", "cp1251" or "shift_jis"')
+        usable = False
+    if not usable:
+        refuse('give the name of a character set, such as "utf-8", "cp1251" or "shift_jis"')
+    return standard
 
 
-_NOT_CHARACTER_SETS = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "utf-7")
 Name = Annotated[str, Field(max_length=1000)]
 
 

@@ -19,7 +19,8 @@ _SAMPLE = re.compile(
     rf"({_NAME})\s*+(?:\{{((?:{_LABEL.pattern})*+)\s*+\}})?\s*+([^\s{{}}]++)(?:\s++[-\d.e+]++)?(?:\s++#.*)?"
 )
 _SIGNATURE = re.compile(
-    rf'^[ \t]*+(?:# TYPE {_NAME} (?:counter|gauge|histogram|summary|untyped)\b|{_NAME}[ \t]*+\{{[ \t]*+\w++[ \t]*+=[ \t]*+")',
+    rf"^[ \t]*+(?:# TYPE {_NAME} (?:counter|gauge|histogram|summary|untyped)\b"
+    rf'|{_NAME}[ \t]*+\{{[ \t]*+\w++[ \t]*+=[ \t]*+")',
     re.MULTILINE | re.IGNORECASE,
 )
 _SUFFIX = re.compile(r"_(bucket|sum|count)$", re.IGNORECASE)

@@ -9,13 +9,8 @@ from sojourn.files.layout import MOST_COLUMNS, SAMPLE_ROWS
 from sojourn.files.measurements import Reading, Samples, bad_option
 
 
-class Numeral(str):
-    """A JSON number, kept as it was written. Its decimal mark is never in doubt."""
-
-    __slots__ = ()
-
-
 def read_records(items: list[Any], reading: Reading) -> Samples:
+    """Numbers in `items` are still text, so that they are read like any other cell."""
     reading.source["format"] = "json"
     reading.refuse_unused("metric")
     reading.place = "item"
@@ -30,11 +25,11 @@ def read_records(items: list[Any], reading: Reading) -> Samples:
     positions: Any = range(1, len(items) + 1)
     if any(isinstance(item, dict) for item in items[:SAMPLE_ROWS]):
         items, positions = _field_of(items, reading)
-    if not reading.options.decimal and not any(type(item) is str for item in items):
-        reading.options = reading.options.model_copy(update={"decimal": "point"})
+    if reading.options.decimal == "comma" and not any("," in _cell(item) for item in items):
+        bad_option("decimal", "Leave out decimal: numbers in JSON have a decimal point")
     if not items:
         raise InvalidError("The array holds no timings.")
-    return Column([_cell(item) for item in items], positions, reading).samples()
+    return Column([_cell(item) for item in items], positions, reading).samples(points_are_decimal=True)
 
 
 def _cell(value: Any) -> str:

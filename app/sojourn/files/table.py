@@ -19,7 +19,6 @@ from sojourn.files.layout import (
 from sojourn.files.measurements import Reading, Samples, bad_option
 from sojourn.files.names import folded, split_unit
 from sojourn.spec.echo import quoted
-from sojourn.spec.numerals import Mark
 
 MOST_SUMMARY_ROWS = 8
 
@@ -31,10 +30,9 @@ _HOURS_AND_MINUTES = re.compile(r"\bh?h:mm(?!:)", re.IGNORECASE)
 def read_table(text: str, reading: Reading) -> Samples:
     reading.source["format"] = "table"
     reading.refuse_unused("metric")
-    if _is_one_row_of_numbers(text) and reading.options.column is None:
+    if reading.options.column is None and (items := _one_row_of_numbers(text)):
         reading.refuse_unused("labels")
         reading.place = "item"
-        items = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text.strip().rstrip(",;"))
         return Column(items, range(1, len(items) + 1), reading).samples("," if ";" in text else ".")
     layout = find_layout(text, reading)
     table = _Table(layout, reading)
@@ -43,13 +41,20 @@ def read_table(text: str, reading: Reading) -> Samples:
         cells = [f"{cell.strip()}:00" if cell.count(":") == 1 else cell for cell in cells]
     if not reading.unit and [folded(name) for name in table.names[:2]] == ["timestamp", "elapsed"]:
         reading.source["format"] = "jmeter"
-    usual_mark: Mark = "," if layout.delimiter == ";" else "."
-    return Column(cells, lines, reading).samples(usual_mark)
+    column = Column(cells, lines, reading)
+    return column.samples("," if layout.delimiter == ";" else ".", points_are_decimal=layout.delimiter == ",")
 
 
-def _is_one_row_of_numbers(text: str) -> bool:
-    row = text.strip()
-    return "\n" not in row and not is_timing(row) and bool(re.fullmatch(r"[\d.,;\seE+-]+", row))
+def _one_row_of_numbers(text: str) -> list[str]:
+    """The items of a file such as "12, 15, 9", if that is what it is."""
+    row = text.strip().rstrip(",;")
+    if "\n" in row or not re.fullmatch(r"[\d.,;\seE+-]+", row):
+        return []
+    if ";" in row:
+        return row.split(";")
+    if len(words := row.split()) > 1:
+        return [word.removesuffix(",") for word in words]
+    return [] if row.count(",") == 1 and "." not in row else row.split(",")
 
 
 class _Table:
@@ -169,7 +174,7 @@ class _Table:
         if self.spanning:
             reading.warn(
                 "rows_joined",
-                f"A quoted cell takes in the rows after {reading.places(self.spanning)}: look for stray quotes.",
+                f"A quoted cell takes in the rows after {reading.places(self.spanning)}: check its quotes.",
             )
         if filtered and not kept:
             bad_option("labels", f"None of the {filtered:,} rows has these labels")

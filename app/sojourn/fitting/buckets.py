@@ -19,8 +19,8 @@ from sojourn.numerics.arrays import Floats
 _TAIL_EDGES = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6.5, 8, 10, 12])
 _TAIL_MASSES = -np.diff(np.append(np.exp(-_TAIL_EDGES[:-1]), 0.0))
 _TAIL_EDGES /= _TAIL_MASSES @ (_TAIL_EDGES[1:] + _TAIL_EDGES[:-1]) / 2
-# The open bucket has no width to take a share of. Its reach follows the share's odds, and above even odds this
-# power of them, so that a large sum goes mostly to the tail, and a slight excess does not.
+# The open bucket has no width to take a share of. Its reach follows the share's odds, and above even odds
+# this power of them, so that a large sum goes mostly to the tail, and a slight excess does not.
 _TAIL_POWER = 3
 _MOST_LOG_ODDS = 40.0
 _ROUNDING = 1e-9
@@ -77,11 +77,13 @@ def law_of(buckets: Buckets, reading: Reading) -> dict[str, Any]:
         return _histogram(bounds, counts)
     log_odds = brentq(lambda x: spread.total(x) - total, -_MOST_LOG_ODDS, _MOST_LOG_ODDS, xtol=1e-14)
     if spread.beyond:
+        unit, share = reading.unit or "", spread.beyond / counts.sum()
         reading.warn(
             "open_bucket",
-            f"{spread.beyond / counts.sum():.3%} of the timings lie above the last bound, {lows[-1]:g}. They are "
-            f"assumed to fall off exponentially, with a mean of {lows[-1] + spread.reach(log_odds):.4g} that "
-            "agrees with the sum. High percentiles and the variance rest on this.",
+            f"{100 * share:.3g}% of the timings lie above the last bound, {lows[-1]:g}{unit}. "
+            "They are assumed to fall off exponentially, with a mean of "
+            f"{lows[-1] + spread.reach(log_odds):.4g}{unit} that agrees with the sum. "
+            "High percentiles and the variance rest on this.",
         )
     return _histogram(*spread.cut(log_odds))
 

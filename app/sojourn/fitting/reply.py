@@ -69,8 +69,8 @@ def _of_samples(samples: Samples) -> _Measured:
     distinct, counts = np.unique(values, return_counts=True)
     if distinct.size > LAW_LIMITS["samples"]:
         raise LimitExceededError(
-            f"The file has {distinct.size:,} different timings, and a law holds {LAW_LIMITS['samples']:,.0f}: "
-            "round them to fewer digits, or send a part."
+            f"The file has {distinct.size:,} different timings, and a law holds "
+            f"{LAW_LIMITS['samples']:,.0f}: round them to fewer digits, or send a part."
         )
     law: Json = {"type": "empirical"}
     if values.size <= LISTED_IN_FULL or distinct.size == values.size:
@@ -195,8 +195,8 @@ def _advise(summary: Json, fits: list[Json], reading: Reading) -> None:
         )
         reading.warn(
             "unit_unknown",
-            f"The file states no unit, so the law has plain numbers. {hint}, or write the rest of the request "
-            "in the same unit as the file.",
+            f"The file states no unit, so the law has plain numbers. {hint}, or write the rest of the "
+            "request in the same unit as the file.",
         )
     if summary["mean"] < SMALLEST:
         reading.warn("all_zero", "Every timing is 0, which no service time can be: measure in a finer unit.")

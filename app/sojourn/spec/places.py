@@ -1,7 +1,7 @@
 """Where in a request a validation error lies.
 
-Pydantic's locations also name the branches of unions, and a caller's key may look just like one. Following the
-location through the model's own schema tells them apart.
+Pydantic's locations also name the branches of unions, and a caller's key may look just like one. Following
+the location through the model's own schema tells them apart.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence

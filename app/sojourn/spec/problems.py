@@ -42,9 +42,10 @@ _CURES_BY_KIND = {
 # What textbooks and other tools call a field, where no likeness of spelling would find it.
 _SYNONYMS = {
     "lambda": "arrival_rate", "rate": "arrival_rate", "rps": "arrival_rate", "qps": "arrival_rate",
-    "service_time": "service", "mu": "service_rate", "c": "servers", "agents": "servers", "workers": "servers",
-    "k": "capacity", "buffer": "capacity", "buffer_size": "capacity", "queue_size": "capacity",
-    "average": "mean", "avg": "mean", "stddev": "std", "stdev": "std", "sd": "std", "min": "low", "max": "high",
+    "service_time": "service", "mu": "service_rate", "c": "servers", "agents": "servers",
+    "workers": "servers", "k": "capacity", "buffer": "capacity", "buffer_size": "capacity",
+    "average": "mean", "avg": "mean", "stddev": "std", "stdev": "std", "sd": "std",
+    "min": "low", "max": "high", "queue_size": "capacity",
     "percentiles": "quantiles", "unit": "time_unit", "units": "time_unit", "constraints": "subject_to",
     "start": "from", "stop": "to", "end": "to", "data": "samples", "values": "samples", "buckets": "bounds",
     "constant": "deterministic", "fixed": "deterministic", "exp": "exponential",
