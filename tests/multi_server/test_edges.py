@@ -156,6 +156,15 @@ def test_heavy_batched_and_sparse_arrivals(law, transform):
     assert_true_within_estimate(system(6, law, exponential(1)), truth.takacs(6, transform))
 
 
+def test_lognormal_arrivals_so_sparse_that_the_wait_is_1e_57():
+    mean, spread = 1e6 / 3, mp.sqrt(mp.log(5))
+    draws = [(mean * mp.exp(spread * z - spread**2 / 2), mp.npdf(z) / 8) for z in mp.arange(-24, 10, 0.125)]
+    wanted = truth.takacs(3, lambda s: sum(weight * mp.exp(-s * draw) for draw, weight in draws))
+    assert_true_within_estimate(
+        system(3, {"type": "lognormal", "mean": mean, "scv": 4}, exponential(1)), wanted
+    )
+
+
 def test_a_hundred_servers_with_two_phases_on_each_side():
     # Both laws are exponential in a disguise that is not seen through.
     def disguised(mean):

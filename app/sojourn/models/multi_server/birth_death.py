@@ -46,7 +46,7 @@ class BirthDeath(ServersSolution):
 
     def _weights(self) -> tuple[int, Floats]:
         most = int(min(self.system.room, limits.PRESENT + 1))
-        peak = bisect_left(range(most), True, key=lambda count: self._ratio(np.array(count)) < 1)
+        peak = bisect_left(range(most), True, key=lambda count: bool(self._ratio(np.array(count)) < 1))
         guess = 200 + int(40 * math.sqrt(peak))
         steps = min(peak, limits.STATES)
         below = products(lambda step: 1 / self._ratio(peak - 1 - step), steps, _UNDERFLOW, guess)

@@ -41,7 +41,7 @@ class GeometricTail(Tail):
         return self.mass * math.exp(-self.decay * count)
 
     def terms(self, size: int) -> Floats:
-        return -self.mass * math.expm1(-self.decay) * np.exp(-self.decay * np.arange(size))
+        return np.asarray(-self.mass * math.expm1(-self.decay) * np.exp(-self.decay * np.arange(size)))
 
 
 NO_TAIL = GeometricTail(0.0, 1.0)
@@ -88,6 +88,10 @@ class MatrixTail(Tail):
         return self._powers[bit]
 
 
+def _beyond_each(terms: Floats, rest: float) -> Floats:
+    return np.cumsum(np.append(rest, terms[:0:-1]))[::-1]
+
+
 class TailedCount(CountDistribution):
     """`pmf` starts at the count `first`; what lies below it is negligible. `error` is relative."""
 
@@ -101,7 +105,7 @@ class TailedCount(CountDistribution):
     @cached_property
     def tails(self) -> Floats:
         """P(N > k) along the table."""
-        return np.minimum(np.append(np.cumsum(self.pmf[:0:-1])[::-1], 0.0) + self.tail.mass_from(0), 1.0)
+        return np.minimum(_beyond_each(self.pmf, self.tail.mass_from(0)), 1.0)
 
     @cached_property
     def mean(self) -> float:
@@ -121,7 +125,7 @@ class TailedCount(CountDistribution):
         pmf, tails = [np.zeros(skipped), self.pmf], [np.ones(skipped), self.tails]
         if more > 0:
             pmf.append(self.tail.terms(more))
-            tails.append(np.append(np.cumsum(pmf[-1][:0:-1])[::-1], 0.0) + self.tail.mass_from(more))
+            tails.append(_beyond_each(pmf[-1], self.tail.mass_from(more)))
         terms = np.concatenate(pmf)
         return cut(terms, np.concatenate(tails), max_points, self.error * float(terms.max()))
 

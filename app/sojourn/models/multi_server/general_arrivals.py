@@ -29,6 +29,7 @@ from sojourn.models.multi_server.times import (
 from sojourn.numerics.arrays import EPSILON, Floats
 
 _NEGLIGIBLE = 1e-40
+_SMALL = 1e-4
 _LARGE = 1e100
 
 
@@ -42,8 +43,17 @@ class GeneralArrivals(ServersSolution):
         self.emptying = int(self.servers * (40 + math.log(self.servers)))
         """After this many ticks, all servers are free to within rounding."""
 
-    def transform(self, s: float, order: int = 0) -> float:
+    def transform(self, s: float, order: int) -> float:
         return float(self.law.transform(np.array([s], dtype=complex), order)[0].real)
+
+    def quiet(self, rates: Floats) -> Floats:
+        """For ascending rates of departure, the chance that none comes between two arrivals."""
+        chances = np.maximum(self.law.transform(rates.astype(complex)).real, 0.0)
+        # A transform may lose the digits of a tiny value, and a count does not. Each such chance makes the
+        # next level that much rarer, so only the first few matter.
+        for index in np.flatnonzero(chances < _SMALL)[:80]:
+            chances[index] = self.law.arrivals(float(rates[index]), 1).pmf[0]
+        return chances
 
     def ticks(self, most: int) -> Counts:
         """The ticks between two arrivals: `most` terms, or fewer if they end sooner."""
@@ -67,14 +77,14 @@ class GeneralArrivals(ServersSolution):
         spent[:, 0] += rest
         single, total = spent
         counts = np.arange(servers + 1.0)
-        quiet = self.law.transform((counts[1:-1] / self.service_time).astype(complex)).real
+        quiet = self.quiet(counts[1:-1] / self.service_time)
         after, scale = np.zeros(servers), 1.0
         for level in range(servers - 1, 0, -1):
             # Services are exchangeable: drop one customer at random, and `single` starts from one fewer.
             single = (single[:-1] * counts[level + 1 : 0 : -1] + single[1:] * counts[1 : level + 2]) / (
                 level + 1
             )
-            falls, stays = total[level] * level / servers, max(quiet[level - 1], 0.0)
+            falls, stays = total[level] * level / servers, quiet[level - 1]
             if falls > _LARGE * stays:
                 shrink = stays / falls
                 after *= shrink
@@ -119,14 +129,15 @@ class OpenQueue(GeneralArrivals):
     def __init__(self, system: MultiServer, interarrival: Law) -> None:
         super().__init__(system, interarrival)
         self.slack = self.drain / self.rate - 1
-        if self.transform(self.drain / 2) < 0.5:
-            self.ratio = brentq(
-                lambda r: self.transform(self.drain * (1 - r)) - r, 0, 0.5, xtol=1e-305, maxiter=2000
-            )
+        if self._image(0.5) < 0.5:
+            self.ratio = brentq(lambda r: self._image(r) - r, 0, 0.5, xtol=1e-305, maxiter=2000)
             self.gap, self.decay = 1 - self.ratio, -math.log(max(self.ratio, 1e-305))
         else:
             self.gap = self._small_gap()
             self.ratio, self.decay = 1 - self.gap, -math.log1p(-self.gap)
+
+    def _image(self, ratio: float) -> float:
+        return float(self.quiet(np.array([self.drain * (1 - ratio)]))[0])
 
     def _surplus(self, gap: float) -> float:
         """Zero at the root, in the form that cancels least."""
@@ -200,7 +211,7 @@ class LimitedQueue(GeneralArrivals):
         padded = np.append(ticks.tail, np.zeros(reaching.size))[: used + reaching.size]
         alive = np.array([ticks.tail[: used + 1], np.correlate(padded, reaching)])[:, :used]
         excess = ticks.excess[used : used + upper.size]
-        lower, empty, scale = self.below_servers(alive, (excess[0], excess @ upper[: excess.size]))
+        lower, empty, scale = self.below_servers(alive, (excess[0], float(excess @ upper[: excess.size])))
         entered = np.append(lower, scale * upper)
         total = float(entered.sum())
         entered /= total

@@ -54,7 +54,7 @@ class Clock(NamedTuple):
 
     @property
     def generator(self) -> Floats:
-        return self.moves - np.diag(self.moves.sum(axis=1) + self.exits)
+        return np.asarray(self.moves - np.diag(self.moves.sum(axis=1) + self.exits))
 
 
 def poisson_phases(rate: float) -> Phases:
@@ -100,6 +100,11 @@ def _one_more(state: tuple[int, ...], phase: int) -> tuple[int, ...]:
     return (*state[: phase - 1], state[phase - 1] + 1, *state[phase:]) if phase else state
 
 
+def _pair(service: Floats, arrivals: Floats) -> Floats:
+    """Rates between states that pair a service state with an arrival phase."""
+    return np.asarray(np.kron(service, arrivals))
+
+
 class Levels:
     """The rates within and between levels. Each is a corner of a matrix made once, for all servers busy."""
 
@@ -130,14 +135,14 @@ class Levels:
 
         same = np.eye(arrivals.size)
         renewal = np.outer(arrivals.exits, arrivals.initial)
-        self._first = np.repeat(first - servers, arrivals.size, axis=0)
-        self._start = np.kron(start, renewal)
-        self._ends, self._first_ends = np.kron(ends, same), np.kron(first_ends, same)
-        self._moves = np.kron(moves, same) + np.kron(np.eye(size), arrivals.moves)
-        self._first_moves = np.kron(first_moves, same)
-        self.join: Floats = np.kron(np.eye(size), renewal)
-        self._advance = np.kron(self.departures, same)
-        self._busy_moves = self._moves + first.repeat(arrivals.size, axis=0) * self._first_moves
+        self._first: Floats = np.repeat(first - servers, arrivals.size, axis=0)
+        self._start = _pair(start, renewal)
+        self._ends, self._first_ends = _pair(ends, same), _pair(first_ends, same)
+        self._moves = _pair(moves, same) + _pair(np.eye(size), arrivals.moves)
+        self._first_moves = _pair(first_moves, same)
+        self.join: Floats = _pair(np.eye(size), renewal)
+        self._advance = _pair(self.departures, same)
+        self._busy_moves = self._moves + (servers + self._first) * self._first_moves
 
     def size(self, level: int) -> int:
         return self.arrivals.size * spreads(min(level, self.servers), self.service.size)

@@ -103,8 +103,9 @@ class MultiServer(System):
         name, _, parameter = field.partition(".")
         if not parameter:
             return trends.trend(options, name, quantity)
-        law = self.laws().get(name)
-        return trends.times(law and trends.stretch(law, parameter), trends.trend(options, name, quantity))
+        law = getattr(self, name, None)
+        stretch = trends.stretch(law, parameter) if isinstance(law, Law) else None
+        return trends.times(stretch, trends.trend(options, name, quantity))
 
     def _named_exponential(self) -> bool:
         return all(
