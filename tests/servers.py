@@ -108,12 +108,16 @@ class Program:
 
 class Server(Program):
     def __init__(self, **settings):
+        self.http = httpx.Client(trust_env=False, timeout=PATIENCE)
         super().__init__("serve", **({"port": 0, "drain_timeout": 5} | settings))
 
     def wait_until_listening(self):
-        self.url = self.wait_for_event("Listening")["url"]
-        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=PATIENCE)
+        self.url = self.http.base_url = self.wait_for_event("Listening")["url"]
         return self
+
+    def close(self):
+        self.http.close()
+        super().close()
 
     def restart(self):
         self.start()
@@ -123,8 +127,8 @@ class Server(Program):
 @contextlib.contextmanager
 def running_server(**settings):
     """A real service. `server.url` is its address, and `server.http` a client for it."""
-    with contextlib.closing(Server(**settings)) as server, server.wait_until_listening().http:
-        yield server
+    with contextlib.closing(Server(**settings)) as server:
+        yield server.wait_until_listening()
 
 
 @contextlib.contextmanager

@@ -47,7 +47,7 @@ def canonical(work: Work) -> tuple[Work, SolveRequest | None]:
     raw = read_request(work.body)
     if work.operation == "solve" and _is_light(raw):
         request = parse(SolveRequest, raw)
-        return Work("solve", request.model_dump_json().encode()), request
+        return Work("solve", request.model_dump_json(warnings=False).encode()), request
     if isinstance(raw, dict):
         # Order matters elsewhere: that of `vary` settles ties and lays out rows.
         raw = [(name, json.dumps(raw[name], sort_keys=name == "system")) for name in sorted(raw)]

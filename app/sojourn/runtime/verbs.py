@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from sojourn import operations
@@ -95,6 +96,8 @@ def confine(memory_bytes: int, niceness: int) -> None:
     """Bound this process's memory, and let it give way to others."""
     os.nice(niceness)
     if sys.platform == "linux":
+        # What is loaded already is shared with the other processes, and is not counted.
+        limit = memory_bytes + int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
         _, hard = resource.getrlimit(resource.RLIMIT_DATA)
-        limit = memory_bytes if hard == resource.RLIM_INFINITY else min(memory_bytes, hard)
+        limit = limit if hard == resource.RLIM_INFINITY else min(limit, hard)
         resource.setrlimit(resource.RLIMIT_DATA, (limit, hard))

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import os
 import secrets
 import time
@@ -64,6 +65,9 @@ def consume(settings: Settings, lane: Lane, reports: int) -> None:
     app.task(name=TASK_NAME)(run)
     # Any receiver at all keeps Celery from setting up logs of its own.
     signals.setup_logging.connect(lambda **_: None, weak=False)
+    # These would report each cancelled task as a crash. The supervisor logs the real ones.
+    for name in ("multiprocessing", "celery.worker.request"):
+        logging.getLogger(name).disabled = settings.log_level != "debug"
     signals.worker_process_init.connect(prepare_process, weak=False)
     signals.worker_ready.connect(announce, weak=False)
     app.Worker(

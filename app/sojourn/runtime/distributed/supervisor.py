@@ -88,7 +88,7 @@ class Supervisor:
 
     def _look_after(self, process: int, task: list[str]) -> None:
         task_id, holder = task
-        with contextlib.suppress(ProcessLookupError):
+        try:
             os.kill(process, 0)
             if self._call(scripts.HOLD, task_id, round(1000 * self._settings.lease), holder):
                 return
@@ -97,6 +97,8 @@ class Supervisor:
             if self._tasks.get(process) is not task:
                 return
             os.kill(process, signal.SIGKILL)
+        except ProcessLookupError:
+            log.warning("A solver process died", process=process)
         self._call(scripts.DROP, task_id, holder, 0)
         if self._tasks.get(process) is task:
             del self._tasks[process]

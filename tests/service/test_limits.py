@@ -1,0 +1,77 @@
+"""Deadlines, the waiting line and memory, on both back ends."""
+
+import asyncio
+import collections
+import sys
+
+import httpx
+import psutil
+import pytest
+
+from tests.service.deployment import deployed, ended, fresh_solve, simulation, submit, wait_until_gone
+
+QUEUE_SIZE = 4
+MEBIBYTE = 2**20
+
+
+def test_deadlines_stop_the_work(backend):
+    with deployed(backend, request_timeout=3, job_timeout=3) as site:
+        before = site.cpu_so_far()
+        location = submit(site.api, "simulate", simulation())
+        reply = site.http.post("/v1/simulate", json=simulation())
+        assert (reply.status_code, reply.json()["code"]) == (504, "timeout")
+        assert ended(site.api, location)["error"]["code"] == "timeout"
+        wait_until_gone(*site.busy_solvers(before))
+        site.assert_idle()
+
+
+@pytest.fixture(scope="module")
+def site(backend):
+    with deployed(backend, workers=1, queue_size=QUEUE_SIZE, worker_memory_bytes=256 * MEBIBYTE) as site:
+        yield site
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_worker_memory_is_bounded(site):
+    # Each of these becomes a Python object of its own.
+    body = b'{"system": [' + b"[]," * 8_000_000 + b"[]]}"
+    reply = site.http.post("/v1/solve", content=body)
+    assert (reply.status_code, reply.json()["code"]) == (422, "limit_exceeded")
+    assert "memory" in reply.json()["detail"]
+    assert site.http.post("/v1/solve", json=fresh_solve()).status_code == 200
+
+
+async def flood(site, count, pause):
+    """Requests at a steady rate, whatever the replies, with probes among them."""
+    async with httpx.AsyncClient(base_url=site.api.url, trust_env=False, timeout=120) as http:
+        requests, probes = [], []
+        for index in range(count):
+            requests.append(asyncio.create_task(http.post("/v1/simulate", json=simulation(40_000))))
+            if index % 20 == 0:
+                probes += [asyncio.create_task(http.get(path)) for path in ("/healthz", "/readyz")]
+            await asyncio.sleep(pause)
+        return await asyncio.gather(*requests), await asyncio.gather(*probes)
+
+
+def test_ten_times_the_load_is_shed(site):
+    def cost():
+        before = sum(site.cpu_so_far().values())
+        site.http.post("/v1/simulate", json=simulation(40_000)).raise_for_status()
+        return sum(site.cpu_so_far().values()) - before
+
+    def memory():
+        processes = {psutil.Process(site.api.process.pid), *site.computer.solvers()}
+        return sum(process.memory_info().rss for process in processes)
+
+    pause = min(cost() for _ in range(3)) / 10
+    asyncio.run(flood(site, 50, pause))
+    before = memory()
+    replies, probes = asyncio.run(flood(site, 400, pause))
+    statuses = collections.Counter(reply.status_code for reply in replies)
+    print(f"{dict(statuses)}; memory grew by {(memory() - before) / MEBIBYTE:.1f} MiB")
+    assert set(statuses) == {200, 503}
+    assert statuses[503] > statuses[200] > QUEUE_SIZE
+    for reply in replies:
+        assert reply.is_success or (reply.json()["code"], reply.headers["Retry-After"]) == ("overloaded", "1")
+    assert {probe.status_code for probe in probes} == {200}
+    assert memory() - before < 20 * MEBIBYTE
