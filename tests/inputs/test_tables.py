@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from sojourn.errors import InvalidError, LimitExceededError, SojournError
+from sojourn.errors import InvalidError, LimitExceededError, MalformedError, SojournError
 from sojourn.files.formats import read_measurements
 from sojourn.files.measurements import Reading
 from sojourn.files.options import FitOptions
@@ -45,6 +45,9 @@ def notes(reading):
         ("| id | t |\n|---|---|\n| 1 | 1.5 |\n| 2 | 20 |\n| 3 | 0.25 |\n", {"column": "t"}),
         ("```csv\nt\n1.5\n20\n0.25\n```", {}),
         ("t\n\uff11\uff0e\uff15\n20\n0.25", {}),
+        ("agent,t\nAnn,1.5\nBo,20\nMax,0.25\n", {}),
+        ("Elapsed\n-,elapsed,2024\n1,1.5,3\n2,20,3\n3,0.25,3", {"column": "elapsed"}),
+        ("elapsed\n1,5\n20,0\n0,25\n", {"column": "1"}),
         ("label,t\nTotal,1.5\nb,20\nTotal,0.25\n", {}),
         (
             "n;\u0412\u0440\u0435\u043c\u044f\n1;1,5\n2;20\n3;0,25".encode("cp1251"),
@@ -136,6 +139,8 @@ def test_units_and_decimal_marks_come_from_the_file(text, options, values, unit)
         ("t,a\n1,x\n2,z\n3,TOTAL", {}, "line 4: a summary"),
         (" a | t\n---+---\n x | 1\n y | 2\n(2 rows)", {}, "line 5: a summary"),
         ("Threads,50\n\na,t,b\nx,1,p\nz,2,q", {}, "line 1: above the table"),
+        ("Test,50\nid,t\n7,1\n8,2", {"column": "t"}, "line 1: above the table"),
+        ("a,t\nx,oops\ny,1\nz,2", {}, "line 1: above the table"),
         ("ok,t\ntrue,1\nfalse,9\nTRUE,2", {"labels": "ok=true"}, "the 2 of 3 rows"),
         ('[{"k": "a", "t": 1}, {"k": "b", "t": 9}, {"t": 2}]', {"labels": "k!=b"}, "the 2 of 3 objects"),
         ('a,t\nx,1\n"y,5\nz",2', {}, "after line 3"),
@@ -185,14 +190,16 @@ def test_an_unlabelled_total_is_pointed_out():
         ("1\n2", {"column": "t"}, "no header"),
         ("a,t\nx,1", {"labels": "a=y"}, "None of the 1 rows"),
         ("a,t\nx,1", {"metric": "m"}, "Leave out metric"),
-        ("a,elapsed\n", {}, "no timings|Give column"),
+        ("a,elapsed\n", {}, "No column holds timings"),
+        ("// Note\n[1, 2]", {}, "not valid JSON"),
+        ("[Infinity, 2]", {}, "Item 1"),
         ("[]", {}, "no timings"),
         ("", {}, "empty"),
         ("timings.csv", {}, "name, not its content"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_names_cause_and_line(text, options, cause):
-    with pytest.raises(InvalidError, match=cause):
+    with pytest.raises((InvalidError, MalformedError), match=cause):
         read(text, **options)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NoReturn
 
+from sojourn.errors import InvalidError
 from sojourn.files.cells import is_timing
 from sojourn.files.measurements import Reading, bad_option
 from sojourn.files.names import Condition, conditions, folded, matching, names_a_timing, split_unit
@@ -59,6 +60,8 @@ def _guess(names: Sequence[str], sample: Sequence[Sequence[str]], reading: Readi
             reading.warn("column_assumed", f"Took the only column, {quoted(names[used[0]])}, as timings.")
         return used[0]
     numeric = [index for index in used if any(is_timing(row[index]) for row in sample if index < len(row))]
+    if not numeric:
+        raise InvalidError("No column holds timings: the first rows have no number or time.")
     # JMeter's "Latency" is only the time to the first byte.
     tiers = (
         [index for index in used if folded(names[index]) == "elapsed"],
@@ -67,7 +70,7 @@ def _guess(names: Sequence[str], sample: Sequence[Sequence[str]], reading: Readi
     )
     likely = next((tier for tier in tiers if tier), [])
     if len(likely) != 1:
-        shown = listed(names[index] or str(index + 1) for index in numeric or used)
+        shown = listed(names[index] or str(index + 1) for index in numeric)
         bad_option("column", f"Give column, as it is not clear which holds the timings: {shown}")
     (index,) = likely
     if numeric != likely:

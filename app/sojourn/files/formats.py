@@ -16,7 +16,7 @@ from sojourn.files.text import decode
 
 MAX_ROWS = 5_000_000
 
-_JSON_START = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+(?:[-\d."{\[\]]|null|NaN))')
+_JSON_START = re.compile(r'\s*+(?://.*+\s*+)*+(?:\{\s*+["}/]|\[\s*+(?:[-\d."{\[\]]|null|NaN|Infinity|//))')
 _FILE_NAME = re.compile(r"[^\n]{1,300}\.(?:csv|tsv|txt|json|jtl|prom)", re.IGNORECASE)
 _SPACE = re.compile(r"\s*")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=unique_keys)

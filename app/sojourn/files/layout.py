@@ -17,6 +17,7 @@ from sojourn.spec.echo import quoted
 SAMPLE_ROWS = 200
 SAMPLE_CHARACTERS = 200_000
 MOST_COLUMNS = 2_000
+MOST_TITLES = 40
 ONE_COLUMN = "\0"
 SPACES = " "
 END = "\0end"
@@ -110,7 +111,7 @@ def _commas_in_numbers(single: Layout, split: Layout, reading: Reading) -> Layou
     """Rows such as 12,5 with no header of two names: one number each, or two?"""
     options = reading.options
     if options.column and options.column.strip().isdecimal() and options.decimal != "comma":
-        return split
+        return single if single.header and options.column.strip() == "1" else split
     if single.header or options.decimal or any(len(row.cells) != split.width for row in split.sample):
         return single
     pairs = [_DECIMAL_COMMA.fullmatch(row.cells[0]) for row in single.sample]
@@ -139,13 +140,17 @@ def _layout(head: str, delimiter: str, wanted: str | None) -> Layout:
     written = (row for row in rows_of(head, delimiter) if row[1] != [END] and not is_decoration(row[1]))
     rows = [_row(line, cells) for line, cells in islice(written, SAMPLE_ROWS)]
     numbered = [row for row in rows if row.timings] or rows
+    if (position := _row_that_names(wanted, rows)) is not None:
+        below = rows[position + 1 :]
+        widths = [len(row.cells) for row in [row for row in below if row.timings] or rows[position:]]
+        return Layout(delimiter, rows[position], rows[:position], below, _usual(widths))
     start = _first_data(rows)
     above = rows[:start]
     named = [row for row in above if not row.timings and _could_be_header(row)]
-    header = max(named, key=lambda row: (*_header_merit(row, wanted), row.line), default=None)
+    header = max(named, key=lambda row: (row.filled, _has_timing_name(row), row.line), default=None)
     width = _usual([len(row.cells) for row in [row for row in numbered if row in rows[start:]] or numbered])
     # A lone title above rows of several cells is no header.
-    if header and header.filled == 1 and len(header.cells) < width and not _header_merit(header, wanted)[1]:
+    if header and header.filled == 1 and len(header.cells) < width:
         return Layout(delimiter, None, above, rows[start:], width)
     if header is None:
         titles = [row for row in above if row.timings or _could_be_header(row) or _is_comment(row.cells)]
@@ -173,7 +178,9 @@ def _usual(counts: list[int]) -> int:
 def _first_data(rows: list[Row]) -> int:
     """Passes over lines such as "Threads,50", which have a fuller row of names below them."""
     usual = _usual([row.filled for row in rows if row.timings])
-    names = [row for row in rows[:40] if not row.timings and row.filled >= usual and _could_be_header(row)]
+    names = [
+        row for row in rows[:MOST_TITLES] if not row.timings and row.filled >= usual and _could_be_header(row)
+    ]
     for index, row in enumerate(rows):
         fuller = [other for other in names if other.filled > row.filled]
         if row.timings and not (fuller and fuller[0].line > row.line and fuller[0] is not rows[-1]):
@@ -189,8 +196,17 @@ def _could_be_header(row: Row) -> bool:
     return not any(cell in MISSING for cell in cells)
 
 
-def _header_merit(row: Row, wanted: str | None) -> tuple[bool, bool, int, bool]:
-    cells = [cell.lstrip("# ") for cell in row.cells[:MOST_COLUMNS]]
-    short = [cell for cell in cells if len(cell.split()) <= 3]
-    asked = bool(wanted and matching(wanted, cells))
-    return asked and row.filled > 1, asked, row.filled, any(map(names_a_timing, short))
+def _has_timing_name(row: Row) -> bool:
+    return any(names_a_timing(cell) for cell in row.cells[:MOST_COLUMNS] if len(cell.split()) <= 3)
+
+
+def _row_that_names(wanted: str | None, rows: list[Row]) -> int | None:
+    """The fullest of the first rows that hold the wanted name, as a title may hold it too."""
+    if not wanted or wanted.strip().isdecimal():
+        return None
+    found = [
+        index
+        for index, row in enumerate(rows[:MOST_TITLES])
+        if matching(wanted, [cell.lstrip("# ") for cell in row.cells[:MOST_COLUMNS]])
+    ]
+    return max(found, key=lambda index: rows[index].filled, default=None)

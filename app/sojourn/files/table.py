@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections import defaultdict, deque
+from collections.abc import Sequence
 
 from sojourn.files.cells import Column, is_timing
 from sojourn.files.columns import pick_column, row_filters
@@ -12,6 +13,7 @@ from sojourn.files.layout import (
     ONE_COLUMN,
     SPACES,
     Layout,
+    Row,
     find_layout,
     is_decoration,
     rows_of,
@@ -22,7 +24,19 @@ from sojourn.spec.echo import quoted
 
 MOST_SUMMARY_ROWS = 8
 
-_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg|mean|median|min|max|count):?")
+_SUMMARIES = {
+    "total",
+    "totals",
+    "subtotal",
+    "grand total",
+    "sum",
+    "summe",
+    "gesamt",
+    "average",
+    "avg",
+    "mean",
+}
+_SUMMARIES_OR_LABELS = {"median", "min", "max", "count"}
 _FOOTER = re.compile(r"\(\d+ rows?(?: affected)?\)")
 _HOURS_AND_MINUTES = re.compile(r"\bh?h:mm(?!:)", re.IGNORECASE)
 
@@ -74,8 +88,16 @@ class _Table:
         self.short: list[int] = []
         self.spanning: list[int] = []
         self.above = max((row.line for row in [*layout.titles, layout.header] if row), default=0)
-        self.left_out["above the table"] = [row.line for row in layout.titles if row.timings]
+        self.left_out["above the table"] = [row.line for row in layout.titles if self._may_be_data(row)]
         self._take_row_of_units()
+
+    def _may_be_data(self, title: Row) -> bool:
+        """It holds a number, or it is as full as the header that was guessed, and may be the true one."""
+        header = self.layout.header
+        guessed = (
+            header is not None and self.reading.options.column is None and 1 < title.filled == header.filled
+        )
+        return guessed or title.timings > 0
 
     def _take_row_of_units(self) -> None:
         first = self.layout.sample[0] if self.layout.sample else None
@@ -107,7 +129,7 @@ class _Table:
             lines.append(line)
         if last_row != [END]:
             self.reading.fail(last_line, "a quote opens and is never closed: close it or remove it")
-        while last_kept and len(cells) > 1 and self._is_summary(last_kept.pop(), lines[-1]):
+        for _ in range(self._summary_rows(last_kept, lines)):
             cells.pop()
             self.left_out["a summary below the table"].insert(0, lines.pop())
         self._report(filtered, len(cells))
@@ -138,14 +160,21 @@ class _Table:
             return True
         return False
 
-    def _is_summary(self, row: list[str], line: int) -> bool:
-        """A word such as "Total" marks one, unless rows above have it as their label too."""
-        above = [other.cells for other in self.layout.sample if other.line < line]
-        return any(
-            _SUMMARY.fullmatch(cell.strip().lower())
-            and not any(other[at : at + 1] == [cell] for other in above)
-            for at, cell in enumerate(row)
-        )
+    def _summary_rows(self, rows: Sequence[list[str]], lines: Sequence[int]) -> int:
+        """How many of the last rows have a word such as "Total", which no row above has as its label."""
+        found: list[set[str]] = []
+        for row, line in zip(reversed(rows), reversed(lines), strict=False):
+            above = [other.cells for other in self.layout.sample if other.line < line]
+            words = {
+                word
+                for at, cell in enumerate(row)
+                if (word := cell.strip(" :").lower()) in _SUMMARIES | _SUMMARIES_OR_LABELS
+                and not any(other[at : at + 1] == [cell] for other in above)
+            }
+            if not words or not above:
+                break
+            found.append(words)
+        return len(found) if len(found) > 1 or any(words & _SUMMARIES for words in found) else 0
 
     def _repeats_header(self, row: list[str]) -> bool:
         return [cell.strip().lower() for cell in row] == [cell.strip().lower() for cell in self.header]
