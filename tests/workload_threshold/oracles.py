@@ -22,7 +22,7 @@ def rule(start, end, breaks=(), panels=1, points=12):
 
 
 def paper_measures(system, scale, mean, square, digits):
-    """The time averages from `scale()`: H' and H at the threshold, and the first two repeated integrals of H."""
+    """The time averages from `scale()`: H', H and its first two repeated integrals, at the threshold."""
     with mp.workdps(digits):
         rate, top, speed = (mp.mpf(system[key]) for key in ("arrival_rate", "threshold", "fast_speed"))
         slope, height, once, twice = scale()
@@ -169,7 +169,7 @@ class PhaseTypeOracle(Oracle):
 
     @cached_property
     def _table(self):
-        """Seal's formula at Chebyshev points, with the work that arrives by a time as a uniformised series."""
+        """Seal's formula at Chebyshev points, with the arriving work as a uniformised series."""
         pace = -self.generator.diagonal().min()
         moves, exits = np.eye(self.initial.size) + self.generator / pace, -self.generator.sum(axis=1) / pace
         ranks = np.arange(int(2 * pace * self.top + 10 * math.sqrt(2 * pace * self.top) + 20))
@@ -252,7 +252,7 @@ class DiscreteOracle(Oracle):
         for count, total, chance in self.sums(self.top)[0]:
             if total <= self.top:
                 y = self.top - total
-                # terms[k] is (-rate y)^k exp(rate y) / k!, whose derivative is rate (terms[k] - terms[k - 1]).
+                # terms[k] is (-rate y)^k exp(rate y) / k!, with the slope rate (terms[k] - terms[k - 1]).
                 terms = [mp.exp(rate * y)]
                 for k in range(1, count + 1):
                     terms.append(-terms[-1] * rate * y / k)

@@ -15,7 +15,7 @@ from sojourn.numerics.arrays import Floats
 from sojourn.numerics.piecewise import POINTS, TO_VALUES, Piecewise, basis, convolution_at, gauss_rule, merge
 
 TERMS = 10
-MOST_CELLS = 2048
+MOST_CELLS = 1024
 _SCALE_RATIO = 8.0
 _NORMS = 2.0 * np.arange(2 * TERMS) + 1
 
@@ -47,6 +47,9 @@ def _couplings() -> tuple[Floats, Floats]:
     series = (basis(lags, 2 * TERMS) * lag_weights[:, None] * _NORMS).T
     near = np.tensordot(series, overlaps, 1)
     far = np.tensordot(series, overlaps[::-1].transpose(0, 2, 1), 1)
+    # Mass and constants must pass from cell to cell exactly, or rounding would build up over many cells.
+    far[:, 0], far[:, :, 0] = -near[:, 0], -near[:, :, 0]
+    far[0, 0, 0] += 1
     return near * _NORMS[:TERMS, None], far * _NORMS[:TERMS, None]
 
 
@@ -107,8 +110,8 @@ def fewest_cells(kernel: Piecewise, end: float) -> float:
     return end * rise / (4 * math.sqrt(max(renewals, 1.0)))
 
 
-def halving_steps(end: float, unit: float | None, fewest: float, most: int = MOST_CELLS) -> Iterator[float]:
-    """Ever finer cell widths for [0, end]. Each is `unit` times a power of 2, so that it comes to divide it."""
+def halving_steps(end: float, unit: float | None, fewest: float, most: int) -> Iterator[float]:
+    """Ever finer cell widths for [0, end]. Each is `unit` times a power of 2, and so comes to divide it."""
     if unit is None or unit * most < end:
         unit = end
     step = unit * 2.0 ** math.floor(math.log2(end / unit / min(fewest, most / 8)))
@@ -149,7 +152,7 @@ class ScaledSolution:
         return self._joined[low, high]
 
     def at(self, x: float, iterated: bool) -> tuple[float, float]:
-        """The value at one point and its error. Iterating the equation once restores kinks that cells blur."""
+        """The value at one point and its error. One pass through the equation restores blurred kinks."""
         kernel, forcing, _ = self.equation
         if not iterated:
             value, error = self.covering(x, math.nextafter(x, math.inf))
@@ -178,7 +181,7 @@ class ScaledSolution:
         start, end = self._top(index - 1), self._top(index)
         kernel = self.equation.kernel
         fewest = max(2 * _SCALE_RATIO, fewest_cells(kernel, end))
-        steps = halving_steps(end, self.unit(end), fewest, MOST_CELLS // 2)
+        steps = halving_steps(end, self.unit(end), fewest, MOST_CELLS)
         coarse = solve_on_grid(self.equation, next(steps), end)
         sharpness = float(kernel.values.max()) / min(1.0, kernel.moment())
         for step in steps:
@@ -201,7 +204,7 @@ class ScaledSolution:
 
 
 def _mean_changes(fine: Piecewise, coarse: Piecewise, step: float) -> Floats:
-    """For each panel of `fine`, the largest integral of the difference within its cell, over the cell's width."""
+    """By panel of `fine`, the largest integral of the difference within its cell, over the cell's width."""
     masses = fine.masses - coarse.on(fine.edges).masses
     cells = (fine.nodes[:, POINTS // 2] / step).astype(np.intp)
     # Sums start afresh in each cell, or the first cells' errors would drown a far tail's.

@@ -59,7 +59,7 @@ class Backlog:
 
     def _scaled(self, equation: Equation, anchor: float, size: float) -> ScaledSolution:
         def unit(end: float) -> float | None:
-            return work.common_unit(self.law, end, MOST_CELLS // 2)
+            return work.common_unit(self.law, end, MOST_CELLS)
 
         return ScaledSolution(equation, anchor, unit, self.tolerance, self.floor * size)
 

@@ -22,7 +22,7 @@ from sojourn.numerics.volterra import halving_steps
 
 _TAIL_AIM, _QUANTILE_AIM, _MOMENT_AIM = 4e-6, 4e-5, 4e-5
 _FIRST_ROWS = 16
-_MOST_ENTRIES = 4e7
+_MOST_ENTRIES = 2.6e7
 _MOST_STRETCH = 256
 _TABLE_ROUNDING = 2e-7
 
@@ -45,6 +45,8 @@ class Lattices:
         most = int(math.sqrt(_MOST_ENTRIES * stretch / (1 if self.lasting == top else 2)))
         unit = work.common_unit(backlog.law, top, most)
         self.steps = list(halving_steps(top, unit, _FIRST_ROWS * stretch, most))
+        # How much a level is trusted to improve on the last: less if atoms may fall between nodes.
+        self._gain = 3 if backlog.law.atoms().values.any() else 6
         self._built: dict[int, Lattice] = {}
 
     def __getitem__(self, level: int) -> Lattice:
@@ -62,7 +64,7 @@ class Lattices:
         fine, middle, coarse = (self.extrapolated(of_level, level - back) for back in range(3))
         # Interpolation leaves a part of the squared step's term too irregular to extrapolate.
         irregular = np.abs(fine - of_level(level)) / 6
-        return irregular + 1.5 * np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / 6)
+        return irregular + 1.5 * np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / self._gain)
 
 
 class CustomerTime(SearchedTime):

@@ -14,10 +14,11 @@ from sojourn.models.workload_threshold.ladder import LAYER, Ladder, ladder, tilt
 from sojourn.models.workload_threshold.spec import WorkloadThreshold
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.piecewise import Piecewise, convolution_at
-from sojourn.numerics.volterra import MOST_CELLS, Equation, fewest_cells, halving_steps, solve_on_grid
+from sojourn.numerics.volterra import Equation, fewest_cells, halving_steps, solve_on_grid
 
 _TOLERANCE = 3e-10
 _MOST_ATOMS = 4096
+_MOST_CELLS = 4096
 _UNDERFLOW = 1e-280
 
 
@@ -61,23 +62,20 @@ def solve_cycle(system: WorkloadThreshold) -> tuple[Cycle, Cycle]:
     law, rate, top = system.service, system.arrival_rate, system.threshold
     positive, exceeding = law.survival(np.array([0.0, top])).tolist()
     mean = law.moment(1)
-    if top == 0 or (exceeding == positive and law.atoms().values.size and _none_fit(system)):
-        cycle = Cycle(0.0, 0.0, 0.0, rate * positive, rate * mean, mean / positive, 0.0)
-        return cycle, Cycle(*(4 * EPSILON * part for part in cycle))
-    return _SlowPhase(system).settled()
-
-
-def _none_fit(system: WorkloadThreshold) -> bool:
-    """Whether the work takes only isolated values, and each but 0 is above the threshold."""
-    values, masses = system.service.atoms()
-    return abs(masses.sum() - 1) < 4 * EPSILON and not ((values > 0) & (values <= system.threshold)).any()
+    if exceeding < positive:
+        return _SlowPhase(system).settled()
+    # No work fits under the threshold, unless a smooth law hides some in the rounding of its survival.
+    hidden = EPSILON * rate * top * law.smooth
+    cycle = Cycle(0.0, 0.0, 0.0, rate * positive, rate * mean, mean / positive, 0.0)
+    rounding = (4 * EPSILON * part for part in cycle[3:])
+    return cycle, Cycle(hidden, hidden * top, hidden * top * top, *rounding)
 
 
 class _SlowPhase:
     def __init__(self, system: WorkloadThreshold) -> None:
         self.law, self.rate, self.top = system.service, system.arrival_rate, system.threshold
         self.load = self.rate * self.law.moment(1)
-        # Work beyond the threshold ends the slow phase whatever its size, so the law may be cut anywhere there.
+        # Work above the threshold ends the slow phase whatever its size, so the law may be cut there.
         survival, self.blur = work.profile(self.law, marks(system), 2 * self.top, _UNDERFLOW, _MOST_ATOMS)
         self.ladder: Ladder = ladder(survival.having(self.rate * survival.values))
         self.tilt = tilt_for(self.ladder, self.top, _UNDERFLOW * self.rate)
@@ -93,18 +91,18 @@ class _SlowPhase:
             self.direct_excess = self.tilt.at(self.top, beyond, self.excess)
 
     def settled(self) -> tuple[Cycle, Cycle]:
-        unit = work.common_unit(self.law, self.top, MOST_CELLS)
+        unit = work.common_unit(self.law, self.top, _MOST_CELLS) or self._deciding_atom()
         fewest = max(8.0, fewest_cells(self.tilt.density, self.top))
         if unit is not None and 64 * unit >= self.top:
             fewest = max(fewest, self.top / unit)
-        steps = halving_steps(self.top, unit, fewest)
+        steps = halving_steps(self.top, unit, fewest, _MOST_CELLS)
         last, _ = self._on_grid(next(steps))
         # With kinks, two grids may agree by chance, so the change before the last counts too.
         earlier = np.zeros(last.size) if self.law.smooth else np.full(last.size, math.inf)
         for step in steps:
             values, rounding = self._on_grid(step)
             changes = np.abs(values - last)
-            errors = np.maximum(changes, earlier / 4)
+            errors = np.maximum(changes, earlier / 2)
             if (errors <= _TOLERANCE * np.abs(values) + rounding).all():
                 break
             last, earlier = values, changes
@@ -112,6 +110,14 @@ class _SlowPhase:
         if fewest * step > self.top:
             errors += np.abs(values) * min(1.0, self.law.moment(1) / self.top)
         return Cycle(*values.tolist()), Cycle(*errors.tolist())
+
+    def _deciding_atom(self) -> float | None:
+        """The atom that a grid should follow if it cannot follow all: that behind most rare switches."""
+        values, masses = self.law.atoms()
+        fitting = (values > 0) & (values <= self.top) & (masses > 1e-3)
+        if not self.tilt.rate or not fitting.any():
+            return None
+        return float(values[fitting][np.argmax(np.log(masses[fitting]) + self.tilt.rate * values[fitting])])
 
     def _on_grid(self, step: float) -> tuple[Floats, Floats]:
         """The parts of a `Cycle` from one grid, and the errors in them that no finer grid would remove."""
@@ -135,10 +141,14 @@ class _SlowPhase:
             switched = level * switches
         values = np.array([*slow, switches, switched, level, edge])
 
-        relative = 32 * EPSILON * (4 + 12 * abs(tilted.moment()) + self.load + tilt.rate * top)
-        edge_error = relative * abs(edge) + self._blur_error()
+        relative = 32 * EPSILON * (4 + 12 * abs(tilted.moment()) + tilt.rate * top)
+        relative += 8 * EPSILON * min(self.load, self.rate * top)
+        # Under overload the ladder density is a small difference of terms as large as the arrival rate.
+        cancelled = 4 * EPSILON * self.rate if growth else 0.0
+        edge_error = relative * abs(edge) + cancelled + self._blur_error()
         slow_errors = relative * np.abs(gross) + edge_error * taken
         slow_errors += 32 * EPSILON * abs(gross[0]) * min(top, 4 * step) ** np.arange(3)
+        slow_errors += cancelled * min(top, self.law.moment(1)) * top ** np.arange(3)
         switch_error = relative + (
             edge_error * math.exp(-growth * top) / height / switches if switches else 0.0
         )

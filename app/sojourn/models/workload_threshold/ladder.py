@@ -51,7 +51,7 @@ def ladder(kernel: Piecewise) -> Ladder:
         # The first root ignored the masses that rounding, or a blurred atom, left negative.
         terms = kernel.masses * np.exp(-growth * kernel.nodes)
         growth += float((terms.sum() - 1) / (terms * kernel.nodes).sum())
-    steep = growth * kernel.widths > LAYER[1]
+    steep = growth * kernel.widths > LAYER[0]
     layers = kernel.edges[1:][steep, None] - LAYER / growth
     kernel = kernel.between(0.0, kernel.end, layers[layers > kernel.edges[:-1][steep, None]])
     drain = growth * kernel.remaining_integral(growth).values
@@ -65,7 +65,7 @@ def times_exponential(values: Floats, exponents: Floats) -> Floats:
 
 
 class Tilt(NamedTuple):
-    """The ladder density times exp(rate x). Its renewal density stays near 1 where the plain one underflows."""
+    """The ladder density times exp(rate x). Its renewal density is level where the plain one underflows."""
 
     rate: float
     density: Piecewise
@@ -111,7 +111,7 @@ def tilt_for(ladder: Ladder, top: float, underflow: float) -> Tilt:
 
 
 def _extended(density: Piecewise, top: float, reach: float, underflow: float) -> Tilt:
-    """The tilt of a tail that is still felt where it underflows, as a nearly exponential one is at light load."""
+    """The tilt of a tail still felt where it underflows, as a nearly exponential one is at light load."""
     known = float(density.edges[np.flatnonzero(density.values[:, -1] > underflow)[-1] + 1])
     head = density.between(0.0, known)
     edges = np.linspace(known, reach, 257)

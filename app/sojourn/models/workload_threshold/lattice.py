@@ -28,7 +28,7 @@ def lattice_survival(survival: Piecewise, step: float, size: int) -> Floats:
     tails = means.copy()
     tails[1:] += slopes[:-1] / 4
     tails[:-1] -= slopes[1:] / 4
-    tails[:2] += slopes[0] / 4 * np.array([-1, 1])
+    tails[:2] += slopes[0] / 4 * np.array([-2, 1])
     return tails[:size]
 
 

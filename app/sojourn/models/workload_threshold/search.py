@@ -74,7 +74,7 @@ class SearchedTime(TimeDistribution):
                 self._known_tail(x * (1 + side * 1e-3))
 
     def _slope(self, x: float, target: float) -> float:
-        """How fast the tail leaves `target` with log x, on its slower side, over a span that hides its error."""
+        """How fast the tail leaves `target` with log x, on its slower side, once clear of its own error."""
         error = self.tail_error(x)
         for span in 10.0 ** np.arange(math.floor(math.log10(self.quantile_aim)), 0):
             gap = min(self.tail(x * (1 - span)) - target, target - self.tail(x * (1 + span)))
@@ -104,7 +104,7 @@ class SearchedTime(TimeDistribution):
         return low * math.exp(brentq(miss, 0.0, span, xtol=self.quantile_aim / 1e3, maxiter=300))
 
     def _bracket(self, target: float) -> tuple[float, float]:
-        """Neighbours among the points tried, with the tail above `target` at the first and not at the second."""
+        """Two points, with the tail above `target` at the first and not at the second."""
         high = min((x for x, tail in self._tails.items() if tail <= target), default=math.inf)
         low = max((x for x, tail in self._tails.items() if tail > target and x < high), default=0.0)
         factor = 2.0

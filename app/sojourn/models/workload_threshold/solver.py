@@ -1,4 +1,4 @@
-"""Solves the `workload_threshold` model. Time averages need only the cycle; the rest is built when asked for."""
+"""Solves the `workload_threshold` model. Time averages need only the cycle; the rest is built on demand."""
 
 import math
 from functools import cached_property
@@ -83,7 +83,7 @@ class WorkloadThresholdSolution(Solution):
 
     @cached_property
     def _average_errors(self) -> dict[str, float]:
-        """How far each measure moves as each part of the cycle moves by its error, relative to the measure."""
+        """How far each measure moves, relatively, as each part of the cycle moves by its error."""
         (cycle, errors), system = self._cycle, self.system
         moved = [
             time_averages(system, cycle._replace(**{part: value + error}))
