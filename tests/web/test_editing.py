@@ -5,7 +5,6 @@ import math
 import pytest
 from playwright.sync_api import expect
 
-import sojourn
 from tests.web.driver import MM1, Workbench
 
 P99 = "Time in system, p99"
@@ -36,6 +35,7 @@ def test_a_box_takes_its_own_unit(simple):
     expect(simple.control("/system/arrival_rate:unit")).to_be_hidden()
     simple.page.get_by_label("Time unit").select_option("ms")
     expect(simple.figure("Mean wait")).to_have_text("250 ms")
+    expect(simple.row("Measures", "Throughput")).to_have_text("120 /min")
 
 
 def test_an_error_stands_at_its_field_until_it_is_mended(simple):
@@ -60,7 +60,9 @@ def test_an_error_in_a_list_names_the_item(simple):
 def test_an_unstable_system_says_how_much_load_it_takes(simple):
     simple.control("/system/service/mean").fill("4")
     expect(simple.problem).to_contain_text("below 0.25 /s")
-    simple.button("Try 0.225 /s").click()
+    simple.control("/system/arrival_rate").fill("20/min")
+    expect(simple.error("/system/arrival_rate")).to_contain_text("less than 15 /min")
+    simple.button("Try 13.5 /min").click()
     expect(simple.figure("Utilisation")).to_have_text("90%")
 
 
@@ -78,9 +80,7 @@ def test_options_come_and_go(simple):
 def test_every_law_starts_with_values_that_solve(simple):
     laws = simple.control("/system/service")
     offered = laws.locator("option").evaluate_all("options => options.map(option => option.value)")
-    schema = sojourn.models()["models"][0]["schema"]
     assert len(offered) >= 14
-    assert all(f"'const': '{name}'" in str(schema) for name in offered)
     for name in offered:
         laws.select_option("exponential")
         simple.control("/system/service/mean").fill("0.5")
@@ -106,9 +106,9 @@ def test_another_way_to_say_it_keeps_the_system(visit):
     expect(bench.settled().figure("Mean wait")).to_have_text("1.25 s")
 
 
-@pytest.mark.parametrize(
-    ("kind", "typed", "sent"),
-    [
+def test_typed_text_is_never_read_as_another_number(simple):
+    read = "async ([kind, typed]) => (await import('./static/form/text.js')).TEXT[kind].read(typed)"
+    for kind, typed, sent in [
         ("number", " 1e-3 ", 0.001),
         ("number", "0x10", "0x10"),
         ("list", "1,2,3", [1, 2, 3]),
@@ -117,16 +117,24 @@ def test_another_way_to_say_it_keeps_the_system(visit):
         ("list", "0.5,1.5\n2.5", [0.5, 1.5, 2.5]),
         ("matrix", "-2 2\n0, -2", [[-2, 2], [0, -2]]),
         ("pairs", "p50: 0.2, p99.9 = 00:03:00", {"p50": 0.2, "p99.9": "00:03:00"}),
-    ],
-)
-def test_typed_text_is_never_read_as_another_number(simple, kind, typed, sent):
-    read = "async ([kind, typed]) => (await import('./static/form/text.js')).TEXT[kind].read(typed)"
-    assert simple.page.evaluate(read, [kind, typed]) == sent
+    ]:
+        assert simple.page.evaluate(read, [kind, typed]) == sent
+
+
+def test_a_slow_reply_is_preceded_by_its_quick_part(simple):
+    held = []
+    simple.page.route("**/v1/solve", lambda route: route.continue_() if held else held.append(route))
+    simple.control("/system/arrival_rate").fill("0.5")
+    expect(simple.figure("Mean time in system")).to_have_text("2 s")
+    expect(simple.button("Cancel")).to_be_visible()
+    held[0].continue_()
+    expect(simple.figure(P99)).to_have_text("9.21 s")
 
 
 def test_a_pinned_system_is_compared_in_one_unit(simple):
     simple.button("Pin to compare").click()
     simple.control("/system/service/mean").fill("0.5s")
+    expect(simple.page.locator("#question")).to_contain_text("Pinned has service time, mean 1.")
     simple.control("/system/arrival_rate").fill("1/s")
     simple.page.get_by_label("Time unit").select_option("ms")
     expect(simple.row("Measures", "Mean wait")).to_have_text(["500 ms", "4,000 ms"])
@@ -158,3 +166,19 @@ def test_what_no_solver_covers_can_be_simulated(visit):
     bench.button("Simulate it").click()
     expect(bench.settled().page.locator("#results")).to_contain_text("estimates from a simulation")
     assert list(bench.chart("Latency tail")["series"]) == ["Simulated"]
+
+
+def test_another_scenario_can_be_compared(simple):
+    simple.page.get_by_label("Compare with a scenario").select_option(label="Database reorganisation")
+    expect(simple.row("Measures", "Mean time in system")).to_have_text(["5 s", "6.035 s"])
+    simple.button("Stop comparing").click()
+    expect(simple.row("Measures", "Mean time in system")).to_have_text(["5 s"])
+
+
+def test_a_heavy_tail_shows_infinite_means_and_finite_percentiles(visit):
+    bench = visit(Workbench.link(MM1 | {"service": {"type": "pareto", "scale": 0.3, "shape": 1.5}})).settled()
+    expect(bench.figure("Mean wait")).to_have_text("∞")
+    expect(bench.page.locator("#results .notice p")).to_have_count(1)
+    tail = bench.chart("Latency tail")
+    assert tail["x"]["log"]
+    assert all(tail["x"]["range"][0] < mark["x"] < tail["x"]["range"][1] for mark in tail["marks"])

@@ -1,6 +1,7 @@
 """Scenarios, sweeps, searches and long work."""
 
 import json
+import math
 import re
 from pathlib import Path
 
@@ -26,16 +27,15 @@ def test_it_opens_on_a_solved_example(visit):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_a_scenario_gives_the_answer_of_its_request(visit, server, path):
+def test_a_scenario_gives_the_answer_of_its_request(simple, server, path):
     example = json.loads(path.read_bytes())
-    bench = visit().settled()
-    bench.page.get_by_label("Start from").select_option(label=example["title"])
-    expect(bench.page.locator("#story")).to_contain_text(example["answer"])
-    expect(bench.settled().problem).to_be_empty()
-    expect(bench.page.locator("#results figure").first).to_be_visible()
+    simple.page.get_by_label("Start from").select_option(label=example["title"])
+    expect(simple.page.locator("#story")).to_contain_text(example["answer"])
+    expect(simple.page.locator("#results figure").first).to_be_visible()
+    expect(simple.problem).to_be_empty()
 
     reply = server.http.post(f"/v1/{example['operation']}", json=example["request"]).json()
-    rows = bench.csv()
+    rows = simple.csv()
     if example["operation"] == "optimize":
         assert float(rows[0]["objective"]) == reply["best"]["objective"]
     elif example["operation"] == "sweep":
@@ -103,6 +103,18 @@ def test_a_search_finds_the_most_load_and_says_when_there_is_none(simple):
     simple.control("/subject_to/0/max").fill("1ms")
     expect(simple.problem).to_contain_text("No point meets the constraints")
     assert list(simple.settled().chart("Mean wait")["series"]) == ["Breaks a constraint", "Limit"]
+
+
+def test_a_new_field_to_vary_carries_the_objective_with_it(simple):
+    simple.tab("Optimise").click()
+    simple.control("/vary/arrival_rate").select_option("service.mean")
+    expect(simple.figure("Service time, mean")).to_have_text("1 s")
+    # The share of waits above t is 0.8 x exp(-(1 / x - 0.8) t) at a mean x, which grows with x.
+    simple.control("term-0").select_option("wait.tail")
+    simple.control("term-0:at").clear()
+    simple.control("term-0:at").press_sequentially("2.5")
+    share = simple.figure("Wait, share above 2.5\u00a0s")
+    expect(share).to_contain_text(f"{80 * math.exp(-0.5):.2f}")
 
 
 @pytest.mark.parametrize("leave", ["cancel", "edit"])

@@ -59,6 +59,7 @@ export class Bench {
   /** Applies changes that the whole page follows. */
   change(changes, focusId = document.activeElement.id) {
     if (changes.view && changes.view !== this.state.view) fill(byId("results"));
+    fill(byId("problem"));
     const { origin, system, view } = Object.assign(this.state, changes);
     byId("start").value = this.scenarios.has(origin) ? origin : system.model;
     byId("panel").setAttribute("aria-labelledby", `tab-${view}`);

@@ -3,14 +3,18 @@
 import { Bench } from "./bench.js";
 import { get } from "./core/api.js";
 import { button, byId, fill, toast } from "./core/dom.js";
-import { isState } from "./core/state.js";
+import { isState, stateFor } from "./core/state.js";
 import { connectExports } from "./export/actions.js";
 import { holdsState, stateIn } from "./export/link.js";
 import { connectTimings } from "./form/timings.js";
 import { notice } from "./views/problem.js";
 import { startingPoints } from "./views/story.js";
 
-const FIRST_SCENARIO = "cold-start";
+const FIRST_SCENARIO = "interrupt-coalescing";
+
+function openExample(bench) {
+  bench.load({ ...stateFor(FIRST_SCENARIO, bench.scenarios.get(FIRST_SCENARIO)), view: "solve" });
+}
 
 async function openLink(bench) {
   try {
@@ -19,7 +23,7 @@ async function openLink(bench) {
     bench.load(state);
   } catch {
     toast("That link is damaged, or comes from a later version. Here is an example instead.");
-    bench.open(FIRST_SCENARIO);
+    openExample(bench);
   }
 }
 
@@ -57,7 +61,7 @@ async function start() {
   );
   connect(bench);
   if (holdsState(location.hash)) await openLink(bench);
-  else bench.open(FIRST_SCENARIO);
+  else openExample(bench);
   byId("workbench").hidden = false;
 }
 

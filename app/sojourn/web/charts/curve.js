@@ -1,48 +1,60 @@
 // A measure against a varied field, with a line for each setting of the other fields.
 
 import { number, percent, quantity } from "../core/format.js";
-import { suffixOf } from "../core/units.js";
+import { displayFactor, suffixOf } from "../core/units.js";
 import { chart } from "./plot.js";
 
 export const COLORS = 6;
-const SHARE_SPAN = 1000;
+const SMALL_SHARE = 0.01;
 const CLIMB = 25;
 
-export function axisTitle({ label, dimension }, unit) {
-  const suffix = suffixOf(dimension, unit).replace("/", "per ");
+export function axisTitle({ label, dimension }, units) {
+  const suffix = suffixOf(dimension, units[dimension]).replace("/", "per ");
   return suffix ? `${label} (${suffix})` : label;
 }
 
-const extremes = (values) =>
-  values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
+const ascending = (values) => values.toSorted((a, b) => a - b);
 
-/** `across` and `up` are {label, dimension}. A point whose y is null leaves a gap. */
-export function curveChart({ series, marks = [], across, up, unit }) {
-  const points = series.flatMap((one) => one.points);
-  const [left, right] = extremes(points.map(([x]) => x));
-  const [low, high] = extremes(points.flatMap(([, y]) => y ?? []));
-  // Small shares matter in their own right, and so do the values before a climb to instability.
-  const sorted = points.flatMap(([, y]) => y ?? []).sort((a, b) => a - b);
-  const typical = up.dimension === "share" ? low : sorted[Math.floor(0.75 * sorted.length)];
-  const log = low > 1e-300 && high / typical > (up.dimension === "share" ? SHARE_SPAN : CLIMB);
-  const side = (right - left) / 50 || 1;
+/** Logarithmic where small shares are what matters, or where a climb to instability would flatten the rest. */
+function verticalScale(values, isShare, focus) {
+  const [low, high] = [values[0], values.at(-1)];
+  const typical = focus ?? values[Math.floor((isShare ? 0.5 : 0.75) * values.length)];
+  if (low > 0 && high > CLIMB * typical && (!isShare || typical < SMALL_SHARE)) {
+    return { log: true, range: [Math.max(low, focus ? focus / 1e4 : high / 1e9) / 1.5, high * 1.5] };
+  }
   const room = (high - low) / 12 || Math.abs(high) / 10 || 1;
-  const foot = low >= 0 && low < high / 2 ? 0 : low - room;
-  return chart(`${up.label} against ${across.label.toLowerCase()}, from ${number(low)} to ${number(high)}`, {
-    series,
-    marks,
+  return { log: false, range: [low >= 0 && low < high / 2 ? 0 : low - room, high + room] };
+}
+
+/**
+ * `across` and `up` are {label, dimension}, and `focus` is the height of most interest, if there is one.
+ * A point whose y is null leaves a gap.
+ */
+export function curveChart({ series, marks = [], across, up, units, focus }) {
+  const [perX, perY] = [across, up].map(({ dimension }) => displayFactor(dimension, units));
+  const scaled = ([x, y]) => [x * perX, y === null ? null : y * perY];
+  const lines = series.map((one) => ({ ...one, points: one.points.map(scaled) }));
+  const points = lines.flatMap((one) => one.points);
+  const places = ascending(points.map(([x]) => x));
+  const heights = ascending(points.flatMap(([, y]) => y ?? []));
+  const isShare = up.dimension === "share";
+  const scale = verticalScale(heights, isShare, focus ? focus * perY : undefined);
+  const side = (places.at(-1) - places[0]) / 50 || 1;
+  const span = `from ${number(heights[0])} to ${number(heights.at(-1))}`;
+  return chart(`${up.label} against ${across.label.toLowerCase()}, ${span}`, {
+    series: lines,
+    marks: marks.map((mark) => ({ ...mark, x: mark.x * perX, y: mark.y * perY })),
     x: {
-      label: axisTitle(across, unit),
+      label: axisTitle(across, units),
       whole: across.whole,
-      range: [left - side, right + side],
-      format: (value) => `${across.label}: ${quantity(value, across.dimension, unit)}`,
+      range: [places[0] - side, places.at(-1) + side],
+      format: (x) => `${across.label}: ${quantity(x / perX, across.dimension, units)}`,
     },
     y: {
-      label: axisTitle(up, unit) + (log ? ", log scale" : ""),
-      log,
-      range: log ? [low / 1.5, high * 1.5] : [foot, high + room],
-      tick: up.dimension === "share" ? (share) => percent(share, 5) : undefined,
-      format: (value) => quantity(value, up.dimension, unit),
+      ...scale,
+      label: axisTitle(up, units) + (scale.log ? ", log scale" : ""),
+      tick: isShare ? (share) => percent(share, 5) : undefined,
+      format: (y) => quantity(y / perY, up.dimension, units),
     },
   });
 }

@@ -11,6 +11,9 @@ const MOST_DECADES = 6;
 export const color = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
+/** An opaque wash of a colour, so that stacked areas keep their own hues. */
+export const tint = (name) => `color-mix(in srgb, ${color(name)} 28%, ${color("surface")})`;
+
 function decades(plot, axis, least, most) {
   const [low, high] = [Math.ceil(Math.log10(least) - 1e-9), Math.floor(Math.log10(most) + 1e-9)];
   const step = Math.ceil((high - low + 1) / MOST_DECADES);
@@ -20,7 +23,7 @@ function decades(plot, axis, least, most) {
 }
 
 export function axes(x, y) {
-  const common = ({ label, tick = (value) => number(value, 6) }) => ({
+  const common = ({ label, log, tick = (value) => number(value, 6) }) => ({
     label,
     labelSize: 20,
     font: `11px ${FAMILY}`,
@@ -29,6 +32,7 @@ export function axes(x, y) {
     ticks: { show: false },
     grid: { stroke: () => color("line"), width: 1 },
     values: (plot, splits) => splits.map((value) => tick(value)),
+    ...(log && { splits: decades, filter: (plot, splits) => splits }),
   });
   const widest = (plot, labels) => 14 + 6.6 * Math.max(2, ...(labels ?? []).map((text) => text.length));
   return [
@@ -37,7 +41,6 @@ export function axes(x, y) {
       ...common(y),
       size: widest,
       space: 36,
-      ...(y.log && { splits: decades, filter: (plot, splits) => splits }),
     },
   ];
 }

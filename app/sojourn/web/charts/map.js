@@ -2,6 +2,7 @@
 
 import { element } from "../core/dom.js";
 import { number } from "../core/format.js";
+import { displayFactor } from "../core/units.js";
 import { axisTitle } from "./curve.js";
 import { legendItem } from "./plot.js";
 
@@ -20,7 +21,7 @@ function heading(scope, values, index) {
 }
 
 /** `points` are {x, y, objective, verdict, isBest, description}. `sign` is 1 where less is better. */
-export function costMap({ points, across, up, unit, sign, onPick }) {
+export function costMap({ points, across, up, units, format, sign, onPick }) {
   const columns = distinct(points.map(({ x }) => x));
   const rows = distinct(points.map(({ y }) => y)).reverse();
   const byPlace = new Map(points.map((point) => [`${point.x} ${point.y}`, point]));
@@ -28,6 +29,8 @@ export function costMap({ points, across, up, unit, sign, onPick }) {
   const ranked = distinct(
     points.filter(({ verdict }) => verdict === "feasible").map(({ objective }) => sign * objective),
   );
+
+  const scaled = (values, { dimension }) => values.map((value) => value * displayFactor(dimension, units));
 
   function cell(point) {
     const node = element(
@@ -49,7 +52,7 @@ export function costMap({ points, across, up, unit, sign, onPick }) {
     element(
       "tr",
       {},
-      heading("row", rows, index),
+      heading("row", scaled(rows, up), index),
       columns.map((x) => cell(byPlace.get(`${x} ${y}`))),
     );
   const grid = element(
@@ -64,7 +67,7 @@ export function costMap({ points, across, up, unit, sign, onPick }) {
         "tr",
         {},
         element("th"),
-        columns.map((_, index) => heading("col", columns, index)),
+        columns.map((_, index) => heading("col", scaled(columns, across), index)),
       ),
     ),
   );
@@ -75,16 +78,16 @@ export function costMap({ points, across, up, unit, sign, onPick }) {
     element(
       "div",
       { class: "map" },
-      element("span", { class: "side" }, axisTitle(up, unit)),
+      element("span", { class: "side" }, axisTitle(up, units)),
       grid,
-      element("span", { class: "foot" }, axisTitle(across, unit)),
+      element("span", { class: "foot" }, axisTitle(across, units)),
     ),
     element(
       "figcaption",
       { class: "legend" },
       points.some(({ isBest }) => isBest) && legendItem("Best", "best"),
       has("feasible") &&
-        legendItem(`${number(sign * ranked[0])} to ${number(sign * ranked.at(-1))}`, "scale"),
+        legendItem(`${format(sign * ranked[0])} to ${format(sign * ranked.at(-1))}`, "scale"),
       has("infeasible") && legendItem("Breaks a constraint", "infeasible"),
       has("unsolved") && legendItem("Unstable or invalid", "unsolved"),
     ),

@@ -3,7 +3,7 @@
 import uPlot from "../vendor/uplot/uPlot.esm.js";
 import { element } from "../core/dom.js";
 import { number } from "../core/format.js";
-import { axes, color, drawMarks, drawWhiskers } from "./ink.js";
+import { axes, color, drawMarks, drawWhiskers, tint } from "./ink.js";
 
 const DARK = matchMedia("(prefers-color-scheme: dark)");
 const MOST_JOINED_DOTS = 24;
@@ -15,7 +15,7 @@ function style({ kind, color: name, size = 6, points }) {
     case "bars":
       return { fill: stroke, width: 0, points: none, paths: uPlot.paths.bars({ size: [0.8, 48] }) };
     case "area":
-      return { stroke, fill: () => `${color(name)}33`, width: 1.5, points: none };
+      return { stroke, fill: () => tint(name), width: 1.5, points: none };
     case "dots":
       return {
         stroke,
@@ -84,19 +84,26 @@ class ChartPlot extends HTMLElement {
       points.map(([at]) => at),
       points.map(([, value]) => height(value)),
     ]);
+    const follow = (plot) => {
+      box.textContent = readout(plot, this.chart);
+      box.classList.toggle("left", plot.cursor.left > plot.over.clientWidth / 2);
+    };
     const options = {
       ...size,
       padding: [14, 16, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, points: { show: false } },
-      scales: { x: { time: false, range: x.range }, y: { distr: y.log ? 3 : 1, range: y.range } },
+      scales: {
+        x: { time: false, distr: x.log ? 3 : 1, range: x.range },
+        y: { distr: y.log ? 3 : 1, range: y.range },
+      },
       axes: axes(x, y),
       series: [{}, ...series.map((one) => ({ pxAlign: one.kind === "bars", ...style(one) }))],
       hooks: {
         ready: [(plot) => plot.over.append(box)],
         drawAxes: [(plot) => series.forEach((one) => drawWhiskers(plot, one, height))],
         draw: [(plot) => drawMarks(plot, marks)],
-        setCursor: [(plot) => (box.textContent = readout(plot, this.chart))],
+        setCursor: [follow],
       },
     };
     return new uPlot(options, uPlot.join(tables), this);

@@ -1,24 +1,19 @@
 // The distribution of the number present.
 
+import { element } from "../core/dom.js";
 import { number, percent } from "../core/format.js";
 import { chart } from "./plot.js";
 
 const UNSEEN = 5e-4;
+const WORTH_A_NOTE = 0.005;
 const MOST_BARS = 90;
 const MOST_DOTS = 45;
 
 /** The first and last counts that hold a visible share. */
 function extent(pmf) {
-  let total = 0;
-  const below = pmf.map((share) => (total += share));
-  const last = below.findIndex((share) => share >= 1 - UNSEEN);
-  return [
-    Math.max(
-      0,
-      below.findIndex((share) => share >= UNSEEN),
-    ),
-    last < 0 ? pmf.length - 1 : last,
-  ];
+  const least = UNSEEN * pmf.reduce((most, share) => Math.max(most, share));
+  const isVisible = (share) => share >= least;
+  return [pmf.findIndex(isVisible), pmf.findLastIndex(isVisible)];
 }
 
 export function queueChart(runs) {
@@ -50,8 +45,10 @@ export function queueChart(runs) {
     .flatMap(({ points }) => points)
     .reduce((most, [, share]) => Math.max(most, share), 0);
   const margin = size <= MOST_BARS ? 0.6 : size / 100;
-  const { mean } = having[0].reply.distributions.in_system;
-  return chart(`Number present: the share of time at each count. The mean is ${number(mean)}.`, {
+  const { mean, pmf } = having[0].reply.distributions.in_system;
+  const beyond = pmf.slice(0, last + 1).reduce((rest, share) => rest - share, 1);
+  const note = `For ${percent(beyond)} of the time, more than ${number(last)} are present.`;
+  const figure = chart(`Number present: the share of time at each count. The mean is ${number(mean)}.`, {
     series,
     x: {
       label: "Number present",
@@ -61,4 +58,5 @@ export function queueChart(runs) {
     },
     y: { label: "Share of time", range: [0, 1.05 * highest || 1], tick: percent, format: percent },
   });
+  return [figure, beyond > WORTH_A_NOTE && element("p", { class: "hint" }, note)];
 }

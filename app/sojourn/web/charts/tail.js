@@ -1,9 +1,11 @@
 // The share of times above each value, on a logarithmic scale, with the percentiles marked.
 
-import { percent, percentileName, quantity } from "../core/format.js";
+import { duration, percent, percentileName } from "../core/format.js";
 import { symbolOf } from "../core/units.js";
 import { measureNamed } from "../core/words.js";
 import { chart } from "./plot.js";
+
+const STEEP_FALL = 30;
 
 const percentilesOf = ({ quantiles }) => quantiles.filter(({ value }) => value > 0);
 
@@ -39,21 +41,26 @@ export function tailChart(runs, distribution, unit) {
     x: value,
     y: 1 - p,
     color: having[0].color,
-    label: `${percentileName(p)}  ${quantity(value, "time", unit, 3)}`,
+    label: `${percentileName(p)}  ${duration(value, unit, 3)}`,
   }));
   const points = series.flatMap((one) => one.points);
   const shares = points.map(([, share]) => share).filter((share) => share > 0);
   const top = shares.length ? 10 ** Math.ceil(Math.log10(Math.max(...shares)) - 1e-9) : 1;
   const foot = Math.min(top * 1e-4, Math.max(Math.min(...shares), top * 1e-5), ...marks.map(({ y }) => y));
   const end = Math.max(0, ...points.map(([value]) => value));
+  // A heavy tail falls most of the way within the first of the curve's even steps.
+  const [atZero, next] = having[0].reply.distributions[distribution].curve;
+  const log = marks.length > 0 && next.p > 0 && next.p < atZero.p / STEEP_FALL;
+  const start = log ? Math.min(next.value, ...marks.map(({ x }) => x)) / 2 : 0;
   const { label } = measureNamed(distribution);
   return chart(`${label}: the share above each time. ${marks.map((mark) => mark.label).join(", ")}`, {
-    series,
+    series: series.map((one) => ({ ...one, points: one.points.filter(([value]) => value >= start) })),
     marks,
     x: {
-      label: `${label} (${symbolOf(unit)})`,
-      range: [0, 1.02 * end || 1],
-      format: (at) => `Above ${quantity(at, "time", unit, 3)}`,
+      label: `${label} (${symbolOf(unit)})${log ? ", log scale" : ""}`,
+      log,
+      range: [start, 1.02 * end || 1],
+      format: (at) => `Above ${duration(at, unit, 3)}`,
     },
     y: {
       label: "Share above, log scale",

@@ -1,6 +1,6 @@
 // Numbers as people read them.
 
-import { suffixOf } from "./units.js";
+import { displayFactor, suffixOf } from "./units.js";
 
 const RAISED = { "-": "⁻", "+": "", ...Object.fromEntries([..."⁰¹²³⁴⁵⁶⁷⁸⁹"].entries()) };
 
@@ -18,18 +18,20 @@ export function number(value, digits = 4) {
 }
 
 export function percent(share, digits = 3) {
-  if (share !== 0 && share < 1e-6) return number(share, digits);
+  if (share !== 0 && share < 9.99e-6) return number(share, digits);
   // A load of 99.99% must not read as 100%.
   const nines = share < 1 ? Math.floor(-Math.log10(1 - share) + 1e-9) : 0;
   return `${number(100 * share, Math.min(Math.max(digits, nines + 1), 10))}%`;
 }
 
 /** A value with its unit. `dimension` is time, rate, share or anything else for a plain number. */
-export function quantity(value, dimension, unit, digits = 4) {
+export function quantity(value, dimension, units, digits = 4) {
   if (value == null) return "–";
   if (dimension === "share") return percent(value, digits);
-  return `${number(value, digits)}\u00a0${suffixOf(dimension, unit)}`.trim();
+  return `${number(value * displayFactor(dimension, units), digits)}\u00a0${suffixOf(dimension, units[dimension])}`.trim();
 }
+
+export const duration = (value, unit, digits) => quantity(value, "time", { time: unit }, digits);
 
 export const rounded = (value, digits = 3) => Number(value.toPrecision(digits));
 

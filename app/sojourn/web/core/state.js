@@ -7,7 +7,7 @@ const QUANTILES = [0.5, 0.9, 0.99, 0.999];
 const isObject = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
 
 const oneName = (named) =>
-  named.at === undefined ? (named.measure ?? named) : `${named.measure}@${named.at}`;
+  typeof named === "string" ? named : [named.measure, named.at ?? []].flat().join("@");
 
 /** The state for a system, with the question of a scenario's `request` if there is one. */
 export function stateFor(origin, { system, request, operation = "solve" }) {

@@ -33,3 +33,20 @@ export function roughly(value, unit) {
   const [, number, name] = value.match(/^\s*([\d.]*(?:e[-+]?\d+)?)\s*([a-z]+)\s*$/) ?? [];
   return Object.hasOwn(UNITS, name) ? Number(number || 1) * conversion("time", name, unit) : NaN;
 }
+
+/** The units to show: the chosen one for times, and for rates the one that the arrival rate is written in. */
+export function unitsOf({ time_unit, system }) {
+  const [, period] = String(system.arrival_rate).match(/\/\s*[\d.]*\s*([a-z]+)\s*$/) ?? [];
+  return { time: time_unit, rate: Object.hasOwn(UNITS, period) ? period : time_unit };
+}
+
+/** The factor from a number in a reply to the number shown. */
+export const displayFactor = (dimension, units) =>
+  conversion(dimension, units.time, units[dimension] ?? units.time);
+
+/** A number from a reply as the user would type it, to so many digits. */
+export function asTyped(value, dimension, units, digits) {
+  const factor = displayFactor(dimension, units);
+  const size = Number((value * factor).toPrecision(digits));
+  return factor === 1 ? size : `${size}/${units.rate}`;
+}

@@ -3,8 +3,8 @@
 import { capitalized, quantity } from "./format.js";
 
 const MODELS = {
-  mg1: "One server that stops and starts",
-  multi_server: "Several servers, one queue",
+  mg1: "One server",
+  multi_server: "Several servers",
   hysteretic_rate: "Two speeds, by queue length",
   workload_threshold: "Two speeds, by backlog of work",
 };
@@ -87,7 +87,9 @@ export function measureNamed(name, unit) {
   const [head, ...rest] = base.split(".");
   const part = rest.join(".");
   const [label, dimension] = lookUp(MEASURES, head) ?? lookUp(DISTRIBUTIONS, head) ?? [spelledOut(head)];
-  const time = Number.isNaN(Number(at)) ? at : quantity(Number(at), part ? dimension : "time", unit);
+  const time = Number.isNaN(Number(at))
+    ? at
+    : quantity(Number(at), part ? dimension : "time", { time: unit });
   if (part === "tail") return { label: `${label}, share above ${time ?? "…"}`, dimension: "share" };
   if (at) return { label: `${label} at ${time}`, dimension };
   return { label: part ? `${label}, ${part}` : label, dimension };

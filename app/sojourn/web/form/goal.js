@@ -1,7 +1,9 @@
 // The controls of a search: what to make small or large, and the constraints.
 
 import { select } from "../core/dom.js";
-import { addButton, pointerTo } from "./controls.js";
+import { quantity } from "../core/format.js";
+import { unitsOf } from "../core/units.js";
+import { addButton, pointerTo, textField } from "./controls.js";
 import { amountField, clause, measureChoices, measureFields, named, rename, row } from "./study.js";
 
 const DIRECTIONS = [
@@ -10,6 +12,13 @@ const DIRECTIONS = [
 ];
 
 export const weightsOf = (search) => search.maximize ?? search.minimize;
+
+/** The objective's label, dimension and format. A lone term with a weight of 1 is that measure itself. */
+export function objectiveOf(bench, search) {
+  const [[name, weight], ...others] = Object.entries(weightsOf(search));
+  const { label, dimension } = weight === 1 && !others.length ? named(bench, name) : { label: "Objective" };
+  return { label, dimension, format: (value) => quantity(value, dimension, unitsOf(bench.state), 6) };
+}
 
 const choicesFor = (bench, search) => [...Object.keys(search.vary), ...measureChoices(bench)];
 
@@ -22,16 +31,22 @@ export function objectiveClause(bench, search) {
 
   const rows = names.map((name, index) => {
     const options = { pointer: pointerTo(`/${direction}`, name), id: `term-${index}`, name, choices: unused };
-    const fields = measureFields(bench, options, (other) => {
-      if (!names.includes(other)) rename(weights, name, other);
-      reshape();
+    const fields = measureFields(bench, options, (other, redraw) => {
+      if (!(other in weights)) {
+        rename(weights, name, other);
+        name = other;
+      }
+      bench.edited({ redraw });
     });
-    const weight = amountField(bench, weights, name, {
-      pointer: null,
-      id: `weight-${index}`,
-      label: "Weight",
+    const weight = textField({ id: `weight-${index}`, label: "Weight" }, weights[name], (value) => {
+      // An empty box must not drop the term from the request.
+      weights[name] = value ?? "";
+      bench.edited();
     });
-    const remove = () => (delete weights[name], reshape("term:add"));
+    const remove = () => {
+      delete weights[name];
+      reshape("term:add");
+    };
     return row([fields, weight], named(bench, name).label.toLowerCase(), names.length > 1 && remove);
   });
   const turn = (other) => {
@@ -66,7 +81,10 @@ export function constraintsClause(bench, search) {
         dimension,
         placeholder,
       });
-    const remove = () => (constraints.splice(index, 1), reshape("constraint:add"));
+    const remove = () => {
+      constraints.splice(index, 1);
+      reshape("constraint:add");
+    };
     return row(
       [fields, bound("min", "At least"), bound("max", "At most")],
       `the constraint on ${label.toLowerCase()}`,

@@ -1,8 +1,7 @@
 // The controls that a sweep and a search share: the fields to vary, and measures to pick.
 
 import { element } from "../core/dom.js";
-import { rounded } from "../core/format.js";
-import { roughly, suffixOf } from "../core/units.js";
+import { asTyped, roughly, suffixOf, unitsOf } from "../core/units.js";
 import { measureNamed, pathName } from "../core/words.js";
 import { addButton, choiceField, field, pointerTo, removeButton, textField } from "./controls.js";
 import { numericFields } from "./schema.js";
@@ -19,9 +18,10 @@ export function named(bench, name) {
   return variable ? { ...variable, label: pathName(name) } : measureNamed(name, bench.state.time_unit);
 }
 
-export function suggestRange({ value, whole }, unit) {
-  const size = roughly(value, unit) || (whole ? 10 : 1);
-  if (!whole) return { from: rounded(size / 10, 2), to: rounded(size * 1.5, 2) };
+export function suggestRange({ value, whole, dimension }, state) {
+  const size = roughly(value, state.time_unit) || (whole ? 10 : 1);
+  const times = (factor) => asTyped(size * factor, dimension, unitsOf(state), 2);
+  if (!whole) return { from: times(0.1), to: times(1.5) };
   return { from: Math.max(1, Math.floor(size / 2)), to: Math.max(8, Math.ceil(size * 1.5)) };
 }
 
@@ -60,9 +60,8 @@ export function amountField(bench, object, key, options, kind) {
   );
 }
 
-export function varyClause(bench, vary, stepPlaceholder) {
+export function varyClause(bench, vary, stepPlaceholder, onRename) {
   const fields = variables(bench);
-  const unit = bench.state.time_unit;
   const paths = Object.keys(vary);
   const unused = [...fields.keys()].filter((path) => !paths.includes(path));
   const reshape = (path) =>
@@ -81,20 +80,21 @@ export function varyClause(bench, vary, stepPlaceholder) {
       );
     const choices = [path, ...unused].map((name) => [name, pathName(name)]);
     const choice = choiceField({ pointer, label: "Field" }, choices, path, (other) => {
-      rename(vary, path, other, suggestRange(fields.get(other), unit));
+      rename(vary, path, other, suggestRange(fields.get(other), bench.state));
+      onRename?.(path, other);
       reshape(other);
     });
     const range = vary[path].values
       ? box("values", "Values", null, "list")
       : [box("from", "From"), box("to", "To"), box("step", "Step", stepPlaceholder(whole))];
-    return row(
-      [choice, range],
-      pathName(path).toLowerCase(),
-      paths.length > 1 && (() => (delete vary[path], reshape())),
-    );
+    const remove = () => {
+      delete vary[path];
+      reshape();
+    };
+    return row([choice, range], pathName(path).toLowerCase(), paths.length > 1 && remove);
   });
   const add = () => {
-    vary[unused[0]] = suggestRange(fields.get(unused[0]), unit);
+    vary[unused[0]] = suggestRange(fields.get(unused[0]), bench.state);
     reshape(unused[0]);
   };
   return clause(

@@ -34,6 +34,7 @@ function scaleOf(law, unit) {
       ? values.reduce((sum, value, at) => sum + value * (weights?.[at] ?? 1 / values.length), 0)
       : NaN;
   const candidates = [
+    law?.type === "pareto" ? (size(law.scale) * law.shape) / (law.shape - 1) : NaN,
     size(law?.mean ?? law?.value ?? law?.scale),
     1 / size(law?.rate),
     (size(law?.low) + size(law?.high)) / 2,

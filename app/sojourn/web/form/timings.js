@@ -2,7 +2,7 @@
 
 import { post, Problem } from "../core/api.js";
 import { button, byId, element, rebuild, toast } from "../core/dom.js";
-import { number, percent, quantity, rounded } from "../core/format.js";
+import { duration, number, percent, rounded } from "../core/format.js";
 import { stateFor } from "../core/state.js";
 import { conversion, UNITS } from "../core/units.js";
 import { choiceName } from "../core/words.js";
@@ -73,13 +73,14 @@ function review(file, bench) {
       element("input", {
         value: options[name],
         placeholder,
-        onchange: (event) => set(name, event.target.value.trim()),
+        // By then the focus has moved on, and the redrawn dialog can keep it there.
+        onchange: ({ target }) => setTimeout(() => set(name, target.value.trim())),
       }),
     );
 
   function findings() {
     const { summary, fits, warnings, time_unit: unit } = reply;
-    const time = (name) => (unit ? quantity(summary[name], "time", unit, 3) : number(summary[name], 3));
+    const time = (name) => (unit ? duration(summary[name], unit, 3) : number(summary[name], 3));
     const laws = fits.map(({ name, ks_distance }) => [
       name,
       `${choiceName(name)}, within ${percent(ks_distance, 2)}`,

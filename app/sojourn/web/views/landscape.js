@@ -3,9 +3,9 @@
 import { curveChart } from "../charts/curve.js";
 import { costMap } from "../charts/map.js";
 import { card, element } from "../core/dom.js";
-import { number, quantity } from "../core/format.js";
-import { roughly } from "../core/units.js";
-import { weightsOf } from "../form/goal.js";
+import { quantity } from "../core/format.js";
+import { roughly, unitsOf } from "../core/units.js";
+import { objectiveOf, weightsOf } from "../form/goal.js";
 import { named } from "../form/study.js";
 import { sample } from "./grid.js";
 
@@ -102,7 +102,17 @@ function curveCards(bench, search, points) {
     ];
     const best = trace(({ isBest }) => isBest).filter(([, y]) => y !== null);
     const marks = best.map(([x, y]) => ({ x, y, color: "series-2", label: "Best", above: true }));
-    return card(title, curveChart({ series, marks, across: named(bench, path), up, unit }));
+    return card(
+      title,
+      curveChart({
+        series,
+        marks,
+        across: named(bench, path),
+        up,
+        units: unitsOf(bench.state),
+        focus: bounds[0],
+      }),
+    );
   }
 
   const limited = limitedMeasures(search).map((name) => {
@@ -113,29 +123,26 @@ function curveCards(bench, search, points) {
     return curveCard(named(bench, name).label, named(bench, name), ({ values }) => values[name], bounds);
   });
   if (limited.length && isItsOwnObjective(search)) return limited;
-  return [curveCard("Cost map", { label: "Objective" }, ({ objective }) => objective), limited];
+  return [curveCard("Cost map", objectiveOf(bench, search), ({ objective }) => objective), limited];
 }
 
 function mapCard(bench, search, points, onPick) {
-  const unit = search.time_unit;
+  const units = unitsOf(bench.state);
   const paths = Object.keys(search.vary);
   const [across, up] = paths.map((path) => named(bench, path));
-  const written = ({ label, dimension }, value) => `${label} ${quantity(value, dimension, unit)}`;
+  const written = ({ label, dimension }, value) => `${label} ${quantity(value, dimension, units)}`;
+  const { format } = objectiveOf(bench, search);
   const cells = points.map((point) => {
     const [x, y] = paths.map((path) => point.parameters[path]);
     const place = `${written(across, x)}, ${written(up, y).toLowerCase()}`;
-    const findings = [
-      point.objective !== null && number(point.objective, 6),
-      point.why,
-      point.isBest && "best",
-    ];
+    const findings = [point.objective !== null && format(point.objective), point.why, point.isBest && "best"];
     return { ...point, x, y, description: `${place}: ${findings.filter(Boolean).join(", ")}` };
   });
   const heldAt = points.some(({ isBest }) => isBest) ? "best" : "first";
   const held = paths.length > 2 ? ` The other fields are held at their ${heldAt} values.` : "";
   return card(
     "Cost map",
-    costMap({ points: cells, across, up, unit, sign: search.maximize ? -1 : 1, onPick }),
+    costMap({ points: cells, across, up, units, format, sign: search.maximize ? -1 : 1, onPick }),
     element("p", { class: "hint" }, `Choose a cell to see how that system performs.${held}`),
   );
 }

@@ -4,9 +4,10 @@ import { Problem } from "../core/api.js";
 import { button, card, element, table } from "../core/dom.js";
 import { number, quantity } from "../core/format.js";
 import { systemRequest } from "../core/state.js";
-import { constraintsClause, objectiveClause } from "../form/goal.js";
+import { asTyped, unitsOf } from "../core/units.js";
+import { constraintsClause, objectiveClause, objectiveOf, weightsOf } from "../form/goal.js";
 import { setField } from "../form/schema.js";
-import { named, suggestRange, variables, varyClause } from "../form/study.js";
+import { named, rename, suggestRange, variables, varyClause } from "../form/study.js";
 import { isItsOwnObjective, judge, landscapeCards, landscapeRequest, limitedMeasures } from "./landscape.js";
 import { sweepCsv } from "./sweep.js";
 import { figures, warningsNotice } from "./tables.js";
@@ -14,7 +15,7 @@ import { figures, warningsNotice } from "./tables.js";
 /** At first it asks how much load the system takes at a utilisation of 80%. */
 function settings(bench) {
   const [path, variable] = [...variables(bench)][0] ?? [];
-  const { from, to } = suggestRange(variable ?? {}, bench.state.time_unit);
+  const { from, to } = suggestRange(variable ?? {}, bench.state);
   bench.state.optimize ??= {
     vary: path ? { [path]: { from, to } } : {},
     [path === "arrival_rate" ? "maximize" : "minimize"]: { [path]: 1 },
@@ -25,7 +26,8 @@ function settings(bench) {
 
 function question(bench) {
   const search = settings(bench);
-  const vary = varyClause(bench, search.vary, (whole) => (whole ? "1" : "any"));
+  const follow = (path, other) => rename(weightsOf(search), path, other);
+  const vary = varyClause(bench, search.vary, (whole) => (whole ? "1" : "any"), follow);
   return element(
     "div",
     { class: "card clauses" },
@@ -38,21 +40,25 @@ function question(bench) {
 const request = (bench) => ({ ...systemRequest(bench.state), ...settings(bench) });
 
 function adopt(bench, parameters) {
-  for (const [path, value] of Object.entries(parameters)) setField(bench.state.system, path, value);
+  const units = unitsOf(bench.state);
+  for (const [path, value] of Object.entries(parameters)) {
+    setField(bench.state.system, path, asTyped(value, named(bench, path).dimension, units, 10));
+  }
   bench.change({ view: "solve", edited: true }, "tab-solve");
 }
 
 function shown(bench, name, value, digits) {
-  return quantity(value, named(bench, name).dimension, bench.state.time_unit, digits);
+  return quantity(value, named(bench, name).dimension, unitsOf(bench.state), digits);
 }
 
-function rankingCard(bench, { best, runners_up, evaluated, proven_optimal }) {
+function rankingCard(bench, search, { best, runners_up, evaluated, proven_optimal }) {
   const paths = Object.keys(best.parameters);
   const cells = ({ parameters }, digits) => paths.map((path) => shown(bench, path, parameters[path], digits));
   // A continuous search ends among points that hardly differ.
   const places = [best, ...runners_up].map((point) => String(cells(point, 2)));
   const ranked = [best, ...runners_up].filter((_, index) => places.indexOf(places[index]) === index);
-  const head = [...paths.map((path) => named(bench, path).label), "Objective"];
+  const goals = isItsOwnObjective(search) ? [] : [objectiveOf(bench, search)];
+  const head = [...paths.map((path) => named(bench, path)), ...goals].map(({ label }) => label);
   const proof = proven_optimal ? "Proven optimal" : "The best found, but not proven optimal";
   const use = button("Use the best settings", () => adopt(bench, best.parameters), {
     id: "adopt",
@@ -63,7 +69,7 @@ function rankingCard(bench, { best, runners_up, evaluated, proven_optimal }) {
     table(
       "Ranking",
       head,
-      ranked.map((point) => [...cells(point, 6), number(point.objective, 6)]),
+      ranked.map((point) => [...cells(point, 6), ...goals.map(({ format }) => format(point.objective))]),
     ),
     element("p", { class: "hint" }, `${proof}, after solving ${number(evaluated)} systems.`),
     element("div", { class: "buttons" }, use),
@@ -77,9 +83,10 @@ function results(bench, search, reply, { points = [], charts, notes = [] } = {})
     value: shown(bench, name, value, digits),
   });
   const answer = Object.entries(best.parameters).map(([path, value]) => figure(path, value, 6));
+  const goal = objectiveOf(bench, search);
   const objective = isItsOwnObjective(search)
     ? []
-    : [{ label: "Objective", value: number(best.objective, 6) }];
+    : [{ label: goal.label, value: goal.format(best.objective) }];
   const atBest = { ...best.result.measures, ...points.find(({ isBest }) => isBest)?.values };
   const limited = limitedMeasures(search).map((name) => figure(name, atBest[name]));
   const warnings = [...(reply.warnings ?? []), ...best.result.warnings].map(({ detail }) => detail);
@@ -88,7 +95,7 @@ function results(bench, search, reply, { points = [], charts, notes = [] } = {})
     nodes: [
       figures([...answer, ...objective, ...limited]),
       warningsNotice([...notes, ...warnings]),
-      element("div", { class: "cards" }, charts, rankingCard(bench, reply)),
+      element("div", { class: "cards" }, charts, rankingCard(bench, search, reply)),
     ],
     summary: answer.map(({ label, value }) => `${label}: ${value}`).join(", "),
     csv: () => [[...Object.keys(best.parameters), "objective"], ...[best, ...reply.runners_up].map(row)],

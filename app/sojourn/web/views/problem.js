@@ -1,8 +1,9 @@
 // What went wrong: at the fields concerned, and in a notice with the way out.
 
 import { Problem } from "../core/api.js";
-import { button, byId, element } from "../core/dom.js";
-import { quantity, rounded, sentence } from "../core/format.js";
+import { button, element } from "../core/dom.js";
+import { quantity, sentence } from "../core/format.js";
+import { asTyped, unitsOf } from "../core/units.js";
 import { showErrors } from "../form/controls.js";
 
 const SAFE_LOAD = 0.9;
@@ -25,18 +26,16 @@ export const notice = (title, lines, buttons) =>
     element("div", { class: "buttons" }, buttons),
   );
 
-function unstable(problem, bench) {
-  const { system, time_unit: unit } = bench.state;
-  const rate = (value) => quantity(value, "rate", unit, 6);
-  const safe = rounded(SAFE_LOAD * problem.max_arrival_rate);
-  const lower = () =>
-    bench.change({ system: { ...system, arrival_rate: safe }, edited: true }, "/system/arrival_rate");
+function unstable(problem, bench, most) {
+  const { system } = bench.state;
+  const units = unitsOf(bench.state);
+  const safe = SAFE_LOAD * problem.max_arrival_rate;
+  const changes = { system: { ...system, arrival_rate: asTyped(safe, "rate", units, 3) }, edited: true };
   return notice(
     problem.title,
-    [
-      `This system can take any arrival rate below ${rate(problem.max_arrival_rate)}. Lower the load, or serve faster.`,
-    ],
-    "arrival_rate" in system && button(`Try ${rate(safe)}`, lower),
+    [`This system can take any arrival rate below ${most}. Lower the load, or serve faster.`],
+    "arrival_rate" in system &&
+      button(`Try ${quantity(safe, "rate", units, 3)}`, () => bench.change(changes, "/system/arrival_rate")),
   );
 }
 
@@ -46,20 +45,26 @@ export function explain(problem, bench) {
     reportError(problem);
     return notice("The workbench could not show this result", [String(problem)]);
   }
+  if (problem.code === "unstable" && problem.max_arrival_rate) {
+    const most = quantity(problem.max_arrival_rate, "rate", unitsOf(bench.state), 6);
+    showErrors(
+      problem.errors.map(({ pointer }) => ({ pointer, detail: `the system takes less than ${most}` })),
+    );
+    return unstable(problem, bench, most);
+  }
   const homeless = showErrors(problem.errors);
-  if (problem.code === "unstable" && problem.max_arrival_rate) return unstable(problem, bench);
-
-  const marked = homeless.length < problem.errors.length;
-  const lines = marked
-    ? homeless.map(({ pointer, detail }) => `${pointer}: ${detail}`)
-    : [sentence(problem.detail)];
-  const showField = () => {
-    const field = document.querySelector("[data-pointer] > .error:not(:empty)").parentElement;
-    (field.querySelector("input, select, textarea, button") ?? byId("outputs")).focus();
+  const marked = [...document.querySelectorAll("[data-pointer]:has(> .error:not(:empty))")];
+  const atField = (field) => {
+    const show = () => field.querySelector(".control > *, select, button")?.focus();
+    const name = field.querySelector(".name > *").firstChild;
+    const label = name.value ? "Objective" : name.textContent;
+    return [button(label, show, { class: "link" }), `: ${field.querySelector(".error").textContent}`];
   };
+  const lines = marked.length
+    ? [...marked.map(atField), ...homeless.map(({ pointer, detail }) => `${pointer}: ${detail}`)]
+    : [sentence(problem.detail)];
   const canSimulate = problem.code === "unsupported" && bench.state.view === "solve" && !bench.state.simulate;
   return notice(problem.title, lines, [
-    marked && button("Go to the field", showField),
     canSimulate && button("Simulate it", () => bench.change({ simulate: true }, "simulate")),
     WORTH_RETRYING.includes(problem.code) && button("Try again", () => bench.change({}, "outputs")),
   ]);

@@ -3,18 +3,21 @@
 import { queueChart } from "../charts/queue.js";
 import { tailChart } from "../charts/tail.js";
 import { Problem } from "../core/api.js";
-import { button, element, options, rebuild, select } from "../core/dom.js";
-import { number, percent, rounded } from "../core/format.js";
+import { button, element, rebuild, select } from "../core/dom.js";
+import { number, rounded } from "../core/format.js";
 import { systemRequest } from "../core/state.js";
-import { conversion } from "../core/units.js";
+import { conversion, unitsOf } from "../core/units.js";
 import { measureNamed } from "../core/words.js";
+import { comparison } from "../form/comparison.js";
 import * as tables from "./tables.js";
 
 const CURVE_POINTS = 160;
+const PREVIEW_AFTER_MS = 1000;
 const SIMULATED_POINTS = 16;
 const RUN_LENGTHS = [300_000, 3_000_000, 30_000_000];
 // Beside an exact curve, the intervals themselves say this much.
 const SAID_BY_INTERVALS = ["simulated", "rare_event"];
+const INFINITE = "A heavy tail makes some means or variances infinite, or they are too large to hold.";
 const TIMES = ["sojourn", "wait", "workload"];
 
 let chosenTime = TIMES[0];
@@ -25,41 +28,17 @@ function request(state) {
 }
 
 function question(bench) {
-  const { state, scenarios } = bench;
-  const pin = () =>
-    bench.change({ baseline: { name: "Pinned", ...structuredClone(systemRequest(state)) } }, "unpin");
-  const compareWith = (event) => {
-    const { title, system, request: asked } = scenarios.get(event.target.value);
-    bench.change({ baseline: { name: title, system, time_unit: asked.time_unit ?? "s" } }, "unpin");
-  };
-  const comparing = state.baseline
-    ? button(`Stop comparing with “${state.baseline.name}”`, () => bench.change({ baseline: null }, "pin"), {
-        id: "unpin",
-      })
-    : [
-        button("Pin to compare", pin, {
-          id: "pin",
-          title: "Keep these results in sight while you edit the system",
-        }),
-        element(
-          "select",
-          { id: "compare", "aria-label": "Compare with a scenario", onchange: compareWith },
-          element("option", { value: "", disabled: true, selected: true }, "Compare with a scenario"),
-          options([...scenarios].map(([name, { title }]) => [name, title])),
-        ),
-      ];
-  const toggle = () => bench.change({ simulate: !state.simulate });
-  const simulating = button("Check by simulation", toggle, {
+  const { simulate, customers = RUN_LENGTHS[0] } = bench.state;
+  const toggle = button("Check by simulation", () => bench.change({ simulate: !simulate }), {
     id: "simulate",
-    "aria-pressed": String(Boolean(state.simulate)),
+    "aria-pressed": String(Boolean(simulate)),
   });
   const lengths = RUN_LENGTHS.map((count) => [count, `${number(count)} customers`]);
-  const lengthen = (count) => bench.change({ customers: Number(count) });
-  const length = select(lengths, state.customers ?? RUN_LENGTHS[0], lengthen, {
+  const length = select(lengths, customers, (count) => bench.change({ customers: Number(count) }), {
     id: "customers",
     "aria-label": "Length of the simulation",
   });
-  return element("div", { class: "options" }, simulating, state.simulate && length, comparing);
+  return element("div", { class: "options" }, toggle, simulate && length, comparison(bench));
 }
 
 function tailCard(runs, unit) {
@@ -87,36 +66,31 @@ function tailCard(runs, unit) {
 }
 
 function queueCard(runs) {
-  const counts = runs[0].reply.distributions.in_system;
-  if (!counts) return null;
-  const beyond = `For ${percent(counts.tail_mass)} of the time there are more present than the chart reaches.`;
   const header = element("header", {}, element("h3", {}, "Queue length"));
-  return element(
-    "section",
-    { class: "card" },
-    header,
-    queueChart(runs),
-    counts.tail_mass > 1e-3 && element("p", { class: "hint" }, beyond),
+  return (
+    runs[0].reply.distributions.in_system && element("section", { class: "card" }, header, queueChart(runs))
   );
 }
 
 function results(runs, state, notes) {
-  const unit = state.time_unit;
-  const items = tables.headline(runs, unit);
+  const units = unitsOf(state);
+  const items = tables.headline(runs, units);
   const warnings = runs.flatMap(({ name, reply }, index) =>
     reply.warnings
       .filter(({ code }) => !index || !SAID_BY_INTERVALS.includes(code))
-      .map(({ detail }) => (index ? `${name}: ${detail}` : detail)),
+      .map(
+        ({ code, detail }) => (index ? `${name}: ` : "") + (code === "infinite_value" ? INFINITE : detail),
+      ),
   );
   const stack = [
-    tables.percentilesCard(runs, unit),
-    tables.targetsCard(runs, unit, state.report.tail_at.length),
+    tables.percentilesCard(runs, units),
+    tables.targetsCard(runs, units, state.report.tail_at.length),
   ];
   return {
     nodes: [
       tables.figures(items),
       tables.warningsNotice([...notes, ...warnings]),
-      element("div", { class: "cards" }, tailCard(runs, unit), queueCard(runs)),
+      element("div", { class: "cards" }, tailCard(runs, units.time), queueCard(runs)),
       element(
         "div",
         { class: "cards" },
@@ -124,7 +98,7 @@ function results(runs, state, notes) {
         element(
           "div",
           { class: "stack" },
-          tables.measuresCard(runs, unit),
+          tables.measuresCard(runs, units),
           runs.length > 1 && tables.accuracyCard(runs),
         ),
       ),
@@ -144,6 +118,24 @@ function timesAlong(reply) {
   return Object.fromEntries(curves.map(([name, { curve }]) => [name, spread(curve.at(-1).value)]));
 }
 
+/** Awaits `solving`. If that is slow, `preview` fetches a part of the answer, and gives the way to show it. */
+async function withPreview(solving, preview) {
+  let waiting = true;
+  // Whatever stops the preview stops the whole too, which reports it.
+  const start = () =>
+    preview().then(
+      (show) => waiting && show(),
+      () => {},
+    );
+  const timer = setTimeout(start, PREVIEW_AFTER_MS);
+  try {
+    return await solving;
+  } finally {
+    waiting = false;
+    clearTimeout(timer);
+  }
+}
+
 async function run(bench, work, show) {
   const state = structuredClone(bench.state);
   const asked = request(state);
@@ -161,7 +153,14 @@ async function run(bench, work, show) {
 
   let exact = null;
   try {
-    exact = await work.ask("Solving", "solve", { ...asked, report: plotted });
+    const solving = work.ask("Solving", "solve", { ...asked, report: plotted });
+    exact = await withPreview(solving, async () => {
+      const distributions = bench.model.distributions.includes("in_system") ? ["in_system"] : [];
+      const reply = await work.ask("Solving", "solve", { ...asked, report: { ...plotted, distributions } });
+      const preview = { role: "exact", name: "Solved", color: "series-1", reply, scale: () => 1 };
+      return () =>
+        show(results([preview], state, ["The latency percentiles take longer, and are not in yet."]));
+    });
     add("exact", state.baseline ? "Current" : "Solved", "series-1", exact);
   } catch (error) {
     if (!state.simulate || error.code !== "unsupported") throw error;

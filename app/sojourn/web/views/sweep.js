@@ -4,7 +4,7 @@ import { COLORS, curveChart } from "../charts/curve.js";
 import { card, element, table } from "../core/dom.js";
 import { number, quantity } from "../core/format.js";
 import { systemRequest } from "../core/state.js";
-import { roughly } from "../core/units.js";
+import { asTyped, displayFactor, roughly, unitsOf } from "../core/units.js";
 import { addButton } from "../form/controls.js";
 import {
   clause,
@@ -27,7 +27,7 @@ const MOST_WARNINGS = 3;
 function settings(bench) {
   const [path, variable] = [...variables(bench)][0] ?? [];
   bench.state.sweep ??= {
-    vary: path ? { [path]: suggestRange(variable, bench.state.time_unit) } : {},
+    vary: path ? { [path]: suggestRange(variable, bench.state) } : {},
     measures: ["mean_wait", "sojourn.p99"],
   };
   return bench.state.sweep;
@@ -42,7 +42,10 @@ function question(bench) {
       measures[index] = other;
       bench.edited({ redraw });
     });
-    const remove = () => (measures.splice(index, 1), reshape("measures:add"));
+    const remove = () => {
+      measures.splice(index, 1);
+      reshape("measures:add");
+    };
     return row(fields, named(bench, name).label.toLowerCase(), measures.length > 1 && remove);
   });
   const add = () => {
@@ -65,12 +68,14 @@ function question(bench) {
 
 function request(bench) {
   const { vary, measures } = settings(bench);
-  const unit = bench.state.time_unit;
+  const units = unitsOf(bench.state);
   const stepped = Object.entries(vary).map(([path, range], index) => {
-    const span = roughly(range.to, unit) - roughly(range.from, unit);
+    const span = roughly(range.to, units.time) - roughly(range.from, units.time);
     if (range.step !== undefined || !(span > 0)) return [path, range];
-    const step = roundStep(span, index ? COLORS - 1 : STEPS_ACROSS);
-    return [path, { ...range, step: named(bench, path).whole ? Math.ceil(step) : step }];
+    const { whole, dimension } = named(bench, path);
+    const factor = displayFactor(dimension, units);
+    const step = roundStep(span * factor, index ? COLORS - 1 : STEPS_ACROSS) / factor;
+    return [path, { ...range, step: whole ? Math.ceil(step) : asTyped(step, dimension, units, 3) }];
   });
   return { ...systemRequest(bench.state), vary: Object.fromEntries(stepped), measures };
 }
@@ -104,11 +109,11 @@ function remarks(rows) {
 
 function results(bench, reply) {
   const { columns, rows } = reply;
-  const unit = bench.state.time_unit;
+  const units = unitsOf(bench.state);
   const about = new Map(
     [...columns.parameters, ...columns.measures].map((name) => [name, named(bench, name)]),
   );
-  const shown = (name, value) => quantity(value, about.get(name).dimension, unit);
+  const shown = (name, value) => quantity(value, about.get(name).dimension, units);
   const [first, ...others] = columns.parameters;
 
   const lines = new Map();
@@ -132,7 +137,7 @@ function results(bench, reply) {
       hasValues &&
       card(
         about.get(measure).label,
-        curveChart({ series, across: about.get(first), up: about.get(measure), unit }),
+        curveChart({ series, across: about.get(first), up: about.get(measure), units }),
       )
     );
   };

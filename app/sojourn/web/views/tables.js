@@ -2,7 +2,10 @@
 
 import { card, element, table } from "../core/dom.js";
 import { number, percent, percentileName, quantity, sentence } from "../core/format.js";
+import { displayFactor } from "../core/units.js";
 import { measureNamed } from "../core/words.js";
+
+const OTHER_NULLS = ["limit_exceeded", "unsupported"];
 
 /** A run's measure or quantile, such as `sojourn.p99`, in the page's time unit. Undefined if it has none. */
 function valueOf({ reply, scale }, name) {
@@ -12,22 +15,26 @@ function valueOf({ reply, scale }, name) {
   return value == null ? value : value * scale(measureNamed(name).dimension);
 }
 
-const shown = (run, name, unit, digits) =>
-  quantity(valueOf(run, name), measureNamed(name).dimension, unit, digits);
+function shown(run, name, units, digits) {
+  const value = valueOf(run, name);
+  const codes = run.reply.warnings.map(({ code }) => code);
+  const isInfinite = codes.includes("infinite_value") && !codes.some((code) => OTHER_NULLS.includes(code));
+  return value === null && isInfinite ? "∞" : quantity(value, measureNamed(name).dimension, units, digits);
+}
 
 /** The measures that most people came for, out of those that this reply has. */
-export function headline([run, ...others], unit) {
+export function headline([run, ...others], units) {
   const firstOf = (...names) => names.find((name) => valueOf(run, name) !== undefined);
   const names = [
     firstOf("sojourn.p99", "mean_sojourn", "mean_workload"),
     firstOf("mean_wait"),
     firstOf("prob_abandon", "prob_blocking", "mean_in_system"),
-    firstOf("utilization"),
+    valueOf(run, "prob_fast") === undefined ? "utilization" : "switch_rate",
   ];
   return names.filter(Boolean).map((name) => ({
     label: measureNamed(name).label,
-    value: shown(run, name, unit),
-    asides: others.map((other) => `${other.name}: ${shown(other, name, unit)}`),
+    value: shown(run, name, units),
+    asides: others.map((other) => `${other.name}: ${shown(other, name, units)}`),
   }));
 }
 
@@ -51,13 +58,14 @@ function withInterval(text, value, interval, format) {
 
 const heads = (runs) => (runs.length > 1 ? runs.map(({ name }) => name) : ["Value"]);
 
-export function measuresCard(runs, unit) {
+export function measuresCard(runs, units) {
   const names = new Set(runs.flatMap(({ reply }) => Object.keys(reply.measures)));
   const rows = [...names].map((name) => {
     const { label, dimension } = measureNamed(name);
-    const margin = (half) => number(dimension === "share" ? 100 * half : half, 2);
+    const margin = (half) =>
+      number(dimension === "share" ? 100 * half : half * displayFactor(dimension, units), 2);
     const cells = runs.map((run) =>
-      withInterval(shown(run, name, unit), valueOf(run, name), run.reply.confidence?.measures[name], margin),
+      withInterval(shown(run, name, units), valueOf(run, name), run.reply.confidence?.measures[name], margin),
     );
     return [element("span", { title: name }, label), ...cells];
   });
@@ -66,20 +74,20 @@ export function measuresCard(runs, unit) {
 
 const rowName = (text, run, index) => (index ? element("small", { class: "same" }, run.name) : text);
 
-export function percentilesCard(runs, unit) {
+export function percentilesCard(runs, units) {
   const distributions = Object.entries(runs[0].reply.distributions);
   const levels = distributions[0]?.[1].quantiles.map(({ p }) => percentileName(p)) ?? [];
   const rows = distributions.flatMap(([name]) =>
     runs.map((run, index) => [
       rowName(measureNamed(name).label, run, index),
-      ...levels.map((level) => shown(run, `${name}.${level}`, unit, 3)),
+      ...levels.map((level) => shown(run, `${name}.${level}`, units, 3)),
     ]),
   );
   return levels.length > 0 && card("Percentiles", table("Percentiles", ["Of", ...levels], rows));
 }
 
 /** The first `count` tails are those that the user asked for. */
-export function targetsCard(runs, unit, count) {
+export function targetsCard(runs, units, count) {
   const lines = Object.keys(runs[0].reply.distributions)
     .filter((name) => measureNamed(name).dimension === "time")
     .map((name) => [`${measureNamed(name).label} above`, (reply) => reply.distributions[name]?.tail]);
@@ -92,7 +100,7 @@ export function targetsCard(runs, unit, count) {
       ...times.map((_, at) => quantity(read(run.reply)?.[at]?.p, "share")),
     ]),
   );
-  const head = ["Share of customers", ...times.map(({ value }) => quantity(value, "time", unit))];
+  const head = ["Share of customers", ...times.map(({ value }) => quantity(value, "time", units))];
   return card("Targets", table("Targets", head, rows));
 }
 

@@ -1,0 +1,56 @@
+// The controls that put a second system beside the first.
+
+import { button, element, options } from "../core/dom.js";
+import { systemRequest } from "../core/state.js";
+import { pathName } from "../core/words.js";
+
+const MOST_DIFFERENCES = 3;
+
+/** Each value that is not an object, by its dotted path. */
+function leaves(node, prefix = "") {
+  return Object.entries(node).flatMap(([name, value]) =>
+    value?.constructor === Object ? leaves(value, `${prefix}${name}.`) : [[prefix + name, value]],
+  );
+}
+
+/** How the other system differs, if a few words can say it. */
+function differences(other, current) {
+  const [theirs, ours] = [other, current].map(({ system }) => new Map(leaves(system)));
+  const paths = new Set([...theirs.keys(), ...ours.keys()]);
+  const changed = [...paths].filter((path) => String(theirs.get(path)) !== String(ours.get(path)));
+  if (other.time_unit !== current.time_unit || changed.length > MOST_DIFFERENCES) return "";
+  if (!changed.length) return "Now edit the system.";
+  const described = (path) => {
+    const [name, value] = [pathName(path).toLowerCase(), theirs.get(path)];
+    return value === undefined ? `no ${name}` : Array.isArray(value) ? `other ${name}` : `${name} ${value}`;
+  };
+  return `${other.name} has ${changed.map(described).join("; ")}.`;
+}
+
+export function comparison(bench) {
+  const { state, scenarios } = bench;
+  if (state.baseline) {
+    return [
+      button("Stop comparing", () => bench.change({ baseline: null }, "pin"), { id: "unpin" }),
+      element("span", { class: "hint" }, differences(state.baseline, state)),
+    ];
+  }
+  const compare = (name, request) =>
+    bench.change({ baseline: { name, ...structuredClone(request) } }, "unpin");
+  const onchange = (event) => {
+    const { title, system, request } = scenarios.get(event.target.value);
+    compare(title, { system, time_unit: request.time_unit ?? "s" });
+  };
+  return [
+    button("Pin to compare", () => compare("Pinned", systemRequest(state)), {
+      id: "pin",
+      title: "Keep these results in sight while you edit the system",
+    }),
+    element(
+      "select",
+      { id: "compare", "aria-label": "Compare with a scenario", onchange },
+      element("option", { value: "", disabled: true, selected: true }, "Compare with a scenario"),
+      options([...scenarios].map(([name, { title }]) => [name, title])),
+    ),
+  ];
+}
