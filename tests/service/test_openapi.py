@@ -1,5 +1,6 @@
 """The OpenAPI file is current and complete, and the service keeps to it."""
 
+import collections
 import json
 import os
 import subprocess
@@ -101,7 +102,8 @@ def test_generated_requests_get_no_500_and_no_reply_outside_the_schema(server, t
         "url": server.url,
         # 500 is no documented status, so the first check refuses it, and lets 503 and 504 pass.
         "checks": checks,
-        "phases": "examples,fuzzing",
+        "phases": "examples,fuzzing"
+        + (",coverage,stateful" if "SCHEMATHESIS_EXAMPLES" in os.environ else ""),
         "seed": os.environ.get("SCHEMATHESIS_SEED", "1"),
         "max-examples": os.environ.get("SCHEMATHESIS_EXAMPLES", "15"),
         "generation-database": "none",
@@ -111,6 +113,6 @@ def test_generated_requests_get_no_500_and_no_reply_outside_the_schema(server, t
     command = [str(Path(sys.executable).with_name("schemathesis")), "run", f"{server.url}/openapi.json"]
     command += [f"--{name}={value}" for name, value in options.items()]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    print(run.stdout[-20_000:])
+    print(run.stdout[-20_000:], collections.Counter(line["status"] for line in server.events("Request")))
     assert run.returncode == 0, run.stderr
     assert [line for line in server.output.splitlines() if '"level":"error"' in line] == []

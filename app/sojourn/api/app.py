@@ -4,7 +4,6 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
-from starlette.routing import Route
 
 from sojourn.api.gateway import Gateway
 from sojourn.api.pages import add_pages
@@ -22,10 +21,14 @@ async def _no_route(request: Request, error: Any) -> Response:
     return problem_reply(NotFoundError("There is no such route. /docs lists them all."))
 
 
-def create_app(service: Service, settings: Settings) -> FastAPI:
-    app = FastAPI(openapi_url=None, redirect_slashes=False, exception_handlers={HTTPException: _no_route})
+async def _pass_on(request: Request, error: Exception) -> Response:
+    """The gateway writes the problem, in place of the framework's plain 500."""
+    raise error
+
+
+def create_app(service: Service, settings: Settings) -> Gateway:
+    handlers: Any = {HTTPException: _no_route, Exception: _pass_on}
+    app = FastAPI(openapi_url=None, redirect_slashes=False, exception_handlers=handlers)
     Routes(service, settings).add_to(app)
     add_pages(app)
-    paths = [route.path for route in app.routes if isinstance(route, Route)]
-    app.add_middleware(Gateway, settings=settings, routes=paths)
-    return app
+    return Gateway(app, settings)

@@ -7,15 +7,16 @@ import hmac
 import os
 import re
 import time
-from collections.abc import Iterable
 from typing import Any
 
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from fastapi import FastAPI, Request
+from starlette.routing import Route
+from starlette.types import Message, Receive, Scope, Send
 
 from sojourn.api.replies import problem_reply
 from sojourn.errors import SojournError, UnauthorizedError, UnavailableError
 from sojourn.runtime import metrics
-from sojourn.runtime.logs import log
+from sojourn.runtime.logs import log, write_info
 from sojourn.runtime.settings import Settings
 
 HUNG_UP = 499
@@ -52,16 +53,16 @@ class Keys:
 
 
 class Gateway:
-    def __init__(self, app: ASGIApp, settings: Settings, routes: Iterable[str]) -> None:
+    def __init__(self, app: FastAPI, settings: Settings) -> None:
+        routes = [route for route in app.routes if isinstance(route, Route)]
         self._app = app
-        self._routes = {route.removesuffix("{id}"): route for route in routes}
+        self._routes = {route.path.removesuffix("{id}"): route.path for route in routes}
+        # The framework's layers would cost a cached reply more than all the rest does.
+        self._shortcuts = {route.path: route.endpoint for route in routes if route.methods == {"POST"}}
         self._keys = Keys(settings)
-        self._log = log.bind()
+        self._logs_requests = settings.log_level in ("debug", "info")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            await self._app(scope, receive, send)
-            return
         began = time.perf_counter()
         headers = dict(scope["headers"])
         request_id = headers.get(b"x-request-id", b"")
@@ -80,7 +81,10 @@ class Gateway:
         try:
             if scope["path"].startswith("/v1/"):
                 scope["owner"] = self._keys.owner(headers.get(b"authorization", b""))
-            await self._app(scope, receive, send_marked)
+            if scope["method"] == "POST" and (endpoint := self._shortcuts.get(scope["path"])):
+                await (await endpoint(Request(scope, receive)))(scope, receive, send_marked)
+            else:
+                await self._app(scope, receive, send_marked)
         except HungUpError:
             status = HUNG_UP
         except (Exception, asyncio.CancelledError) as error:
@@ -93,14 +97,14 @@ class Gateway:
         counter, histogram = _meters(route, status)
         counter.inc()
         histogram.observe(seconds)
-        self._log.info(
-            "Request",
-            method=scope["method"],
-            route=route,
-            status=status,
-            ms=round(seconds * 1e3, 2),
-            **details,
-        )
+        if self._logs_requests:
+            summary = {
+                "method": scope["method"],
+                "route": route,
+                "status": status,
+                "ms": round(seconds * 1e3, 2),
+            }
+            write_info({"event": "Request", **summary, **details})
 
     def _route_of(self, path: str) -> str:
         """The pattern, never the path: a path is the caller's text, and a job's id is its secret."""

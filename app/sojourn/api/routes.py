@@ -52,7 +52,9 @@ class Routes:
                 return await self._submit(work, request, intake.idempotency_key_of(headers))
             if operation == "sweep" and intake.wants_csv(headers):
                 work = work._replace(form="csv")
-            answer = await intake.unless_hung_up(request.receive, self._service.answer(work))
+            answer = await self._service.answer_at_once(work)
+            if isinstance(answer, str):
+                answer = await intake.unless_hung_up(request.receive, self._service.compute(answer, work))
         cache = scope["log"]["cache"] = "hit" if answer.cached else "miss"
         return Reply(answer.body, 200, {"X-Cache": cache}, CSV if work.form == "csv" else JSON)
 

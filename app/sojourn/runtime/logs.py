@@ -25,6 +25,9 @@ class _StandardError:
     debug = info = warning = error = critical = write
 
 
+_OUTPUT = _StandardError()
+
+
 class _Forwarder(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         level = min(max(record.levelno // 10 * 10, logging.DEBUG), logging.CRITICAL)
@@ -32,14 +35,19 @@ class _Forwarder(logging.Handler):
 
 
 def _render(_: Any, level: str, event: EventDict) -> bytes:
-    return encode({"time": datetime.now(UTC).isoformat(), "level": level, **event}) + b"\n"
+    return encode({"time": datetime.now(UTC), "level": level, **event}) + b"\n"
+
+
+def write_info(event: EventDict) -> None:
+    """Like `log.info` at a third of the cost, for the line that every request writes. It checks no level."""
+    _OUTPUT.write(_render(None, "info", event))
 
 
 def configure_logs(level: str) -> None:
     structlog.configure(
         processors=[structlog.processors.format_exc_info, _render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *_: _StandardError(),
+        logger_factory=lambda *_: _OUTPUT,
         cache_logger_on_first_use=True,
     )
     library_level = logging.DEBUG if level == "debug" else logging.WARNING

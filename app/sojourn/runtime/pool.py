@@ -30,6 +30,9 @@ Result = TypeVar("Result")
 class LostProcessError(Exception):
     """A solver process died."""
 
+    def __init__(self, at_work: bool = True) -> None:
+        self.at_work = at_work
+
 
 def kept_dying() -> UnavailableError:
     return UnavailableError(
@@ -43,6 +46,7 @@ class Process:
         self._reader, self._writer = reader, writer
         self._turn = asyncio.Lock()
         self._id: int | None = None
+        self._died_at_work = False
 
     @property
     def alive(self) -> bool:
@@ -53,11 +57,13 @@ class Process:
 
     async def call(self, message: Message) -> Message:
         async with self._turn:
-            try:
-                await self._send(message)
-                return await self._receive()
-            except (EOFError, OSError):
-                raise LostProcessError from None
+            if self.alive:
+                try:
+                    await self._send(message)
+                    return await self._receive()
+                except (EOFError, OSError):
+                    self._died_at_work = True
+            raise LostProcessError(self._died_at_work)
 
     def kill(self) -> None:
         # Once its socket has closed, the id may be another's.
@@ -152,13 +158,16 @@ class Pool:
 
     async def use(self, action: Callable[[Process], Awaitable[Result]]) -> Result:
         """Lend a process to `action`, and start over with a new one if it dies."""
+        attempts = 0
         async with self._places:
-            for attempt in range(1, MOST_ATTEMPTS + 1):
+            while attempts < MOST_ATTEMPTS:
                 try:
                     return await self._lend(action)
-                except LostProcessError:
+                except LostProcessError as loss:
+                    # A planner mostly waits. If it dies then, its request is not to blame.
+                    attempts += loss.at_work
                     LOST_TASKS.inc()
-                    log.warning("A solver process died", attempt=attempt)
+                    log.warning("A solver process died", attempts=attempts)
         raise kept_dying()
 
     async def _lend(self, action: Callable[[Process], Awaitable[Result]]) -> Result:

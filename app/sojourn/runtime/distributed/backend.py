@@ -128,7 +128,7 @@ class Distributed:
             task.offered, task.attempts, task.sends, task.send_at = True, 0, 0, 0.0
         elif state == b"free" and int(detail) > task.attempts:
             LOST_TASKS.inc(int(detail) - task.attempts)
-            log.warning("A solver process died", attempt=int(detail))
+            log.warning("A solver process died", attempts=int(detail))
             task.attempts, task.sends, task.send_at = int(detail), 0, 0.0
             if task.attempts >= MOST_ATTEMPTS:
                 return failure(kept_dying())

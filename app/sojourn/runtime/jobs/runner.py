@@ -55,12 +55,16 @@ class Runner:
         purged = time.monotonic()
         while True:
             self._news.clear()
-            with contextlib.suppress(SojournError):
+            try:
                 while len(self._running) < self._conductor.places and (claim := await self._store.claim()):
                     self._begin(claim)
                 if time.monotonic() - purged > PURGE_SECONDS:
                     purged = time.monotonic()
                     await self._store.purge()
+            except Exception as error:
+                # An outage has its own report. Whatever the cause, the next round may go better.
+                if not isinstance(error, SojournError):
+                    log.error("Looking for jobs failed", exc_info=error)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(POLL_SECONDS):
                     await self._news.wait()
