@@ -71,9 +71,15 @@ class BruteForce:
             "service": system["service"],
         }
         self.states, generator = explore([(0, server) for server, _ in self.rest(0)], self.moves)
-        balance = generator.T.tolil()
-        balance[0] = 1
-        self.chances = spsolve(balance.tocsc(), np.eye(1, len(self.states))[0])
+        # Visits between returns to one state keep their relative accuracy; a row of ones would not.
+        home = next(
+            row
+            for row, (count, server) in enumerate(self.states)
+            if count == self.threshold and server[0] == "first"
+        )
+        others = np.delete(np.arange(len(self.states)), home)
+        visits = spsolve(-generator[others][:, others].T.tocsc(), generator[[home]].toarray()[0, others])
+        self.chances = np.insert(visits, home, 1.0) / (1 + visits.sum())
 
     def begin(self, activity, place=0):
         initial = self.laws[activity]["initial"]

@@ -98,7 +98,7 @@ class TabulatedCount(CountDistribution):
         return float(self.pmf @ (np.arange(self.pmf.size) - self.mean) ** 2)
 
     def head(self, max_points: int) -> Head:
-        return cut(self.pmf, self.tails, max_points, self.error * float(self.pmf.max()))
+        return cut(self.pmf, self.tails, max_points, self.error * float(self.pmf[:max_points].max()))
 
     def survival(self, values: Floats) -> Estimate:
         tails = self.tails[np.minimum(values, self.pmf.size - 1).astype(np.intp)]

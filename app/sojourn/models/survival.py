@@ -8,12 +8,12 @@ import numpy as np
 
 from sojourn.laws import Law
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
-from sojourn.numerics.inversion import FourierSeries, Inverse, Transform
+from sojourn.numerics.inversion import PRECISE, SHARP, FourierSeries, Inverse, Transform
 
 # One series serves the times from an eighth of its reach up to the reach.
 _WINDOW = 8.0
 _FARTHEST_WINDOW = 110
-_FIRST_REACH = 5.3
+FIRST_REACH = 5.3
 _SUBDIVISIONS = np.linspace(0, 1, 65)
 
 
@@ -70,7 +70,7 @@ class Inverter:
         return Estimate(values, errors)
 
     def _reach(self, window: int) -> float:
-        return _FIRST_REACH * self.scale * _WINDOW**window
+        return FIRST_REACH * self.scale * _WINDOW**window
 
     def _known_tails(self, times: Floats) -> Floats | float:
         return sum(weight * law.survival(times) for weight, law in self.known)
@@ -84,7 +84,8 @@ class Inverter:
     def _series(self, window: int, earliest: float) -> FourierSeries:
         series = self._windows.get(window)
         if series is None:
-            series = FourierSeries(self._unknown_transform, self._reach(window), self.noise)
+            shape = SHARP if self.tail_target > 1e-7 else PRECISE
+            series = FourierSeries(self._unknown_transform, self._reach(window), self.noise, shape)
             self._windows[window] = series
             terms = max(self.least_terms, series.terms_to_resolve(earliest))
             for spacing in self.spacings:
@@ -108,10 +109,13 @@ class Inverter:
             series.extend(terms)
             return grown
         # A longer period damps less, so it magnifies rounding less.
-        if series.period > 8 * self._reach(window) or 4 * series.terms > self.most_terms:
+        reach = self._reach(window) * (4 if series.damping == PRECISE.damping else 1)
+        wider = FourierSeries(series.transform, reach, self.noise)
+        terms = round(series.terms * wider.period / series.period)
+        if series.reach > self._reach(window) or terms > self.most_terms:
             return False
-        self._windows[window] = FourierSeries(series.transform, 4 * self._reach(window), self.noise)
-        self._windows[window].extend(4 * series.terms)
+        wider.extend(terms)
+        self._windows[window] = wider
         return True
 
     def _grid(self, window: int) -> tuple[Floats, Floats]:
@@ -120,12 +124,12 @@ class Inverter:
         earliest = reach / _WINDOW * 0.97
         series = self._series(window, earliest)
         times, values = series.grid(16 if self.known and series.terms < 50_000 else 4)
-        used = slice(int(np.searchsorted(times, earliest)), int(np.searchsorted(times, reach * (1 + 1e-12))))
+        used = slice(int(np.searchsorted(times, earliest)), int(np.searchsorted(times, reach)) + 1)
         return times[used], values[used]
 
     def _locate(self, tail: float, positive: float) -> tuple[int, Floats, Floats]:
         """The window in which the function passes `tail`: gallop from an exponential guess, then bisect."""
-        guess = max(math.log(positive / tail), 1e-3) / _FIRST_REACH
+        guess = max(math.log(positive / tail), 1e-3) / FIRST_REACH
         window = max(-1, min(1, math.ceil(math.log(guess) / math.log(_WINDOW))))
         low, high, visited = -_FARTHEST_WINDOW, _FARTHEST_WINDOW, 0
         while True:

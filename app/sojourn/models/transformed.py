@@ -59,7 +59,7 @@ class TransformedTime(TimeDistribution):
             scale = mean / max(1 - zero, EPSILON) if 0 < mean < math.inf else 1.0
         # Aim well inside the promised accuracy.
         targets = (1e-9, 1e-7) if smooth else (2e-6, 2e-5)
-        least_terms = 0 if smooth else min(1024, most_terms // 4)
+        least_terms = 0 if smooth else min(512, most_terms // 4)
         self._inverter = Inverter(
             survival_transform, scale, *targets, noise, known, spacings, least_terms, most_terms
         )

@@ -16,13 +16,24 @@ from sojourn.numerics.arrays import Complexes, Floats
 
 Transform = Callable[[Complexes], Complexes]
 
-_DAMPING = 30.0
-_PERIODS = 4
 _SHARPNESS = 26.0
 _COARSER = 0.7
 # The terms that keep the jump at 0 from reaching a time, per period over that time.
 _TERMS_TO_RESOLVE = 13.0
 _MOST_CELLS = 1 << 21
+
+
+class Window(NamedTuple):
+    """The period over the reach, and the damping over a period."""
+
+    periods: float
+    damping: float
+
+
+PRECISE = Window(4.0, 30.0)
+"""Aliasing near 1e-13, and rounding magnified at most 1,800 times."""
+SHARP = Window(1.5, 18.0)
+"""Aliasing near 1e-8. The shorter period resolves a kink with fewer terms."""
 
 
 class Inverse(NamedTuple):
@@ -54,9 +65,9 @@ def _filters(terms: int) -> tuple[Floats, Floats]:
 class FourierSeries:
     """A function bounded by 1, on the times up to `reach`. `noise` bounds the error of s times its transform."""
 
-    def __init__(self, transform: Transform, reach: float, noise: float) -> None:
+    def __init__(self, transform: Transform, reach: float, noise: float, window: Window = PRECISE) -> None:
         self.transform = transform
-        self.period = _PERIODS * reach
+        self.reach, self.period, self.damping = reach, window.periods * reach, window.damping
         self.noise = noise
         self.samples: Complexes = np.empty(0, dtype=np.complex128)
 
@@ -72,7 +83,7 @@ class FourierSeries:
             self.samples = np.concatenate([self.samples, self._sample(np.arange(self.terms, terms))])
 
     def _sample(self, indices: "np.ndarray[tuple[int, ...], np.dtype[np.int64]]") -> Complexes:
-        return self.transform((_DAMPING + 2j * math.pi * indices) / self.period) * (2 / self.period)
+        return self.transform((self.damping + 2j * math.pi * indices) / self.period) * (2 / self.period)
 
     def ripple(self, spacing: float) -> tuple[int, float]:
         """The term at which steps `spacing` apart would show, and a bound on their size.
@@ -80,13 +91,17 @@ class FourierSeries:
         A regular staircase looks smooth to every shorter series, so its error estimate cannot see one.
         """
         index = round(self.period / spacing)
-        return index, float(10 * abs(self._sample(np.array([index]))[0]) * math.exp(_DAMPING / _PERIODS / 2))
+        return index, float(
+            10
+            * abs(self._sample(np.array([index]))[0])
+            * math.exp(self.damping * self.reach / self.period / 2)
+        )
 
     def at(self, times: Floats) -> Inverse:
         weights, band = _filters(self.terms)
         indices = np.arange(self.terms)
         filtered = weights * self.samples
-        rates = (_DAMPING + 2j * math.pi * indices) / self.period
+        rates = (self.damping + 2j * math.pi * indices) / self.period
         columns = np.array([filtered, filtered * rates, band * self.samples]).T
         shares = times / self.period
         step = max(1, _MOST_CELLS // self.terms)
@@ -96,21 +111,21 @@ class FourierSeries:
                 for start in range(0, times.size, step)
             ]
         )
-        growth = np.exp(_DAMPING * shares)
+        growth = np.exp(self.damping * shares)
         values = growth * sums[:, 0].real
         # The modulus is the envelope of what the coarser filter misses, so it has no accidental zeros.
         truncation = 4 * growth * np.abs(sums[:, 2])
-        rounding = self.noise * (1 + growth / 4) + math.exp(-_DAMPING) * np.abs(values)
+        rounding = self.noise * (1 + growth / 4) + math.exp(-self.damping) * np.abs(values)
         return Inverse(values, growth * sums[:, 1].real, truncation, rounding)
 
     def grid(self, density: int) -> tuple[Floats, Floats]:
-        """Even times from 0 to the reach, at least `density` to the shortest wave, and the values there."""
-        count = 2 * _PERIODS * fft.next_fast_len(-(-density * self.terms // (2 * _PERIODS)), real=True)
+        """Even times from 0 to just past the reach, at least `density` to the shortest wave, and the values there."""
+        count = 2 * fft.next_fast_len(density * self.terms // 2 + 1, real=True)
         filtered = _filters(self.terms)[0] * self.samples
         filtered[0] *= 2
-        shares = np.arange(count // _PERIODS + 1) / count
+        shares = np.arange(int(count * self.reach / self.period) + 2) / count
         values = fft.irfft(filtered, count)[: shares.size] * (count / 2)
-        return shares * self.period, values * np.exp(_DAMPING * shares)
+        return shares * self.period, values * np.exp(self.damping * shares)
 
 
 def _phases(shares: Floats, terms: int) -> Complexes:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.signal import lfilter
 
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
 
@@ -32,6 +33,20 @@ def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
             total = total * table[width] + part
         values[start : start + _CHUNK] = total
     return values.reshape(points.shape)
+
+
+def horner_steps(coefficients: Floats, points: Complexes, start: Complexes) -> Complexes:
+    """Every step of value = point value + coefficient: a row for each coefficient, a column for each point."""
+    if coefficients.size > 16 * points.size + 100:
+        pairs = zip(points.tolist(), start.tolist(), strict=True)
+        columns = [
+            lfilter([1.0], [1.0, -point], coefficients, zi=[point * value])[0] for point, value in pairs
+        ]
+        return np.array(columns, dtype=np.complex128).T
+    steps = np.empty((coefficients.size, points.size), dtype=np.complex128)
+    for row, coefficient in zip(steps, coefficients.tolist(), strict=True):
+        start = np.add(start * points, coefficient, out=row)
+    return steps
 
 
 def powers(points: Complexes, count: int) -> Complexes:
@@ -95,7 +110,7 @@ def moments_of(transform: Callable[[Complexes], Complexes], radius: float) -> Mo
     for _ in range(24):
         terms = fft.irfft(transform(radius * points), _CIRCLE)
         error = float((4 * np.abs(terms[-6:]).max() + EPSILON * abs(terms[0])) / abs(terms[2]))
-        if terms[2] > 0 >= terms[1] and error < best.error:
+        if terms[2] > 0 and error < best.error:
             best = Moments(float(-terms[1] / radius), float(2 * terms[2] / radius**2), error)
         elif best.error < 1e-3:
             break

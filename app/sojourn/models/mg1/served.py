@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import signal
+from scipy import signal, special
 
 from sojourn.models.distributions import NEGLIGIBLE_TAIL, CountDistribution
 from sojourn.models.mg1.cycle import Cycle
@@ -107,11 +107,21 @@ class ServedFinite(TransformedCount):
         error = 8 * EPSILON * math.sqrt(size)
         return Table(pmf, (1 - np.cumsum(pmf)).clip(0), error, error)
 
+    def _levels_in_reach(self, damping: float) -> int:
+        """From higher counts, emptying takes so many services that the damping leaves nothing of them."""
+        cycle = self.queue.cycle
+        shortfalls = np.geomspace(1e-6, 0.9, 80)
+        # Chernoff's bound: each level costs a factor 1 - u, for any u that passes this test.
+        tails = cycle.rate * cycle.service.transform(cycle.rate * shortfalls + 0j, 1).real
+        passed = np.log1p(-(shortfalls * tails).clip(max=1)) - damping <= np.log1p(-shortfalls)
+        return 2 + int(45 / shortfalls[passed].max(initial=1e-9))
+
     def _from_the_top(self, gap: Complexes) -> Complexes:
         """Solve for E[z^services] at each count, downward from the capacity, in its differences."""
-        rises = _trimmed(self.rises)[::-1]
+        levels = self._levels_in_reach(float(np.min(-special.log1p(-gap).real)))
+        rises = _trimmed(self.rises[:levels])[::-1]
         odds, fall = gap / (1 - gap), math.exp(self.log_fall)
-        at_least = np.cumsum(self.left[:0:-1])
+        at_least = np.cumsum(self.left[:0:-1])[-levels:]
         differences = np.zeros((2 * rises.size + 64, gap.size), dtype=np.complex128)
         value, total, end = np.ones_like(gap), np.zeros_like(gap), rises.size
         for chance in at_least:

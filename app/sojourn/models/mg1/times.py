@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +12,20 @@ from sojourn.errors import LimitExceededError, at
 from sojourn.models.mg1 import spec
 from sojourn.models.mg1.atoms import known_parts
 from sojourn.models.mg1.cycle import Cycle
+from sojourn.models.mg1.finite import FiniteQueue
 from sojourn.models.mg1.generating import Functions, Transforms, exact_transforms, moment_transforms
 from sojourn.models.mg1.tagged import circle_behind
 from sojourn.models.mg1.waits_finite import FiniteWaits
 from sojourn.models.mg1.waits_unlimited import UnlimitedWaits
+from sojourn.models.survival import FIRST_REACH
 from sojourn.models.transformed import TransformedTime
 from sojourn.numerics.arrays import EPSILON, Complexes
-from sojourn.numerics.taylor import Jet, Moments, moments_of
+from sojourn.numerics.taylor import Jet, moments_of
 
 # In array elements: the work for one window of times, and the memory for one batch of points.
 _WORK = 2.5e9
 _MEMORY = 1_000_000
+_COSTLY = 2_000
 _LEAST_TERMS = 600
 
 
@@ -39,6 +44,14 @@ def require_within_limits(cycle: Cycle) -> None:
         check(
             "start_threshold", cycle.threshold, spec.MAX_TIMES_THRESHOLD, "with vacations or a service limit"
         )
+
+
+class _Spread(NamedTuple):
+    """The wait's variance, the part of its mean that falls to those served first, and the relative error."""
+
+    variance: float
+    first_wait: float
+    error: float
 
 
 class Times:
@@ -76,27 +89,43 @@ class Times:
             return waiting + (first + others) * cycle.service.transform(s, 1)
         return waiting + first * cycle.first.transform(s, 1) + others * cycle.service.transform(s, 1)
 
-    def _moments_on_a_circle(self) -> tuple[Moments, float]:
-        cycle = self.cycle
-        radius = 0.3 * self.measures["prob_wait"] / self.measures["mean_wait"]
-        if cycle.threshold > 1:
-            radius = min(radius, cycle.rate * (1 - circle_behind(cycle)[1]) / 2, cycle.rate / cycle.threshold)
+    def _moments_on_a_circle(self) -> _Spread:
+        cycle, mean = self.cycle, self.measures["mean_wait"]
+        largest = math.inf
+        if cycle.threshold > 1 and (cycle.vacation or cycle.limit):
+            largest = cycle.rate * (1 - circle_behind(cycle)[1]) / 2
         if isinstance(self.waits, UnlimitedWaits):
-            radius = min(radius, 0.5 * cycle.rate / self.waits.degree)
-        found: dict[float, tuple[Complexes, Complexes]] = {}
+            largest = min(largest, 0.5 * cycle.rate / self.waits.degree)
 
-        def transform(s: Complexes) -> Complexes:
-            first, others = found[s[0].real] = self._evaluate(s, moment_transforms)
-            return first + others
+        def around(centre: float, radius: float) -> _Spread:
+            firsts = {}
 
-        moments = moments_of(transform, radius)
-        if cycle.first is cycle.service or math.isnan(moments.first):
-            return moments, 0.0
-        # The mean wait of those served first, by the same formula on the last circle.
-        radius, (first, _) = found.popitem()
-        return moments, float(-np.fft.irfft(first)[1] / radius)
+            def transform(s: Complexes) -> Complexes:
+                first, others = self._evaluate(s, moment_transforms)
+                firsts[float(s[0].real)] = first
+                return (first + others + self.left_out) * np.exp(s * centre) if centre else first + others
 
-    def _moments_by_series(self, waits: UnlimitedWaits) -> tuple[Moments, float]:
+            moments = moments_of(transform, min(radius, largest))
+            variance = moments.second - moments.first**2
+            if not variance > 0:
+                return _Spread(0.0, 0.0, 1.0)
+            # Those served first have the shortest waits, so the smallest circle suits them, uncentred.
+            first_wait = -np.fft.irfft(firsts[min(firsts)])[1] / min(firsts)
+            # The mean is known by another route, and checks the transform.
+            error = moments.error * moments.second / variance + abs((moments.first + centre) / mean - 1)
+            return _Spread(variance, float(first_wait), error)
+
+        spread = around(0.0, 0.3 * self.measures["prob_wait"] / mean)
+        if spread.error > 1e-8 and spread.variance < 0.1 * mean**2:
+            # The variance of a nearly fixed wait is lost in its second moment, unless the mean is taken out.
+            centred = around(
+                mean, min(300 / mean, 1 / cycle.service.moment(1), 1 / math.sqrt(spread.variance + 1e-200))
+            )
+            if centred.error < spread.error:
+                return centred._replace(first_wait=spread.first_wait)
+        return spread
+
+    def _moments_by_series(self, waits: UnlimitedWaits) -> _Spread:
         cycle = self.cycle
         functions = Functions(cycle, waits.boundary, Jet(0.0, 1 / cycle.rate), moment_transforms)
         wait = Jet(0.0) + functions.late_waits
@@ -109,45 +138,56 @@ class Times:
         # With a limit, terms of the size of the limit's powers cancel in what a rest carries over.
         lost = (cycle.limit or 0) ** 2 * (cycle.load(cycle.vacation) + cycle.load(cycle.setup))
         lost += abs(cycle.load(cycle.first) - cycle.load(cycle.service)) * (cycle.limit or 1) ** 2
-        error = 8 * EPSILON * (1 + lost / (cycle.rate**2 * second)) if second > 0 else 1.0
-        return Moments(-wait.linear / self.served, second, error), -first / self.served
+        variance = second - (wait.linear / self.served) ** 2
+        if not variance > 0:
+            return _Spread(0.0, 0.0, 1.0)
+        error = 8 * EPSILON * (second + lost / cycle.rate**2) / variance
+        return _Spread(variance, -first / self.served, error)
 
     @cached_property
-    def _moments(self) -> tuple[Moments, float]:
-        """The wait's moments, and the part of its mean that falls to those served first."""
+    def _spread(self) -> _Spread:
+        cycle = self.cycle
         if self.measures["mean_wait"] == 0:
-            return Moments(0.0, 0.0, 0.0), 0.0
-        if isinstance(self.waits, UnlimitedWaits) and self.cycle.threshold == 1:
-            return self._moments_by_series(self.waits)
-        return self._moments_on_a_circle()
+            return _Spread(0.0, 0.0, 0.0)
+        # A capacity admits only an activity's first arrivals, which spares their wait the third moment.
+        if not cycle.has_moment(2 if cycle.capacity else 3, rests_only=cycle.capacity == 1):
+            return _Spread(math.inf, 0.0, 0.0)
+        if isinstance(self.waits, FiniteWaits) or cycle.threshold > 1:
+            return self._moments_on_a_circle()
+        spread = self._moments_by_series(self.waits)
+        if spread.error > 1e-8 and cycle.limit:
+            # That happens at a very low load, where a modest buffer is as good as none.
+            queue = FiniteQueue(replace(cycle, capacity=cycle.limit + 32), cycle.limit + 32)
+            bounded = Times(FiniteWaits(queue), self.measures, float(queue.totals.served), 0.0)._spread
+            missed = float(queue.totals.lost / queue.totals.served) * (queue.capacity / cycle.rate) ** 2
+            if bounded.error * bounded.variance + missed < spread.error * bounded.variance:
+                return bounded._replace(error=bounded.error + missed / bounded.variance)
+        return spread
 
     def _variance(self, name: str) -> tuple[float, float]:
         """The variance and its relative error."""
-        cycle, mean_wait = self.cycle, self.measures["mean_wait"]
-        # A capacity admits only an activity's first arrivals, which spares their wait the third moment.
-        if mean_wait and not cycle.has_moment(2 if cycle.capacity else 3, rests_only=cycle.capacity == 1):
-            return math.inf, 0.0
-        moments, first_wait = self._moments
-        variance = moments.second - mean_wait**2
-        if name == "sojourn":
-            share = 1 / self.measures["mean_served_per_busy_period"]
-            first, other = cycle.first.moment(1), cycle.service.moment(1)
-            spreads = cycle.first.moment(2) - first**2, cycle.service.moment(2) - other**2
-            variance += sum(
-                part * spread for part, spread in zip((share, 1 - share), spreads, strict=True) if part > 0
-            )
-            variance += (first - other) * (
-                share * (1 - share) * (first - other) + 2 * (first_wait - share * mean_wait)
-            )
-        # The mean is known by another route, and checks the transform.
-        error = moments.error + (2 * abs(moments.first / mean_wait - 1) if mean_wait else 0.0)
-        return variance, error * moments.second / variance if variance > 0 else error
+        variance, first_wait, error = self._spread
+        if name == "wait" or variance == math.inf:
+            return variance, error
+        share, total = 1 / self.measures["mean_served_per_busy_period"], variance
+        for part, law in ((share, self.cycle.first), (1 - share, self.cycle.service)):
+            total += part * (law.moment(2) - law.moment(1) ** 2) if part > 0 else 0.0
+        # A first service differs from the others, and goes with a different wait.
+        longer = self.cycle.first.moment(1) - self.cycle.service.moment(1)
+        total += longer * (
+            share * (1 - share) * longer + 2 * (first_wait - share * self.measures["mean_wait"])
+        )
+        return total, error * variance / total if 0 < variance < total else error
 
     @cached_property
     def _scale(self) -> float:
         cycle, sojourn = self.cycle, self.measures["mean_sojourn"]
         if not 0 < sojourn < math.inf:
             return sum(law.moment(1) for law in cycle.laws) + (cycle.threshold - 1) / cycle.rate or 1.0
+        if self.waits.cost > _COSTLY:
+            # A narrow distribution fits a shorter period, and then needs fewer of these costly terms.
+            spread = math.sqrt(self._variance("sojourn")[0])
+            return min(0.85 * sojourn, 1.05 * sojourn / FIRST_REACH + spread)
         # The wait's and the sojourn's medians and far tails should fall into one window.
         return 0.85 * sojourn
 

@@ -10,7 +10,7 @@ from sojourn.models.mg1.finite import FiniteQueue
 from sojourn.models.mg1.generating import Transforms, exact_transforms
 from sojourn.models.mg1.tagged import Clock, Waiting, Waits, circle_behind, idle_rest
 from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.taylor import polynomial, powers
+from sojourn.numerics.taylor import horner_steps, polynomial, powers
 
 _NEGLIGIBLE = 1e-22
 # Forward recursion may magnify rounding by the inverse of this. Backward, eight lengths then reach 1e-16.
@@ -39,6 +39,8 @@ class FiniteWaits:
         cycle = self.cycle
         if cycle.limit is None or cycle.threshold == 1:
             return cycle.threshold - 1
+        if self.queue.visits.rest.checks.sum() * cycle.threshold < 1e-14 * self.queue.totals.served:
+            return 0
         marks = np.linspace(0.02, 0.98, 25)
         s = cycle.rate * (1 - marks) + 0j
         logs = [np.log(np.abs(law.transform(s)) + 1e-15) for law in (cycle.service, *cycle.once)]
@@ -91,18 +93,14 @@ class FiniteWaits:
         inner = np.abs(1 - gap) < _LEAST_POWER ** (1 / length)
         if inner.any():
             y, pmf = 1 - gap[inner], self.cycle.counts(law, 9 * length).pmf
-            part = np.empty((length, y.size), dtype=np.complex128)
-            part[-1] = polynomial(np.trim_zeros(pmf[length:], "b"), y)
-            for row in range(length - 1, 0, -1):
-                part[row - 1] = y * part[row] + pmf[row]
-            weights[:, inner] = part
+            beyond = polynomial(np.trim_zeros(pmf[length + 1 :], "b"), y)
+            weights[:, inner] = horner_steps(pmf[length:0:-1], y, beyond)[::-1]
         if not inner.all():
             outer, inverse = s.ravel()[~inner], 1 / (1 - gap[~inner])
-            part = np.empty((length, outer.size), dtype=np.complex128)
-            part[0] = (counts.tail[0] - outer * law.transform(outer, 1)) * inverse
-            for row in range(1, length):
-                part[row] = (part[row - 1] - counts.pmf[row]) * inverse
-            weights[:, ~inner] = part
+            # The first step is written with complements, which keep their digits when the activity is short.
+            terms = np.append(counts.tail[0], -counts.pmf[1:length])
+            start = -outer * law.transform(outer, 1) / inverse
+            weights[:, ~inner] = horner_steps(terms, inverse, start) * inverse
         return weights.reshape(length, *s.shape)
 
     def _arrivals(self, clock: Clock, law: Law, counted: int) -> Waiting:
@@ -136,12 +134,14 @@ class FiniteWaits:
     def _behind_a_service(self, clock: Clock, law: Law, starts: Floats) -> Complexes:
         """With no limit: the arrivals of an activity, weighted by a service for each position above 2."""
         service = clock.total(self.cycle.service)
-        ahead = starts[1 : self.positions]
+        # The weight of those further back than this has decayed away.
+        reach = 50 / max(-math.log(max(np.abs(service).max(), 1e-300)), 1e-9)
+        ahead = starts[1 : min(self.positions, 3 + int(reach))]
         used = np.flatnonzero(ahead > _NEGLIGIBLE * self.queue.totals.delayed)
         if not used.size:
             return np.zeros_like(service)
         length = min(self.lengths[id(law)], ahead.size - used[0])
-        residuals = self._residuals(law, clock.s, self.lengths[id(law)], clock.transforms)[:length]
+        residuals = self._residuals(law, clock.s, length, clock.transforms)
         # Arrival number j + 1 gets in unless the activity started within j + 1 of the capacity.
         split, steps = ahead.size - length, powers(service, length)
         far = polynomial(ahead[used[0] : split], service) * service ** int(used[0])
