@@ -71,6 +71,6 @@ def _file_content(data: Any) -> bytes:
         except OSError as error:
             raise MalformedError(f"{data} cannot be read: {error.strerror}.") from error
     try:
-        return json.dumps(list(data), default=float).encode()
+        return json.dumps(dict(data) if isinstance(data, Mapping) else list(data), default=float).encode()
     except (TypeError, ValueError) as error:
         raise InvalidError("Give a file's content, a pathlib.Path or a list of numbers.") from error

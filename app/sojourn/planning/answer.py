@@ -157,8 +157,8 @@ def _infeasible(
             for bound in broken
         ]
         faults = " and ".join(
-            f"{bound.label} is {nearest.numbers[bound.slot]:.6g}, "
-            f"{'above its max' if bound.sign > 0 else 'below its min'} of {bound.limit:.6g}"
+            f"{bound.label} is {nearest.numbers[bound.slot]:.10g}, "
+            f"{'above its max' if bound.sign > 0 else 'below its min'} of {bound.limit:.10g}"
             for bound in broken
         )
         detail = f"{opening} The nearest is {where}, where {faults}. Loosen a constraint or widen a range."

@@ -1,6 +1,5 @@
 """The values that one varied field takes: a list, even steps, or a whole interval."""
 
-import bisect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -30,9 +29,6 @@ class Axis(ABC):
 
     @abstractmethod
     def value(self, place: float) -> float: ...
-
-    @abstractmethod
-    def place(self, value: float) -> float: ...
 
     def values(self) -> Sequence[float]:
         """All of a finite axis, in the order of the request."""
@@ -71,9 +67,6 @@ class Listed(Axis):
     def value(self, place: float) -> float:
         return self.ascending[int(place)]
 
-    def place(self, value: float) -> float:
-        return bisect.bisect_left(self.ascending, value)
-
     def values(self) -> Sequence[float]:
         return self.given
 
@@ -102,7 +95,8 @@ class Stepped(Axis):
         return min((self.origin + place * self.stride) / self.scale, self.end)
 
     def place(self, value: float) -> float:
-        return round((value - self.start) / self.step)
+        """The last place at or below `value`, but for rounding."""
+        return math.floor((value - self.start) / self.step + 1e-6)
 
 
 class Interval(Axis):
@@ -116,9 +110,6 @@ class Interval(Axis):
 
     def value(self, place: float) -> float:
         return place
-
-    def place(self, value: float) -> float:
-        return value
 
     def after(self, place: float) -> float:
         moved = place + RESOLUTION * max(abs(place), self.floor)

@@ -4,7 +4,7 @@ They only size tasks and choose between ways to search. They come from the reque
 so the same request always takes the same steps. They read systems as sent, which may be invalid.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 TASK_SECONDS = 0.2
@@ -14,41 +14,57 @@ AT_ONCE = 1e-5
 SIZES = ("capacity", "start_threshold", "service_limit", "upper_threshold", "servers")
 """The fields that a guess depends on, besides the laws."""
 
+_CLOSED_FORM = 1e-4
+_SECONDS_A_SAMPLE = 5e-7
 _LAWS = ("service", "interarrival", "patience", "setup", "first_service")
-_CLOSED_LAWS = ("deterministic", "exponential", "erlang", "gamma", "hyperexponential")
+_CLOSED_LAWS = {"deterministic", "exponential", "erlang", "gamma", "hyperexponential"}
 
 
-def solve_seconds(system: Any, distributions: int) -> float:
-    """To solve for measures and this many distributions."""
+def solve_seconds(system: Any, distributions: float) -> float:
+    """To solve for measures and this many time distributions."""
     if not isinstance(system, Mapping):
-        return 1e-4
-    capacity, threshold, limit, band, servers = (_size(system.get(name)) for name in SIZES)
-    kinds = [str(law.get("type")) for law in _laws(system)]
-    model = system.get("model")
-    each = 1e-3 if all(kind in _CLOSED_LAWS for kind in kinds) else 1e-2
-    if model == "multi_server" and all(kind == "exponential" for kind in kinds):
-        finite = any(system.get(name) for name in ("capacity", "patience", "population"))
-        measures, each = (3e-4 + 2e-8 * max(capacity, servers) if finite else 1e-4), 2e-4
+        return _CLOSED_FORM
+    return by_sizes(system, distributions)(*(system.get(name) for name in SIZES))
+
+
+def by_sizes(system: Mapping[str, Any], distributions: float) -> Callable[..., float]:
+    """`solve_seconds` as a function of the fields in `SIZES`."""
+    laws = _laws(system)
+    kinds = {str(law.get("type")) for law in laws}
+    reading = distributions * _SECONDS_A_SAMPLE * sum(map(_samples, laws))
+    return lambda *sizes: reading + _seconds(system, kinds, distributions, *map(_size, sizes))
+
+
+def _seconds(system: Mapping[str, Any], kinds: set[str], distributions: float, *sizes: float) -> float:
+    capacity, threshold, limit, band, servers = sizes
+    closed = kinds <= _CLOSED_LAWS
+    model, measures, each = system.get("model"), _CLOSED_FORM, 2e-3 if closed else 1e-2
+    if model == "multi_server" and kinds == {"exponential"}:
+        if capacity or system.get("patience") is not None or system.get("population") is not None:
+            measures = 3e-4 + 2e-8 * max(capacity, servers)
+        each = 2e-4
     elif model == "multi_server":
-        measures = 3e-3 + 1e-8 * min(servers, 1e3) ** 3 + 1e-4 * capacity
+        measures = 3e-3 + 2e-8 * min(servers, 1e3) ** 3 + 1e-4 * min(capacity, 1e5)
     elif model == "hysteretic_rate":
-        measures, each = 3e-4 + 2e-6 * band, 5e-3 + 3e-4 * min(band, 1e4)
-    elif model == "mg1" and not (capacity or limit or threshold > 1):
-        measures = 1e-4
+        measures, each = 2e-4 + 1e-7 * band, 6e-3 + 1e-5 * min(band, 1e3) ** 2
     elif model == "mg1":
-        states = min(max(limit, threshold, capacity if limit else 0), 2e3)
-        measures = each / 2 + 5e-6 * (capacity + threshold) + (2e-3 + 2e-9 * states**3 if limit else 0)
-        each *= 2 + min(max(limit, 1) * max(threshold, 1) + capacity, 1e4) / 4
+        measures += 2e-6 * threshold
+        if capacity:
+            measures += each / 4 + 5e-6 * capacity
+        if limit:
+            states = min(max(limit, threshold, capacity), 2e3)
+            measures += (3e-3 if closed or capacity else 0.1) + 7e-5 * limit + 2e-9 * states**3
+        each = each * (1 + capacity / 100 + min(limit, 5)) + 2e-4 * min(threshold, 300) ** 2
     else:
         measures, each = 1e-2, 1e-1
-    return measures + distributions * (each + reading_seconds(system))
+    return measures + distributions * each
 
 
 def reading_seconds(system: Any) -> float:
     """To send and validate a system, which tells only when its laws hold many samples."""
     if not isinstance(system, Mapping):
         return 0.0
-    return 5e-7 * sum(_samples(law) for law in _laws(system))
+    return _SECONDS_A_SAMPLE * sum(map(_samples, _laws(system)))
 
 
 def task_seconds(system: Any) -> float:

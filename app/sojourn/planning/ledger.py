@@ -4,6 +4,7 @@ A search is an ordinary function of its ledger. When a task has done its share, 
 search; the next task runs it again from the top, and finds the earlier answers here.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from sojourn.planning.goal import Goal, Places, Standing, Trial
 MAX_SEARCH_POINTS = 100_000
 _MAX_SEARCH_SECONDS = 300
 _ALWAYS_ALLOWED = 200
+_ALIKE = 0.01
 
 
 class Interrupted(Exception):
@@ -60,8 +62,9 @@ class Ledger:
         return [self.trials[places] for places in wanted]
 
     def ranked(self, count: int) -> list[Trial]:
-        """The best trials, in order. Of those that tie, the one with the smallest parameters comes first."""
+        """The best trials that differ, in order. Of those that tie, the smallest parameters come first."""
         rest = sorted(self.trials.values(), key=lambda trial: trial[:3])
+        intervals = {index for index, axis in enumerate(self.study.axes) if axis.size == math.inf}
         found: list[Trial] = []
         while rest and len(found) < count:
             lead, choice = rest[0], 0
@@ -70,4 +73,13 @@ class Ledger:
                     break
                 choice = index if trial.places < rest[choice].places else choice
             found.append(rest.pop(choice))
+            if intervals and len(found) < count:
+                rest = [trial for trial in rest if not _alike(trial.places, found[-1].places, intervals)]
         return found
+
+
+def _alike(places: Places, others: Places, intervals: set[int]) -> bool:
+    return all(
+        abs(place - other) <= (_ALIKE * abs(other) if index in intervals else 0)
+        for index, (place, other) in enumerate(zip(places, others, strict=True))
+    )

@@ -10,11 +10,16 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from sojourn.planning.axis import Stepped
 from sojourn.planning.goal import Places, Standing, Trial
 from sojourn.planning.outlook import Gap, Outlook
+from sojourn.spec.fields import LARGEST
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _ROUND_FOR_ENDS = 3
+_CHEAP_SECONDS = 0.05
+_DEAR_SECONDS = 0.25
+_GALLOP = 8
 
 
 class Effort(NamedTuple):
@@ -24,8 +29,14 @@ class Effort(NamedTuple):
     """How many of its local minima are followed."""
 
 
+class Costs(NamedTuple):
+    seconds_at: Callable[[float], float]
+    affordable: Callable[[float, float], bool]
+    """Whether this many more places may be tried, up to this place."""
+
+
 class Line:
-    """`probe` gives the trial at each place. `affordable(count, place)` says if that many more may be tried.
+    """`probe` gives the trial at each place.
 
     With `direct`, a trial is that of one system, and not the best of a search over other axes.
     """
@@ -34,14 +45,14 @@ class Line:
         self,
         outlook: Outlook,
         probe: Callable[[Sequence[float]], list[Trial]],
-        affordable: Callable[[float, float], bool],
+        costs: Costs,
         effort: Effort,
         direct: bool,
     ) -> None:
         self.outlook = outlook
         self.axis = outlook.axis
         self.probe = probe
-        self.affordable = affordable
+        self.costs = costs
         self.effort = effort
         self.direct = direct
         self.gaps = [Gap(self.axis.first, self.axis.last, [], [])]
@@ -49,6 +60,8 @@ class Line:
         self.best_place = math.nan
         # Only places strictly between these can be valid and stable.
         self.walls = [-math.inf, math.inf]
+        self._brink = math.inf
+        """A guess at the last unstable place, where stability comes with size."""
         self._valid: float | None = None
         self._looked_for_tie = False
 
@@ -83,7 +96,7 @@ class Line:
         return "tie" if floor <= best.score + best.tie and gap.low < self.best_place else None
 
     def _can_finish(self) -> bool:
-        return self.affordable(
+        return self.costs.affordable(
             sum(self.axis.count(gap.low, gap.high) for gap in self.gaps), self.gaps[-1].high
         )
 
@@ -95,7 +108,12 @@ class Line:
                 return
             if rounds == _ROUND_FOR_ENDS:
                 # A best point at an end is common, but the ends cost most and fail most: so not at once.
-                places = sorted({*places, *self._open_ends()})
+                ends = [end for end in self._open_ends() if not self._too_bold(self.gaps[-1], end)]
+                places = sorted({*places, *ends})
+            if most_gaps < math.inf and len(places) > 1:
+                places = [place for place in places if self._worth_scanning(place)]
+                if not places:
+                    return
             self._try(places)
             rounds += 1
 
@@ -113,7 +131,36 @@ class Line:
             # Only a tie is left to find, and the best point's neighbour usually rules it out.
             self._looked_for_tie = True
             return [kept[-1].high]
-        return [self.axis.between(gap.low, gap.high) for gap in hopeful or kept]
+        return [self._middle(gap) for gap in hopeful or kept]
+
+    def _middle(self, gap: Gap) -> float:
+        """Where nothing so large has been solved yet, it gallops up from the cheap end."""
+        brink = self._brink
+        if gap.high > brink:
+            # Just past saturation, measures change on the scale of the distance from it.
+            place = brink + round(math.sqrt(max(gap.low - brink, 1) * (gap.high - brink)))
+            place = min(max(place, gap.low), gap.high)
+        else:
+            place = gap.high if gap.high == brink else self.axis.between(gap.low, gap.high)
+        while place > gap.low and self._too_bold(gap, place):
+            place = self.axis.between(gap.low, self.axis.before(place))
+        return place
+
+    def _too_bold(self, gap: Gap, place: float) -> bool:
+        if gap.right or (seconds := self.costs.seconds_at(place)) < _CHEAP_SECONDS:
+            return False
+        return seconds > _GALLOP * self.costs.seconds_at(gap.low)
+
+    def _worth_scanning(self, place: float) -> bool:
+        """A scan leaves out what costs far more than a feasible best, unless that lies right beside it."""
+        best = self.tried.get(self.best_place)
+        if best is None or best.standing != Standing.FEASIBLE:
+            return True
+        if self.costs.seconds_at(place) < max(
+            _DEAR_SECONDS, _GALLOP * self.costs.seconds_at(self.best_place)
+        ):
+            return True
+        return not any(self.best_place < other < place for other in self.tried)
 
     def _open_ends(self) -> list[float]:
         ends = (self.axis.first, self.axis.last)
@@ -147,6 +194,9 @@ class Line:
             return
         if trial.standing == Standing.UNSTABLE and self.outlook.stability is not None:
             self._wall_off(place, below=self.outlook.stability >= 0, above=self.outlook.stability <= 0)
+            if self.outlook.stability > 0 and self._brink == math.inf and isinstance(self.axis, Stepped):
+                needed = self.axis.value(place) * min(trial.score, LARGEST)
+                self._brink = min(self.axis.place(needed), self.axis.last)
         # Every rule of validity holds on an interval of each field: past an invalid point, all are invalid.
         invalid = [place] if trial.standing == Standing.INVALID else []
         if self._valid is None and trial.standing <= Standing.UNSTABLE:
@@ -166,7 +216,7 @@ class Line:
         if not self.gaps:
             # Nothing is feasible, and the nearest miss may lie anywhere.
             self._try([self.axis.first, self.axis.last])
-        elif ends := self._open_ends():
+        elif ends := [end for end in self._open_ends() if self._worth_scanning(end)]:
             self._try(sorted(set(ends)))
         places = sorted(self.tried)
         dips = [

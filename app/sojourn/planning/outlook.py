@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sojourn.models.base import Trend
+from sojourn.models.base import System, Trend
 from sojourn.planning.goal import Goal
 
 
@@ -18,19 +18,16 @@ class Gap(NamedTuple):
 
 
 class Trends:
-    """How stability and each quantity move as one axis grows. Without an axis, nothing is known."""
+    """How stability and each number move as axis `index` grows, where all of `samples` agree on it."""
 
-    def __init__(self, goal: Goal, index: int | None) -> None:
-        study = goal.study
-        self.stability: Trend | None = None
-        self.slots: list[Trend | None] = [int(slot == index) for slot in range(len(study.axes))]  # type: ignore[misc]
-        sample = study.sample()
-        if index is None or sample is None:
-            self.slots += [None] * len(goal.quantities)
-        else:
-            field = study.names[index]
-            self.stability = sample.trend(field, "stability")
-            self.slots += [sample.trend(field, quantity.subject) for quantity in goal.quantities]
+    def __init__(self, goal: Goal, index: int, samples: Sequence[System]) -> None:
+        def agreed(subject: str) -> Trend | None:
+            answers = {sample.trend(goal.study.names[index], subject) for sample in samples}
+            return answers.pop() if len(answers) == 1 else None
+
+        self.stability = agreed("stability")
+        self.slots: list[Trend | None] = [1 if slot == index else 0 for slot in range(len(goal.study.axes))]
+        self.slots += [agreed(quantity.subject) for quantity in goal.quantities]
         pulls = [(self.slots[slot], weight > 0) for slot, weight in goal.weights.items()]
         self.bisects = (
             all(self.slots[bound.slot] is not None for bound in goal.bounds)

@@ -9,12 +9,13 @@ import numpy as np
 from sojourn.numerics.arrays import Floats
 from sojourn.planning.goal import Places, Standing, Trial
 from sojourn.planning.ledger import Ledger
-from sojourn.planning.line import Effort, Line
+from sojourn.planning.line import Costs, Effort, Line
 from sojourn.planning.outlook import Outlook, Trends
 
 # Every point is tried if there are at most this many, and they are guessed to take at most these seconds.
 SMALL_GRIDS = ((100, math.inf), (1_000, 30.0))
 CHEAP_GRID = (20_000, 5.0)
+_CHEAP_LINE = (1_000, 1.0)
 _SHORT_LINE = 16
 _MOST_NESTED = 30_000
 _ALONE, _OUTER, _INNER = Effort(gaps=32, dips=3), Effort(gaps=16, dips=2), Effort(gaps=8, dips=1)
@@ -25,7 +26,8 @@ class Search:
         self.ledger = ledger
         self.goal = ledger.goal
         self.axes = ledger.study.axes
-        self.trends = [Trends(self.goal, index) for index in range(len(self.axes))]
+        samples = ledger.study.samples()
+        self.trends = [Trends(self.goal, index, samples) for index in range(len(self.axes))]
         self.proven = True
         self.ruled_out: set[Places] = set()
         """Points that could not be solved, but that are proven not to be the answer."""
@@ -65,9 +67,11 @@ class Search:
     def _worth_enumerating(self, size: float, bisects: bool) -> bool:
         if size > CHEAP_GRID[0] or (bisects and len(self.axes) == 1):
             return False
-        seconds = size * self._seconds_at(tuple(axis.last * 2 // 3 for axis in self.axes))
-        allowed = SMALL_GRIDS if bisects else (*SMALL_GRIDS, CHEAP_GRID)
-        return any(size <= points and seconds <= budget for points, budget in allowed)
+        seconds = self._seconds_at(tuple(axis.last * 2 // 3 for axis in self.axes))
+        if len(self.axes) == 1:
+            # A line search proves as much, and may need far fewer points. But its runners-up are rougher.
+            return _within(size, seconds, (_SHORT_LINE, math.inf), _CHEAP_LINE)
+        return _within(size, seconds, *SMALL_GRIDS) or (not bisects and _within(size, seconds, CHEAP_GRID))
 
     def _seconds_at(self, places: Places) -> float:
         return self.ledger.guess(self.ledger.study.point(places))
@@ -89,14 +93,18 @@ class Search:
                 return self.ledger.try_all([places_at(place) for place in places])
             return [self._nest(inner, fixed | {index: at}, repeats * self._probes(index)) for at in places]
 
+        def seconds_at(place: float) -> float:
+            return self._seconds_at(places_at(place))
+
         def affordable(count: float, place: float) -> bool:
             points = count * repeats * math.prod(map(self._probes, inner))
-            cheap = points <= CHEAP_GRID[0] and points * self._seconds_at(places_at(place)) <= CHEAP_GRID[1]
-            return cheap or count <= 2 * _SHORT_LINE
+            return count <= 2 * _SHORT_LINE or _within(points, seconds_at(place), *SMALL_GRIDS, CHEAP_GRID)
 
-        trends = Trends(self.goal, None) if inner else self.trends[index]
+        trends = Trends(self.goal, index, ()) if inner else self.trends[index]
         effort = _OUTER if inner else _INNER if repeats > 1 else _ALONE
-        line = Line(Outlook(self.goal, index, trends, spans), probe, affordable, effort, direct=not inner)
+        line = Line(
+            Outlook(self.goal, index, trends, spans), probe, Costs(seconds_at, affordable), effort, not inner
+        )
         best = line.search()
         self.proven &= not line.gaps
         self.ruled_out.update(line.ruled_out() if not inner else ())
@@ -146,6 +154,10 @@ class Search:
                 near += itertools.product(*choices)
             previous = best
             best = min(self.ledger.try_all(near), key=lambda trial: trial[:3])
+
+
+def _within(points: float, seconds_each: float, *limits: tuple[float, float]) -> bool:
+    return any(points <= most and points * seconds_each <= seconds for most, seconds in limits)
 
 
 def _merit(trial: Trial) -> float:

@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cached_property
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from sojourn.models.base import System
+from sojourn.models.base import TIME_DISTRIBUTIONS, System
 from sojourn.planning import cost
-from sojourn.planning.axis import read_axis
+from sojourn.planning.axis import Axis, read_axis
 from sojourn.planning.family import Family, Point, model_of
 from sojourn.planning.fields import find_field
 from sojourn.planning.quantities import Quantity, read_quantity
@@ -34,8 +34,7 @@ class Study:
         self.family = Family(request.system, [axis.field.path for axis in self.axes], units)
         # The first values go in as they were sent, or they would count as plain numbers.
         first = [given.values[0] if given.values else given.start for given in request.vary.values()]
-        self._first = self.family.check(first)
-        self._looked = False
+        self.family.check(first)
         self.time_unit = request.time_unit
 
     def quantity(self, name: str, at: object, *path: str | int) -> Quantity:
@@ -43,14 +42,26 @@ class Study:
 
     def sample(self) -> System | None:
         """A valid member of the family, which shows its options, if a corner or the middle has one."""
-        if self._first is None and not self._looked:
-            self._looked = True
-            places = ((axis.first, axis.last, axis.between(axis.first, axis.last)) for axis in self.axes)
-            for corner in itertools.product(*places):
-                self._first = self.family.check(self.point(corner))
-                if self._first is not None:
-                    break
-        return self._first
+        return self._valid_corner[1]
+
+    def samples(self) -> list[System]:
+        """Valid members that differ from `sample` in one field each."""
+        places, sample = self._valid_corner
+        if sample is None or len(self.axes) == 1:
+            return [sample] if sample else []
+        others = (
+            self.family.check(self.point((*places[:index], place, *places[index + 1 :])))
+            for index, axis in enumerate(self.axes)
+            for place in (*_landmarks(axis), min(axis.after(places[index]), axis.last))
+        )
+        return [sample, *filter(None, others)]
+
+    @cached_property
+    def _valid_corner(self) -> tuple[tuple[float, ...], System | None]:
+        for places in itertools.product(*map(_landmarks, self.axes)):
+            if system := self.family.check(self.point(places)):
+                return places, system
+        return (), None
 
     def require(self, quantities: Sequence[Quantity]) -> None:
         """Refuses a measure that these systems lack the option for."""
@@ -60,19 +71,22 @@ class Study:
 
     def cost_guess(self, quantities: Sequence[Quantity]) -> Callable[[Point], float]:
         """The seconds that a point is likely to take."""
-        distributions = sum(quantity.kind != "measure" for quantity in quantities)
-        slots = [slot for slot, name in enumerate(self.names) if name in cost.SIZES]
-        reading = cost.reading_seconds(
-            {str(path[0]): self.request.system.get(str(path[0])) for path in self.family.paths}
+        distributions = sum(
+            quantity.subject in (*TIME_DISTRIBUTIONS, "service_level") for quantity in quantities
         )
+        system = self.request.system
+        varied = {str(path[0]) for path in self.family.paths}
+        reading = cost.reading_seconds({name: system.get(name) for name in varied})
+        seconds = cost.by_sizes(system, distributions)
+        sizes = [system.get(name) for name in cost.SIZES]
+        slots = [(cost.SIZES.index(name), slot) for slot, name in enumerate(self.names) if name in cost.SIZES]
 
-        @cache
-        def guess(*sizes: float) -> float:
-            varied = {self.names[slot]: size for slot, size in zip(slots, sizes, strict=True)}
-            return reading + cost.solve_seconds(self.request.system | varied, distributions)
+        def guess(point: Point) -> float:
+            for index, slot in slots:
+                sizes[index] = point[slot]
+            return reading + seconds(*sizes)
 
-        # Three significant bits of a size are enough for a guess, and keep the guesses few.
-        return lambda point: guess(*[_coarse(point[slot]) for slot in slots])
+        return guess
 
     def point(self, places: tuple[float, ...]) -> Point:
         return tuple([axis.value(place) for axis, place in zip(self.axes, places, strict=True)])
@@ -98,9 +112,8 @@ def read_study(kind: type[Kind], raw: Any, read_rest: Callable[[Kind, Study], Re
     return study, rest
 
 
-def _coarse(size: float) -> float:
-    spare = max(int(size).bit_length() - 3, 0)
-    return int(size) >> spare << spare
+def _landmarks(axis: Axis) -> tuple[float, ...]:
+    return axis.first, axis.last, axis.between(axis.first, axis.last)
 
 
 def _named_unit(raw: Any) -> str:
