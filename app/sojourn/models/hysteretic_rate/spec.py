@@ -11,6 +11,7 @@ from sojourn.spec.fields import Rate, Whole, refuse
 
 MAX_THRESHOLD = 100_000
 MAX_THRESHOLD_FOR_TIMES = 1_000
+MAX_PRODUCT_FOR_TIMES = 1_000_000
 
 # Raising either threshold adds slow time for each unit of idle time, and flow balance moves the other
 # shares with it. The methods page has the proof.
@@ -76,6 +77,7 @@ class HystereticRate(System):
         "lower_threshold": MAX_THRESHOLD,
         "upper_threshold": MAX_THRESHOLD,
         "upper_threshold_for_times": MAX_THRESHOLD_FOR_TIMES,
+        "lower_threshold_times_largest_batch_for_times": MAX_PRODUCT_FOR_TIMES,
         "batch_size": MAX_BATCH_SIZE,
     }
     example: ClassVar[Mapping[str, Any]] = {

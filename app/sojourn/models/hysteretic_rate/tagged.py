@@ -12,16 +12,17 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
+from sojourn.models.hysteretic_rate.far_back import FarBack
+from sojourn.models.hysteretic_rate.sampling import Resampled, remembered
 from sojourn.models.hysteretic_rate.stationary import Stationary
-from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.numerics.arrays import EPSILON, Complexes, Floats
 
 WAIT, SOJOURN = 0, 1
 
-_NEGLIGIBLE = 1e-18
-_ALIASING = 1e-15
+_NEGLIGIBLE = 1e-17
+_RESAMPLED_FROM = 32
 # Values of s go through together, as many as keep their rows in the processor's cache.
 _CELLS = 1 << 15
 _ROW_STEP = 32
@@ -54,14 +55,11 @@ class _Service:
         room = min(-(-size // _ROW_STEP) * _ROW_STEP, self._longest)
         if room != self._room:
             kernel = self._kernel[:, :room]
-            self._room, self._spectrum = room, fft.fft(kernel, _fast_length(room + kernel.shape[1] - 1))
+            length = fft.next_fast_len(room + kernel.shape[1] - 1, real=True)
+            self._room, self._spectrum = room, fft.fft(kernel, length)
         spectrum = fft.fft(row, self._spectrum.shape[1])
         spectrum *= self._spectrum
         return fft.ifft(spectrum, overwrite_x=True)[:, :size]
-
-
-def _fast_length(size: int) -> int:
-    return fft.next_fast_len(size, real=True)
 
 
 class Delays:
@@ -70,31 +68,50 @@ class Delays:
     def __init__(self, stationary: Stationary) -> None:
         self._stationary = stationary
         self._lower, self._upper = stationary.system.lower_threshold, stationary.system.upper_threshold
-        self._known: dict[complex, Complexes] = {}
-
-    def at(self, s: Complexes) -> Complexes:
-        """A row for each s, and the columns `WAIT` and `SOJOURN`. One pass gives both, so it is kept."""
-        points = s.tolist()
-        missing = [point for point in points if point not in self._known]
         step = max(1, _CELLS // (self._upper + 8))
-        for start in range(0, len(missing), step):
-            part = missing[start : start + step]
-            self._known.update(zip(part, self._average(np.array(part)), strict=True))
-        return np.array([self._known[point] for point in points])
+        self._far_back = FarBack(stationary) if self._lower else None
+        self._swept = remembered(self._sweep, step)
+        self.at = remembered(self._total, step)
+        """A row for each s, and the columns `WAIT` and `SOJOURN`. One pass gives both."""
+        self.noise = EPSILON * (16 + self._upper / 2)
+        """The relative rounding error of a pass."""
 
+    @cached_property
     def longest(self) -> float:
-        """The largest mean delay in any state."""
-        rows = self._rows(np.zeros(1, dtype=np.complex128))
-        return max(float(row.real.max(initial=0)) for pair in rows for row in pair)
+        """The largest mean time still to go, in any state of the rows."""
+        fast_rate, rows = (
+            self._stationary.system.fast_service_rate,
+            self._rows(np.zeros(1, dtype=np.complex128)),
+        )
+        return max(
+            position / fast_rate + float(row.real.max(initial=0))
+            for position, pair in enumerate(rows, 1)
+            for row in pair
+        )
 
-    def _average(self, s: Complexes) -> Complexes:
-        total = np.zeros((s.size, 2), dtype=np.complex128)
+    @cached_property
+    def _resampled(self) -> Resampled:
+        support = self.longest * (1 + 8 / math.sqrt(self._upper))
+        return Resampled(self._swept, support, 8 * self.noise)
+
+    def _total(self, s: Complexes) -> Complexes:
+        resample = self._upper >= _RESAMPLED_FROM and s.real.all() and self._resampled.covers(s)
+        swept = self._resampled.at(s) if resample else self._sweep(s)
+        total, last_row = swept[:, :2].copy(), swept[:, 2:]
+        alive = np.abs(last_row).max(axis=1, initial=0) > self.noise / 16 / (np.abs(s) + 1 / self.longest)
+        if self._far_back and alive.any():
+            total[alive] += self._far_back.delays(s[alive], last_row[alive])
+        return total
+
+    def _sweep(self, s: Complexes) -> Complexes:
+        """The two delays of those who start within the rows, and then the last row, from b = 0 up."""
+        swept = np.zeros((s.size, 2 + self._lower), dtype=np.complex128)
         for ahead, (slow, fast) in enumerate(self._rows(s)):
             slow_weights, fast_weights = self._weights[ahead]
-            total += slow @ slow_weights + fast @ fast_weights
-            if ahead == self._upper and self._lower:
-                total += self._from_further_back(s, fast[:, ::-1])
-        return total
+            swept[:, :2] += slow @ slow_weights + fast @ fast_weights
+            if ahead == self._upper:
+                swept[:, 2:] = fast[:, ::-1]
+        return swept
 
     def _rows(self, s: Complexes) -> Iterator[tuple[Complexes, Complexes]]:
         """The slow and the fast row for p = 1 to N + 1, or until both have died away."""
@@ -126,18 +143,20 @@ class Delays:
 
     def _add_switches(self, slow: Complexes, above: Complexes) -> None:
         """Add the batches that lift the slow row into `above`, the part of the fast row past N."""
-        jumps = self._jumps[: slow.shape[1], : above.shape[1]]
-        if jumps.size:
-            landings = np.ascontiguousarray(above[:, : -jumps.shape[1] - 1 : -1].T)
-            slow[:, : jumps.shape[0]] += (jumps @ landings.view(np.float64)).view(np.complex128).T
+        reach, jumps = self._jumps
+        landings = above[:, -reach:]
+        rows, columns = min(slow.shape[1], reach), landings.shape[1]
+        if columns:
+            lifted = fft.ifft(fft.fft(landings, jumps.size) * jumps, overwrite_x=True)
+            slow[:, :rows] += lifted[:, columns - 1 : columns - 1 + rows]
 
     @cached_property
-    def _jumps(self) -> Floats:
-        """The rate from N - i to N + 1 + j customers, over the slow service rate."""
+    def _jumps(self) -> tuple[int, Complexes]:
+        """The longest jump that matters, and the spectrum of jump rates over the slow service rate."""
         system, sizes = self._stationary.system, self._stationary.sizes
         reach = self._upper if sizes.ratio else min(self._upper, sizes.head.size)
-        rates = sizes.terms(2 * reach - 1) * (system.arrival_rate / system.service_rate)
-        return np.ascontiguousarray(sliding_window_view(rates, reach))
+        length = fft.next_fast_len(min(2 * reach - 1, self._lower + 1), real=True)
+        return reach, fft.fft(sizes.terms(length) * (system.arrival_rate / system.service_rate))
 
     @cached_property
     def _weights(self) -> list[tuple[Floats, Floats]]:
@@ -169,29 +188,3 @@ class Delays:
             )
             weights.append((slow[::-1].copy(), fast[::-1].copy()))
         return weights
-
-    def _from_further_back(self, s: Complexes, last_row: Complexes) -> Complexes:
-        """The delay of those who start beyond p = N + 1, from that row in ascending order of b.
-
-        They are served fast until they reach it. With y marking b, and z the transform of one such service
-        and its arrivals, their starting places sum in closed form. An FFT in y then reads off each b below K.
-        """
-        stationary, system = self._stationary, self._stationary.system
-        fast_rate, count = system.fast_service_rate, _fast_length(6 * self._lower + 8)
-        # The half step keeps y off the real line, where it could meet z.
-        first_log = (math.log(_ALIASING) + 1j * math.pi) / count
-        log_y = first_log + 2j * math.pi * np.arange(count) / count
-        tails, landing = stationary.size_tails, stationary.inflow.rest()
-        load = system.arrival_rate / fast_rate
-        y = np.exp(log_y)
-        batch_y = (1 - y) * tails.at(log_y)
-        per_service = s[:, None] / fast_rate + load * batch_y
-        log_z, z = -special.log1p(per_service), 1 / (1 + per_service)
-        tails_z, landing_z = tails.at(log_z), landing.at(log_z)
-        gap_z = per_service * z
-        above = stationary.inflow.at(log_z) / (1 - load * z * tails_z)
-        already_above = above * (batch_y - gap_z * tails_z)
-        jumping_over = ((1 - y) * landing.at(log_y) - gap_z * landing_z) / load
-        starts = (already_above + jumping_over) / ((z - y) * stationary.mean_size)
-        row = last_row * np.exp(-first_log * np.arange(self._lower)) / count
-        return np.stack([(fft.fft(starts * step)[:, : self._lower] * row).sum(axis=1) for step in (y, z)], 1)

@@ -28,6 +28,22 @@ class Interval(NamedTuple):
     rare: bool
     """Too few batches saw the event for their mean to be nearly normal."""
     correlated: bool
+    skewness: float = 0.0
+    """Of the batch means."""
+
+    def margins(self) -> tuple[float, float]:
+        """The interval's reach below and above the estimate.
+
+        A run that misses the rare long queue gives both a low mean and a low spread. A cubic transformation
+        of Student's statistic removes that skew to first order.
+        """
+        lean = self.skewness / (6 * math.sqrt(BATCHES))
+
+        def reach(quantile: float) -> float:
+            root = math.cbrt(1 + 6 * lean * (quantile - lean))
+            return 3 * (quantile - lean) / (root**2 + root + 1) * self.margin / STUDENT
+
+        return reach(STUDENT), -reach(-STUDENT)
 
 
 def ratio(numerators: Floats, denominators: Floats) -> Interval:
@@ -40,7 +56,9 @@ def ratio(numerators: Floats, denominators: Floats) -> Interval:
         return Interval(0.0, math.inf, rare=True, correlated=False)
     residuals = (numerators - value * denominators) / (value * total)
     by_batch = residuals.reshape(BATCHES, -1).sum(axis=1)
-    margin = STUDENT * math.sqrt(float(by_batch @ by_batch) * BATCHES / (BATCHES - 1))
+    error = math.sqrt(float(by_batch @ by_batch) * BATCHES / (BATCHES - 1))
+    margin = STUDENT * error
+    skewness = math.sqrt(BATCHES) * float(((by_batch / error) ** 3).sum()) if margin > _ROUNDING else 0.0
     with_events = min(_batches_with(numerators), _batches_with(denominators))
     rare = with_events < _LEAST_BATCHES_WITH_EVENTS
     correlated = (
@@ -48,7 +66,8 @@ def ratio(numerators: Floats, denominators: Floats) -> Interval:
         and margin > _ROUNDING
         and float(residuals[1:] @ residuals[:-1]) > _MOST_CORRELATION * float(residuals @ residuals)
     )
-    return Interval(value, value * max(margin, _ROUNDING) if with_events > 1 else math.inf, rare, correlated)
+    width = value * max(margin, _ROUNDING) if with_events > 1 else math.inf
+    return Interval(value, width, rare, correlated, skewness)
 
 
 def _batches_with(parts: Floats) -> int:

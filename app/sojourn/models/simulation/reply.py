@@ -114,11 +114,13 @@ class _Writer:
             self.rare.append(what)
         elif estimate.correlated:
             self.correlated.append(what)
-        value, margin = min(estimate.value, most), estimate.margin
+        value = min(estimate.value, most)
         if math.isnan(value):
             return None, {"low": None, "high": None}
-        high = None if math.isinf(margin) else min(value + margin, most)
-        return value, {"low": max(value - margin, 0.0), "high": high}
+        if math.isinf(estimate.margin):
+            return value, {"low": 0.0, "high": None}
+        below, above = estimate.margins()
+        return value, {"low": max(value - below, 0.0), "high": min(value + above, most)}
 
     def shares(self, what: str, report: Report, estimates: list[Interval]) -> tuple[list[Reply], list[Reply]]:
         points, intervals = [], []
