@@ -36,6 +36,11 @@ class Distribution(ABC):
         """The least x with P(X <= x) >= p, for each 0 < p < 1, in any order."""
 
 
+def variance_error(error: float, variance: float, mean: float) -> float:
+    """An absolute error made relative. A spread below 1e-4 of the mean counts as that much."""
+    return error / max(variance, 1e-8 * mean**2) if error else 0.0
+
+
 class TimeDistribution(Distribution):
     smooth = True
     """Selects the accuracy targets: those for smooth laws, or those for atoms and kinks."""

@@ -43,7 +43,11 @@ def solve(request: SolveRequest) -> Reply:
                 if request.report.distributions is not None:
                     raise
                 solution.warn(error.code, f"{name} is left out. {error.detail}")
-        levels = solution.service_level(np.array(request.report.tail_at))
+        try:
+            levels = solution.service_level(np.array(request.report.tail_at))
+        except (LimitExceededError, UnsupportedError) as error:
+            levels = None
+            solution.warn(error.code, f"service_level is left out. {error.detail}")
     reply: Reply = {"model": request.system.model}
     if request.time_unit:
         reply["time_unit"] = request.time_unit

@@ -89,9 +89,10 @@ class Inverter:
             self._windows[window] = series
             terms = max(self.least_terms, series.terms_to_resolve(earliest))
             for spacing in self.spacings:
-                if terms / 4 < series.period / spacing < self._most_terms(series):
-                    index, size = series.ripple(spacing)
-                    terms = 4 * index if size > self.tail_target else terms
+                index = round(series.period / spacing)
+                hidden = terms / 2 < index < self._most_terms(series)
+                if hidden and series.ripple(index, self._reach(window) / _WINDOW) > self.tail_target / 2:
+                    terms = 4 * index
             series.extend(min(terms, self._most_terms(series)))
         series.extend(series.terms_to_resolve(earliest))
         return series

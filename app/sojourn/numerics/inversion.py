@@ -85,17 +85,16 @@ class FourierSeries:
     def _sample(self, indices: "np.ndarray[tuple[int, ...], np.dtype[np.int64]]") -> Complexes:
         return self.transform((self.damping + 2j * math.pi * indices) / self.period) * (2 / self.period)
 
-    def ripple(self, spacing: float) -> tuple[int, float]:
-        """The term at which steps `spacing` apart would show, and a bound on their size.
+    def ripple(self, index: int, earliest: float) -> float:
+        """The size, from `earliest` to the reach, of the waves in a band of terms around `index`.
 
-        A regular staircase looks smooth to every shorter series, so its error estimate cannot see one.
+        A regular staircase looks smooth to every series that stops short of its steps' frequency, so the
+        error estimate cannot see one.
         """
-        index = round(self.period / spacing)
-        return index, float(
-            10
-            * abs(self._sample(np.array([index]))[0])
-            * math.exp(self.damping * self.reach / self.period / 2)
-        )
+        half = min(self.terms_to_resolve(earliest) // 2, index)
+        band = np.kaiser(2 * half, _SHARPNESS) * self._sample(np.arange(index - half, index + half))
+        shares = np.linspace(earliest, self.reach, 32) / self.period
+        return float(np.max(np.abs(_phases(shares, band.size) @ band) * np.exp(self.damping * shares)))
 
     def at(self, times: Floats) -> Inverse:
         weights, band = _filters(self.terms)

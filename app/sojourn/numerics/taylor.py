@@ -92,7 +92,7 @@ class Circle:
 
 
 class Moments(NamedTuple):
-    """The first two moments of a measure, and their relative error."""
+    """The first two moments of a measure, and the absolute error of the second."""
 
     first: float
     second: float
@@ -109,12 +109,15 @@ def moments_of(transform: Callable[[Complexes], Complexes], radius: float) -> Mo
     best = Moments(math.nan, math.nan, math.inf)
     for _ in range(24):
         terms = fft.irfft(transform(radius * points), _CIRCLE)
-        error = float((4 * np.abs(terms[-6:]).max() + EPSILON * abs(terms[0])) / abs(terms[2]))
-        if terms[2] > 0 and error < best.error:
-            best = Moments(float(-terms[1] / radius), float(2 * terms[2] / radius**2), error)
-        elif best.error < 1e-3:
+        noise = 4 * np.abs(terms[-6:]).max() + EPSILON * abs(terms[0])
+        found = Moments(
+            *(float(term) for term in (-terms[1] / radius, 2 * terms[2] / radius**2, 2 * noise / radius**2))
+        )
+        if found.error < best.error:
+            best = found
+        elif noise < 1e-9 * abs(terms[0]):
             break
-        if best.error < 1e-10:
+        if best.error < 1e-10 * best.second:
             break
         radius /= 4
     return best

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import signal, special
 
-from sojourn.models.distributions import NEGLIGIBLE_TAIL, CountDistribution
+from sojourn.models.distributions import NEGLIGIBLE_TAIL, CountDistribution, variance_error
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue, crossings
 from sojourn.models.mg1.generating import Functions, moment_transforms
@@ -139,15 +139,15 @@ class ServedFinite(TransformedCount):
         queue = self.queue
         if self.mean > 1e154:
             return math.inf
-        if self.mean == 1:
+        if not self.left[1:].any():
             return 0.0
         values, growth = growing_renewal(np.ones(queue.capacity - 1), self.rises, self.log_fall)
         descents = (values * np.exp(growth * np.arange(values.size) - self.log_fall))[::-1]
         visits = queue.visits.services[1][1:-1] / queue.cycles
         second = float(visits @ (2 * np.cumsum(descents) - 1))
         variance = second - float(visits.sum()) ** 2
-        self.moment_error = (
-            8 * EPSILON * math.sqrt(queue.capacity) * second / variance if variance > 0 else 1.0
+        self.moment_error = variance_error(
+            8 * EPSILON * math.sqrt(queue.capacity) * second, variance, self.mean
         )
         return variance
 

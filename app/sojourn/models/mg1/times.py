@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.errors import LimitExceededError, at
+from sojourn.models.distributions import variance_error
 from sojourn.models.mg1 import spec
 from sojourn.models.mg1.atoms import known_parts
 from sojourn.models.mg1.cycle import Cycle
@@ -47,7 +48,7 @@ def require_within_limits(cycle: Cycle) -> None:
 
 
 class _Spread(NamedTuple):
-    """The wait's variance, the part of its mean that falls to those served first, and the relative error."""
+    """The wait's variance, the part of its mean that falls to those served first, and the absolute error."""
 
     variance: float
     first_wait: float
@@ -106,21 +107,17 @@ class Times:
                 return (first + others + self.left_out) * np.exp(s * centre) if centre else first + others
 
             moments = moments_of(transform, min(radius, largest))
-            variance = moments.second - moments.first**2
-            if not variance > 0:
-                return _Spread(0.0, 0.0, 1.0)
+            variance = max(moments.second - moments.first**2, 0.0)
             # Those served first have the shortest waits, so the smallest circle suits them, uncentred.
             first_wait = -np.fft.irfft(firsts[min(firsts)])[1] / min(firsts)
             # The mean is known by another route, and checks the transform.
-            error = moments.error * moments.second / variance + abs((moments.first + centre) / mean - 1)
+            error = moments.error + variance * abs((moments.first + centre) / mean - 1)
             return _Spread(variance, float(first_wait), error)
 
         spread = around(0.0, 0.3 * self.measures["prob_wait"] / mean)
-        if spread.error > 1e-8 and spread.variance < 0.1 * mean**2:
+        if spread.error > 1e-8 * spread.variance and spread.variance < 0.1 * mean**2:
             # The variance of a nearly fixed wait is lost in its second moment, unless the mean is taken out.
-            centred = around(
-                mean, min(300 / mean, 1 / cycle.service.moment(1), 1 / math.sqrt(spread.variance + 1e-200))
-            )
+            centred = around(mean, 1 / max(mean / 300, math.sqrt(spread.variance + spread.error)))
             if centred.error < spread.error:
                 return centred._replace(first_wait=spread.first_wait)
         return spread
@@ -139,10 +136,9 @@ class Times:
         lost = (cycle.limit or 0) ** 2 * (cycle.load(cycle.vacation) + cycle.load(cycle.setup))
         lost += abs(cycle.load(cycle.first) - cycle.load(cycle.service)) * (cycle.limit or 1) ** 2
         variance = second - (wait.linear / self.served) ** 2
-        if not variance > 0:
-            return _Spread(0.0, 0.0, 1.0)
-        error = 8 * EPSILON * (second + lost / cycle.rate**2) / variance
-        return _Spread(variance, -first / self.served, error)
+        return _Spread(
+            max(variance, 0.0), -first / self.served, 8 * EPSILON * (abs(second) + lost / cycle.rate**2)
+        )
 
     @cached_property
     def _spread(self) -> _Spread:
@@ -155,17 +151,20 @@ class Times:
         if isinstance(self.waits, FiniteWaits) or cycle.threshold > 1:
             return self._moments_on_a_circle()
         spread = self._moments_by_series(self.waits)
-        if spread.error > 1e-8 and cycle.limit:
+        if spread.error > 1e-8 * spread.variance:
             # That happens at a very low load, where a modest buffer is as good as none.
-            queue = FiniteQueue(replace(cycle, capacity=cycle.limit + 32), cycle.limit + 32)
+            capacity = (cycle.limit or 0) + 32
+            queue = FiniteQueue(replace(cycle, capacity=capacity), capacity)
             bounded = Times(FiniteWaits(queue), self.measures, float(queue.totals.served), 0.0)._spread
-            missed = float(queue.totals.lost / queue.totals.served) * (queue.capacity / cycle.rate) ** 2
-            if bounded.error * bounded.variance + missed < spread.error * bounded.variance:
-                return bounded._replace(error=bounded.error + missed / bounded.variance)
+            error = (
+                bounded.error + float(queue.totals.lost / queue.totals.served) * (capacity / cycle.rate) ** 2
+            )
+            if error < spread.error:
+                return bounded._replace(error=error)
         return spread
 
     def _variance(self, name: str) -> tuple[float, float]:
-        """The variance and its relative error."""
+        """The variance and its absolute error."""
         variance, first_wait, error = self._spread
         if name == "wait" or variance == math.inf:
             return variance, error
@@ -177,7 +176,7 @@ class Times:
         total += longer * (
             share * (1 - share) * longer + 2 * (first_wait - share * self.measures["mean_wait"])
         )
-        return total, error * variance / total if 0 < variance < total else error
+        return total, error
 
     @cached_property
     def _scale(self) -> float:
@@ -207,7 +206,7 @@ class Times:
 
     def distribution(self, name: str) -> TransformedTime:
         cycle = self.cycle
-        most_terms = int(min(1 << 19, _WORK / self.waits.cost))
+        most_terms = int(min(1 << 21, _WORK / self.waits.cost))
         if most_terms < _LEAST_TERMS:
             raise LimitExceededError(
                 "Wait and sojourn distributions cost too much for a queue this long with these options. "
@@ -222,7 +221,8 @@ class Times:
         )
 
         def variance() -> float:
-            value, distribution.moment_error = self._variance(name)
+            value, error = self._variance(name)
+            distribution.moment_error = variance_error(error, value, distribution.mean)
             return value
 
         distribution = TransformedTime(
