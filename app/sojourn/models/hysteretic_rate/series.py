@@ -33,7 +33,8 @@ class Series:
 
     def terms(self, size: int) -> Floats:
         if self.ratio:
-            return float(self.head[0]) * np.exp(self._log_ratio_plus(0.0) * np.arange(size))
+            powers: Floats = np.exp(self._log_ratio_plus(0.0) * np.arange(size))
+            return float(self.head[0]) * powers
         terms = np.zeros(size)
         terms[: self.head.size] = self.head[:size]
         return terms

@@ -5,6 +5,7 @@ A simulator is a generator. For each quota it plays that many arrivals, and yiel
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, repeat
 from typing import Any, NamedTuple
 
@@ -29,6 +30,10 @@ def exponential_draws(rate: float, generator: np.random.Generator) -> Callable[[
     return draws(lambda source, size: source.exponential(1 / rate, size), generator)
 
 
+def _floats(values: list[float] | list[int]) -> Floats:
+    return np.fromiter(values, np.float64, len(values))
+
+
 class Observed(NamedTuple):
     """Values of one quantity. In a time average, each weighs as much as it lasted."""
 
@@ -37,7 +42,7 @@ class Observed(NamedTuple):
 
     @classmethod
     def equally(cls, values: list[float] | list[int]) -> "Observed":
-        return cls(np.array(values, dtype=np.float64), np.ones(len(values)))
+        return cls(_floats(values), np.ones(len(values)))
 
 
 @dataclass
@@ -59,18 +64,22 @@ class Log:
 
     spans: list[float] = field(default_factory=list)
     counts: list[int] = field(default_factory=list)
-    modes: list[int] = field(default_factory=list)
+    modes: bytearray = field(default_factory=bytearray)
     waits: list[float] = field(default_factory=list)
     sojourns: list[float] = field(default_factory=list)
 
+    @cached_property
+    def durations(self) -> Floats:
+        """The spans, once the stretch is over. Rounding at a tie may have left one just below 0."""
+        return np.maximum(_floats(self.spans), 0.0)
+
     def time_by_mode(self, modes: int) -> list[float]:
-        times = np.bincount(np.array(self.modes, dtype=np.intp), self.spans, modes)
+        times = np.bincount(np.array(self.modes), self.durations, modes)
         return [float(time) for time in times]
 
     def summary(self, services: int, servers: int = 1, serving_modes: int | None = None) -> Stretch:
         """The measures of every model. If `serving_modes` is given, only the modes below it serve."""
-        spans = np.maximum(np.array(self.spans), 0.0)
-        counts = np.array(self.counts, dtype=np.float64)
+        spans, counts = self.durations, _floats(self.counts)
         if counts.max(initial=0) > MAX_PRESENT:
             raise LimitExceededError(
                 f"More than {MAX_PRESENT:,} customers were present at once, which is the limit of a "

@@ -31,7 +31,7 @@ class _Ranked:
     def __init__(self, observed: Observed) -> None:
         order = np.argsort(observed.values)
         self.values = observed.values[order]
-        self.beyond = np.append(np.cumsum(observed.weights[order][::-1])[::-1], 0.0)
+        self.beyond: Floats = np.append(np.cumsum(observed.weights[order][::-1])[::-1], 0.0)
 
     def weight_above(self, limits: Floats) -> Floats:
         return self.beyond[np.searchsorted(self.values, limits, side="right")]
@@ -39,7 +39,8 @@ class _Ranked:
     def quantiles(self, levels: Floats) -> Floats:
         """Infinite at a level above 1, which no sample can bound."""
         allowed = (1 - np.maximum(levels, 0)) * self.beyond[0]
-        return np.append(self.values, math.inf)[np.searchsorted(-self.beyond[1:], -allowed)]
+        bounded: Floats = np.append(self.values, math.inf)
+        return bounded[np.searchsorted(-self.beyond[1:], -allowed)]
 
 
 class Sample:
@@ -62,7 +63,7 @@ class Sample:
         if self._origin is None:
             self._origin = float(values[weights.argmax()])
         offsets = values - self._origin
-        self._sums[:, index] += total, weights @ values, weights @ offsets, weights @ offsets**2
+        self._sums[:, index] += np.array([total, weights @ values, weights @ offsets, weights @ offsets**2])
         parts = self._batches[index // SLICES_PER_BATCH]
         if self.is_count:
             parts[:] = [_tabulated(_joined([*parts, observed]))]

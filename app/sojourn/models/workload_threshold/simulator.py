@@ -73,8 +73,8 @@ def simulate(system: WorkloadThreshold, generator: np.random.Generator, quotas: 
 
         stretch = two_speed_summary(log, busy_periods, switches)
         # The workload falls evenly during a span, so one random instant stands for it.
-        spans = np.array(log.spans)
-        speeds = np.array([1.0, fast_speed, 0.0])[log.modes]
+        spans = log.durations
+        speeds = np.array([1.0, fast_speed, 0.0])[np.array(log.modes)]
         sampled = np.maximum(np.array(levels) - speeds * spans * generator.random(spans.size), 0.0)
         stretch.observed["workload"] = Observed(sampled, spans)
         stretch.ratios |= {
