@@ -63,7 +63,9 @@ def test_numpy_values_and_any_mapping_are_taken():
 
 
 @pytest.mark.parametrize("name", ["solve", "batch", "sweep", "optimize", "simulate", "fit"])
-@pytest.mark.parametrize("value", [None, 3, "text", b"\xff", [object()], {1: 2}, {"system": {1}}, object()])
+@pytest.mark.parametrize(
+    "value", [None, 3, "text", b"\xff", [object()], {1: None}, {"system": {1}}, object()]
+)
 def test_bad_input_raises_a_problem_of_the_caller(name, value):
     with pytest.raises(SojournError) as caught:
         getattr(sojourn, name)(value)

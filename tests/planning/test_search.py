@@ -7,6 +7,8 @@ import pytest
 
 import sojourn
 from sojourn.errors import InfeasibleError
+from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.reply import Reader
 from sojourn.planning import search
 from tests.planning.support import ERLANG, MM1, brute_force, exponential, refusal, span
 
@@ -244,3 +246,34 @@ def test_the_result_is_a_solve_reply_with_what_the_question_names():
         {"system": system, "report": {"distributions": ["wait"], "tail_at": [0.1]}}
     )
     assert sojourn.optimize(staffing(10, report={}))["best"]["result"] == sojourn.solve({"system": system})
+
+
+@pytest.mark.parametrize(("error", "proven"), [(1e-6, True), (0.9, False)])
+def test_a_missed_accuracy_target_costs_the_proof_only_when_it_could_matter(error, proven, monkeypatch):
+    sound = Reader._account
+    monkeypatch.setattr(Reader, "_account", lambda self, what, _, target: sound(self, what, error, target))
+    reply = sojourn.optimize(staffing(10))
+    assert reply["proven_optimal"] is proven
+    assert "accuracy_missed" in [warning["code"] for warning in reply["warnings"]]
+
+
+def test_a_trend_that_holds_for_part_of_the_family_is_not_trusted():
+    # The wait grows with the load at a start threshold of 1, but at 30 it first falls.
+    reply = sojourn.optimize(
+        {
+            "system": MM1,
+            "vary": {"start_threshold": {"values": [1, 30]}, "arrival_rate": span(0.001, 0.999, 0.001)},
+            "minimize": {"mean_wait": 1, "start_threshold": -10},
+        }
+    )
+    truth = min((k / 1000 for k in range(1, 1000)), key=lambda rate: rate / (1 - rate) + 29 / (2 * rate))
+    assert reply["best"]["parameters"] == {"start_threshold": 30, "arrival_rate": truth}
+
+
+def test_a_wide_range_of_costly_sizes_is_approached_from_below(monkeypatch):
+    sizes = []
+    sound = MultiServer.require_stable
+    monkeypatch.setattr(MultiServer, "require_stable", lambda self: (sizes.append(self.servers), sound(self)))
+    system = ERLANG | {"arrival_rate": 3, "service": {"type": "erlang", "mean": 1, "shape": 2}}
+    assert sojourn.optimize(staffing(3, system=system))["proven_optimal"]
+    assert max(sizes) < 150

@@ -45,7 +45,7 @@ def answer(search: Search, report: Report, stopped: bool) -> dict[str, Any]:
             raise from_problem(unknown[0].outcome.problem or {})
         raise _infeasible(ledger.goal, best, evaluated, proven, unknown)
 
-    system = study.family.at(best.point)
+    system: Any = study.family.at(best.point)
     result = solve(SolveRequest.model_construct(system=system, report=report, time_unit=study.time_unit))
     warnings = [dict(warning) for warning in best.outcome.warnings]
     notes = {

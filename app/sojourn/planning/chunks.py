@@ -40,7 +40,8 @@ def spread(
     progress: Callable[[int], float],
 ) -> Steps[list[Any]]:
     """A result for each item. `task_of` makes a task that gives one for each item of a chunk."""
-    remaining, results = iter(items), []  # type: ignore[var-annotated]
+    remaining = iter(items)
+    results: list[Any] = []
     chunks = (list(itertools.islice(remaining, size)) for size in sizes)
     while group := list(itertools.islice(chunks, TASKS_A_ROUND)):
         share = progress(len(results) + sum(map(len, group)))

@@ -16,7 +16,7 @@ from sojourn.planning.quantities import Quantity
 from sojourn.planning.reading import Problem
 from sojourn.spec.fields import LARGEST, SMALLEST, Units
 
-_RATE = ["arrival_rate"]
+_RATE: list[str | int] = ["arrival_rate"]
 _FEW_RATES = 16
 # Nearer to saturation, a point is solved alone, so that its loss of accuracy is accounted for.
 _SAFE_LOAD = 1 - 1e-6

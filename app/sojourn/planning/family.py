@@ -93,4 +93,5 @@ def _with(holder: Any, path: Path, value: Any) -> Any:
 @cache
 def _adapter(model: type[System], name: str) -> TypeAdapter[Any]:
     field = model.model_fields[name]
-    return TypeAdapter(Annotated[field.annotation, field])
+    annotation: Any = Annotated[field.annotation, field]
+    return TypeAdapter(annotation)

@@ -35,7 +35,7 @@ def find_field(system: Mapping[str, Any], name: str) -> Field:
             fail(where, f"this path leads through {owner}, which is missing or holds no fields: {cure}")
         key: str | int = parts.pop(0)
         if shape["type"] == "array":
-            if key not in map(str, range(len(holder))):
+            if str(key) not in map(str, range(len(holder))):
                 fail(where, f"{owner} is a list: name an item by its place, from 0 to {len(holder) - 1}")
             key, schema = int(key), shape["items"]
         elif "properties" not in shape:

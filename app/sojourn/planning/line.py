@@ -2,7 +2,7 @@
 
 Each round probes the middle of every gap that might still hold a better point. Where trends are known, all
 but one gap are ruled out each time, and this is bisection. Where they are not, the rounds make an ever finer
-scan, whose best dips are then followed by golden section. The answer is proven when no gap is left.
+scan, whose best dips are then followed down. The answer is proven when no gap is left.
 """
 
 import bisect
@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from sojourn.planning.axis import Stepped
+from sojourn.planning.descent import descend
 from sojourn.planning.goal import Places, Standing, Trial
 from sojourn.planning.outlook import Gap, Outlook
 from sojourn.spec.fields import LARGEST
 
-_GOLDEN = (3 - math.sqrt(5)) / 2
 _ROUND_FOR_ENDS = 3
 _CHEAP_SECONDS = 0.05
 _DEAR_SECONDS = 0.25
@@ -229,38 +229,13 @@ class Line:
         dips.sort(key=lambda dip: self.tried[dip[1]][:3])
         for dip in dips[:count]:
             if self.tried[dip[1]].standing < Standing.UNKNOWN:
-                self._descend(*dip)
+                descend(self.axis, self._trial_at, *dip)
         self._prune()
-
-    def _descend(self, left: float, middle: float, right: float) -> None:
-        """Golden section. An infeasible point is worse than any feasible one, so it finds boundaries too."""
-        axis = self.axis
-        while not self._flat(left, middle, right):
-            lower = (axis.after(left), axis.before(middle))
-            upper = (axis.after(middle), axis.before(right))
-            if lower[0] > lower[1] and upper[0] > upper[1]:
-                return
-            scaled = [place + axis.offset for place in (left, middle, right)]
-            if lower[0] > lower[1] or (upper[0] <= upper[1] and scaled[0] * scaled[2] > scaled[1] ** 2):
-                # From an end, one small step shows whether the way down leads inwards at all.
-                place = axis.between(*upper, _GOLDEN) if left < middle else axis.first_step(*upper)
-            else:
-                place = axis.between(*lower, 1 - _GOLDEN) if middle < right else axis.first_step(*lower[::-1])
-            self._try([place])
-            if self._beats(place, middle):
-                left, middle, right = (middle, place, right) if place > middle else (left, place, middle)
-            else:
-                left, right = (left, place) if place > middle else (place, right)
 
     def _beats(self, place: float, other: float) -> bool:
         return self.tried[place].beats(self.tried[other])
 
-    def _flat(self, left: float, middle: float, right: float) -> bool:
-        """Whether a bracket on an interval is narrow, with nothing left to gain in it."""
-        if self.axis.size < math.inf or right - left > 1e-4 * abs(middle):
-            return False
-        best = self.tried[middle]
-        return all(
-            side.standing == best.standing and side.score - best.score <= 1e-10 * abs(best.score)
-            for side in (self.tried[left], self.tried[right])
-        )
+    def _trial_at(self, place: float) -> Trial:
+        if place not in self.tried:
+            self._try([place])
+        return self.tried[place]

@@ -1,6 +1,6 @@
 """Reads the numbers of a request whose meaning depends on a field or a measure, and points at faults."""
 
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal, NoReturn, get_args
 
 from pydantic_core import PydanticCustomError
 
@@ -10,7 +10,7 @@ from sojourn.spec.fields import Quantity, Units
 Dimension = Literal["time", "rate", "none"]
 Problem = dict[str, Any]
 
-_SIGNED = {name: Quantity(name, "any") for name in ("time", "rate", "none")}  # type: ignore[arg-type]
+_SIGNED = {name: Quantity(name, "any") for name in get_args(Dimension)}
 
 
 def pointer(*path: str | int) -> str:

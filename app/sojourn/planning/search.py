@@ -111,7 +111,7 @@ class Search:
         return best
 
     def _evolve(self) -> None:
-        from scipy.optimize import differential_evolution
+        from scipy.optimize import Bounds, differential_evolution
 
         def merits(shares: Floats) -> Floats:
             wanted = [
@@ -125,8 +125,8 @@ class Search:
         generations = int(min(max(30 / (population * seconds), 25), 300))
         self.expected = population * generations
         differential_evolution(
-            merits,
-            [(0.0, 1.0)] * len(self.axes),
+            merits,  # type: ignore[arg-type]  # The stubs lack the vectorized form.
+            Bounds(np.zeros(len(self.axes)), np.ones(len(self.axes))),
             strategy="randtobest1bin",
             maxiter=generations,
             popsize=population // len(self.axes),
