@@ -1,6 +1,7 @@
 """Writes a solution as the reply to `solve`, and keeps account of its accuracy."""
 
 import math
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -83,12 +84,16 @@ class Reader:
     ) -> list[float | None]:
         if not levels:
             return []
-        values, errors = (part.tolist() for part in distribution.quantiles(np.array(levels)))
+        ascending = sorted(set(levels))
+        values, errors = (part.tolist() for part in distribution.quantiles(np.array(ascending)))
         relative = [
             error / value for value, error in zip(values, errors, strict=True) if 0 < value < math.inf
         ]
         self._account(f"a quantile of {name}", max(relative, default=0.0), _targets(distribution)[1])
-        found = [self._finite(f"a quantile of {name}", value) for value in values]
+        written = [self._finite(f"a quantile of {name}", value) for value in values]
+        # Errors within the target must not make a higher level's quantile the lower.
+        rising = dict(zip(ascending, accumulate(written, _higher), strict=True))
+        found = [rising[level] for level in levels]
         if isinstance(distribution, CountDistribution):
             return [None if value is None else int(value) for value in found]
         return found
@@ -154,6 +159,10 @@ class Reader:
             self.solution.warn(
                 "accuracy_missed", f"{what} may be off by {error:.1e}, above the target of {target:.0e}."
             )
+
+
+def _higher(last: float | None, value: float | None) -> float | None:
+    return None if last is None or value is None else max(last, value)
 
 
 def _targets(distribution: Distribution) -> tuple[float, float]:

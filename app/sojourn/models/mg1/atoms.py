@@ -115,3 +115,29 @@ def known_parts(cycle: Cycle, triggers: float, name: str) -> tuple[float, list[t
         law = Empirical.model_construct(type="empirical", samples=tuple(values), weights=tuple(masses))
         parts.append((triggers * float(masses.sum()), law))
     return zero, parts
+
+
+def _span(values: Floats) -> float:
+    """The step of the lattice that holds all these values, if it has at most a thousand or so to their range."""
+    offsets = values - values[0]
+    span = float(np.diff(values).min())
+    while span > offsets[-1] / 2000:
+        misses = np.abs(offsets - span * np.round(offsets / span))
+        if misses.max() < 1e-3 * span:
+            return span
+        span = float(misses[misses >= 1e-3 * span].min())
+    return 0.0
+
+
+def spacings(cycle: Cycle) -> list[float]:
+    """The steps at which sums of the repeated times cluster, longest first. They can make a wait a staircase."""
+    found = set()
+    for law in filter(None, (cycle.service, cycle.vacation)):
+        values, masses = law.atoms()
+        if law.moment(2) < 1.05 * law.moment(1) ** 2:
+            found.add(law.moment(1))
+        if values.size > 1:
+            found |= {_span(values), *np.diff(values[masses > 0.1]).tolist()}
+    if cycle.limit and found:
+        found.add(sum(law.moment(1) for law in cycle.once) + (cycle.limit - 1) * cycle.service.moment(1))
+    return sorted(found - {0.0}, reverse=True)

@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.errors import LimitExceededError, at
 from sojourn.models.distributions import variance_error
 from sojourn.models.mg1 import spec
-from sojourn.models.mg1.atoms import known_parts
+from sojourn.models.mg1.atoms import known_parts, spacings
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue
 from sojourn.models.mg1.generating import Functions, Transforms, exact_transforms, moment_transforms
@@ -190,20 +190,6 @@ class Times:
         # The wait's and the sojourn's medians and far tails should fall into one window.
         return 0.85 * sojourn
 
-    def _spacings(self) -> list[float]:
-        """Nearly fixed times make steps in the distribution at their multiples."""
-        cycle = self.cycle
-        repeated = [cycle.service, *([cycle.vacation] if cycle.vacation else [])]
-        spacings = [law.moment(1) for law in repeated if 0 < law.moment(2) < 1.05 * law.moment(1) ** 2]
-        for law in repeated:
-            values, masses = law.atoms()
-            spacings += values[(masses > 0.1) & (values > 0)].tolist()
-        if cycle.limit and spacings:
-            spacings.append(
-                sum(law.moment(1) for law in cycle.once) + (cycle.limit - 1) * cycle.service.moment(1)
-            )
-        return sorted({spacing for spacing in spacings if spacing > 0}, reverse=True)
-
     def distribution(self, name: str) -> TransformedTime:
         cycle = self.cycle
         most_terms = int(min(1 << 21, _WORK / self.waits.cost))
@@ -232,7 +218,7 @@ class Times:
             zero=1.0 if self.measures[f"mean_{name}"] == 0 else zero,
             smooth=all(law.smooth for law in cycle.laws),
             known=known,
-            spacings=self._spacings(),
+            spacings=spacings(cycle),
             scale=self._scale,
             noise=EPSILON * (16 + 4 * size + (400 if cycle.threshold > 2 else 0)),
             most_terms=most_terms,
