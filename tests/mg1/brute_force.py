@@ -1,4 +1,4 @@
-"""`mg1` with phase-type laws as one large Markov chain. It shares nothing with the solver but the definition."""
+"""`mg1` with phase-type laws as one large Markov chain. It shares only the definition with the solver."""
 
 import numpy as np
 from scipy import sparse, stats
@@ -141,7 +141,7 @@ class BruteForce:
         """The pmf of the number served in a busy period, by counting departures."""
 
         def moves(state):
-            count, server = state
+            count = state[0]
             for (after, target), rate in self.moves(state):
                 yield ((after, target) if after >= count else None), rate
 

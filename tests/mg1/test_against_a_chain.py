@@ -1,4 +1,4 @@
-"""Random combinations of every option against a brute-force chain. The true error must lie within the estimate."""
+"""Random combinations of every option, against a brute-force chain."""
 
 import numpy as np
 import pytest

@@ -80,7 +80,7 @@ def table_quantiles(tails: Floats, levels: Floats) -> Floats:
     """Quantiles from descending tails; the table's size where it is too short."""
     # A level that the distribution function meets exactly must not be lost to rounding.
     slack = 1e-13 * np.minimum(levels, 1 - levels)
-    return np.searchsorted(-tails, levels - 1 - slack).astype(np.float64)
+    return np.asarray(np.searchsorted(-tails, levels - 1 - slack), dtype=np.float64)
 
 
 class TabulatedCount(CountDistribution):

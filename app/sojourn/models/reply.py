@@ -147,7 +147,7 @@ class Reader:
         _require_numbers(what, value)
         self.solution.warn(
             "infinite_value",
-            f"{what} is null: a law's heavy tail makes it infinite, or it is too large for a double (1.8e308).",
+            f"{what} is null: it is infinite, from a law's heavy tail, or too large for a double (1.8e308).",
         )
         return None
 

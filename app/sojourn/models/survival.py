@@ -76,7 +76,10 @@ class Inverter:
         return sum(weight * law.survival(times) for weight, law in self.known)
 
     def _unknown_transform(self, s: Complexes) -> Complexes:
-        return self.transform(s) - sum(weight * law.transform(s, 1) for weight, law in self.known)
+        values = self.transform(s)
+        for weight, law in self.known:
+            values = values - weight * law.transform(s, 1)
+        return values
 
     def _most_terms(self, series: FourierSeries) -> int:
         return min(self.most_terms, int(series.period / self.finest)) if self.finest else self.most_terms
@@ -168,10 +171,11 @@ class Inverter:
             density = np.maximum(-inverse.slopes, 1e-300)
             steps = (inverse.values - tails) / density
             found = found + steps.clip(-cell, cell)
-            # What a Newton step leaves is of the second order, and nothing bends faster than the grid.
-            errors = inverse.errors / density + np.abs(steps) * np.minimum(np.abs(steps) / cell, 1)
-            if (steps**2 < cell * found * self.quantile_target * 1e-3).all():
+            # A Newton step leaves its square times the bend, which changes no faster than the grid.
+            left = steps**2 * (np.abs(inverse.bends) / density + np.abs(steps) / cell**2)
+            if (left < found * self.quantile_target * 0.02).all():
                 break
+        errors = inverse.errors / density + np.minimum(left, 2 * np.abs(steps))
         return found, np.minimum(errors, times[-1]), inverse
 
     def _solve_with_atoms(self, window: int, tails: Floats) -> tuple[Floats, Floats, Inverse]:
@@ -187,7 +191,8 @@ class Inverter:
     def _cross(self, tails: Floats, times: Floats, inverted: Floats) -> Floats:
         curve = np.minimum.accumulate(inverted + self._known_tails(times))
         cells = np.searchsorted(-curve, -tails).clip(1, times.size - 1)
-        low, high = times[cells - 1], times[cells]
+        low: Floats = times[cells - 1]
+        high: Floats = times[cells]
         rows = np.arange(tails.size)
         for _ in range(5):
             points = low[:, None] + np.multiply.outer(high - low, _SUBDIVISIONS)

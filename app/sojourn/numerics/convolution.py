@@ -46,7 +46,7 @@ def _by_blocks(short: Floats, long: Floats, size: int) -> Floats:
 
 
 def renewal(source: Floats, kernel: Floats) -> Floats:
-    """Solve x[n] = source[n] + kernel[0] x[n-1] + kernel[1] x[n-2] + ..., for a kernel summing to at most 1."""
+    """Solve x[n] = source[n] + kernel[0] x[n-1] + kernel[1] x[n-2] + ...; the kernel sums to 1 or less."""
     size = source.size
     start, used = _support(kernel[: size - 1])
     kernel = kernel[: start + used.size]

@@ -39,6 +39,7 @@ SHARP = Window(1.5, 18.0)
 class Inverse(NamedTuple):
     values: Floats
     slopes: Floats
+    bends: Floats
     truncation: Floats
     rounding: Floats
 
@@ -63,7 +64,7 @@ def _filters(terms: int) -> tuple[Floats, Floats]:
 
 
 class FourierSeries:
-    """A function bounded by 1, on the times up to `reach`. `noise` bounds the error of s times its transform."""
+    """A function bounded by 1, at times up to `reach`. `noise` is the error of s times its transform."""
 
     def __init__(self, transform: Transform, reach: float, noise: float, window: Window = PRECISE) -> None:
         self.transform = transform
@@ -80,10 +81,13 @@ class FourierSeries:
 
     def extend(self, terms: int) -> None:
         if terms > self.terms:
-            self.samples = np.concatenate([self.samples, self._sample(np.arange(self.terms, terms))])
+            self.samples = np.concatenate([self.samples, self._sample(self.terms, terms)])
 
-    def _sample(self, indices: "np.ndarray[tuple[int, ...], np.dtype[np.int64]]") -> Complexes:
-        return self.transform((self.damping + 2j * math.pi * indices) / self.period) * (2 / self.period)
+    def _points(self, begin: int, end: int) -> Complexes:
+        return np.asarray(np.arange(begin, end) * (2j * math.pi / self.period) + self.damping / self.period)
+
+    def _sample(self, begin: int, end: int) -> Complexes:
+        return self.transform(self._points(begin, end)) * (2 / self.period)
 
     def ripple(self, index: int, earliest: float) -> float:
         """The size, from `earliest` to the reach, of the waves in a band of terms around `index`.
@@ -92,16 +96,14 @@ class FourierSeries:
         error estimate cannot see one.
         """
         half = min(self.terms_to_resolve(earliest) // 2, index)
-        band = np.kaiser(2 * half, _SHARPNESS) * self._sample(np.arange(index - half, index + half))
+        band = np.kaiser(2 * half, _SHARPNESS) * self._sample(index - half, index + half)
         shares = np.linspace(earliest, self.reach, 32) / self.period
         return float(np.max(np.abs(_phases(shares, band.size) @ band) * np.exp(self.damping * shares)))
 
     def at(self, times: Floats) -> Inverse:
         weights, band = _filters(self.terms)
-        indices = np.arange(self.terms)
-        filtered = weights * self.samples
-        rates = (self.damping + 2j * math.pi * indices) / self.period
-        columns = np.array([filtered, filtered * rates, band * self.samples]).T
+        filtered, points = weights * self.samples, self._points(0, self.terms)
+        columns = np.array([filtered, filtered * points, band * self.samples, filtered * points**2]).T
         shares = times / self.period
         step = max(1, _MOST_CELLS // self.terms)
         sums = np.concatenate(
@@ -115,10 +117,10 @@ class FourierSeries:
         # The modulus is the envelope of what the coarser filter misses, so it has no accidental zeros.
         truncation = 4 * growth * np.abs(sums[:, 2])
         rounding = self.noise * (1 + growth / 4) + math.exp(-self.damping) * np.abs(values)
-        return Inverse(values, growth * sums[:, 1].real, truncation, rounding)
+        return Inverse(values, growth * sums[:, 1].real, growth * sums[:, 3].real, truncation, rounding)
 
     def grid(self, density: int) -> tuple[Floats, Floats]:
-        """Even times from 0 to just past the reach, at least `density` to the shortest wave, and the values there."""
+        """Even times from 0 to just past the reach, `density` to the shortest wave, and the values."""
         count = 2 * fft.next_fast_len(density * self.terms // 2 + 1, real=True)
         filtered = _filters(self.terms)[0] * self.samples
         filtered[0] *= 2
@@ -132,4 +134,5 @@ def _phases(shares: Floats, terms: int) -> Complexes:
     width = math.isqrt(terms - 1) + 1
     turns = np.multiply.outer(shares, np.arange(width))
     fine, coarse = np.exp(2j * math.pi * turns), np.exp(2j * math.pi * (turns * width % 1))
-    return (coarse[:, :, None] * fine[:, None, :]).reshape(shares.size, -1)[:, :terms]
+    phases: Complexes = coarse[:, :, None] * fine[:, None, :]
+    return phases.reshape(shares.size, -1)[:, :terms]

@@ -11,7 +11,7 @@ _MOST_ROUNDS = 2000
 
 
 class Ladder(NamedTuple):
-    """The walk's descending ladder heights: each new low lies j + 1 under the last, with chance `drops[j]`."""
+    """Descending ladder heights: each new low lies j + 1 under the last, with chance `drops[j]`."""
 
     drops: Floats
     error: float
@@ -27,7 +27,7 @@ class Ladder(NamedTuple):
 
 
 def descending_ladder(rises: Floats, beyond: float, fall: int) -> Ladder:
-    """For steps A - `fall`, where A has the pmf `rises` (over 2 `fall` terms long) and mass `beyond` after it.
+    """For steps A - `fall`, where A has the pmf `rises` (over 2 `fall` terms) and mass `beyond` after it.
 
     The two Wiener-Hopf factors are found from each other in turn, in positive terms throughout.
     """

@@ -12,8 +12,8 @@ def stationary(transitions: Floats) -> Floats:
     """The stationary law of a chain with one closed class, from its probabilities or its rates.
 
     This is the elimination of Grassmann, Taksar and Heyman. It never reads the diagonal and never subtracts,
-    so every term keeps its relative accuracy. States are removed from the last, a block at a time, and a chain
-    that moves down at most b states a step costs b n^2 rather than n^3.
+    so every term keeps its relative accuracy. States are removed from the last, a block at a time, and a
+    chain that moves down at most b states a step costs b n^2 rather than n^3.
     """
     matrix = np.array(transitions, dtype=np.float64)
     size = matrix.shape[0]

@@ -36,7 +36,7 @@ def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
 
 
 def horner_steps(coefficients: Floats, points: Complexes, start: Complexes) -> Complexes:
-    """Every step of value = point value + coefficient: a row for each coefficient, a column for each point."""
+    """Every step of value = point value + coefficient: by coefficient (rows) and point (columns)."""
     if coefficients.size > 16 * points.size + 100:
         pairs = zip(points.tolist(), start.tolist(), strict=True)
         columns = [

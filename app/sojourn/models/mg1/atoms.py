@@ -69,7 +69,7 @@ class _Paths:
         room = min(width - 1, (self.cycle.capacity or 2 * width) - position)
         more = np.arange(width) - np.arange(width)[:, None]
         means = self.cycle.rate * lengths[:, None, None]
-        moves: Floats = stats.poisson.pmf(more, means) * (np.arange(width) < room)
+        moves = np.asarray(stats.poisson.pmf(more, means) * (np.arange(width) < room), dtype=np.float64)
         moves[:, :, room] = (1 - moves.sum(axis=2)).clip(0)
         return masses @ moves
 
@@ -118,7 +118,7 @@ def known_parts(cycle: Cycle, triggers: float, name: str) -> tuple[float, list[t
 
 
 def _span(values: Floats) -> float:
-    """The step of the lattice that holds all these values, if it has at most a thousand or so to their range."""
+    """The step of the lattice that holds all these values, or 0 if it is finer than 2,000 steps."""
     offsets = values - values[0]
     span = float(np.diff(values).min())
     while span > offsets[-1] / 2000:
@@ -130,7 +130,7 @@ def _span(values: Floats) -> float:
 
 
 def spacings(cycle: Cycle) -> list[float]:
-    """The steps at which sums of the repeated times cluster, longest first. They can make a wait a staircase."""
+    """The steps at which sums of the repeated times cluster, longest first: a wait may be a staircase."""
     found = set()
     for law in filter(None, (cycle.service, cycle.vacation)):
         values, masses = law.atoms()

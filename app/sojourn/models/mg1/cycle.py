@@ -17,7 +17,7 @@ class Rest(NamedTuple):
     checks: Floats
     """How often the first vacation (or, with none, the busy period) ends there."""
     stalls: Floats
-    """How often a further vacation starts there, if they are multiple; else how often the server idles there."""
+    """How often a further vacation starts there or, unless they are multiple, the server idles there."""
 
 
 @dataclass

@@ -88,7 +88,7 @@ class FiniteQueue:
 
     @cached_property
     def time_at_count(self) -> Floats:
-        return np.sum(self._times, axis=0)
+        return sum(self._times, np.zeros(self.size))
 
     @cached_property
     def totals(self) -> Totals[np.float64]:
@@ -105,7 +105,7 @@ class FiniteQueue:
             serving=serving.sum(),
             vacation=vacation.sum(),
             empty=np.float64(0 if cycle.floor else time[0]),
-            queueing=(vacation + setup + idle) @ counts + serving @ (counts - 1),
+            queueing=np.float64((vacation + setup + idle) @ counts + serving @ (counts - 1)),
         )
 
     @property

@@ -1,8 +1,8 @@
 """Unlimited capacity: the generating functions of the counts, at y = 1 - gap.
 
-At gap = s / rate the same functions are transforms of waits, by the distributional form of Little's law. Every
-factor that vanishes at y = 1 has been divided out by hand, and powers of y are kept apart, so that the formulas
-hold their digits in heavy traffic and far outside the unit circle.
+At gap = s / rate the same functions are transforms of waits, by the distributional form of Little's law.
+Every factor that vanishes at y = 1 has been divided out by hand, and powers of y are kept apart, so that the
+formulas hold their digits in heavy traffic and far outside the unit circle.
 """
 
 from collections.abc import Callable

@@ -21,8 +21,8 @@ _NEGLIGIBLE = 1e-24
 def _descent(cycle: Cycle, gap: Complexes) -> Complexes:
     """1 - E[z^services] for the services that lower the count by one, at z = 1 - gap.
 
-    It solves u (1 - z load + z curvature(u) u) = gap. With the curvature frozen that is a quadratic, whose root
-    already has the square-root behaviour of heavy traffic. The secant method does the rest.
+    It solves u (1 - z load + z curvature(u) u) = gap. With the curvature frozen that is a quadratic, whose
+    root already has the square-root behaviour of heavy traffic. The secant method does the rest.
     """
     z, rate, load = 1 - gap, cycle.rate, cycle.load(cycle.service)
     linear = 1 - load + gap * load
@@ -112,7 +112,7 @@ class ServedFinite(TransformedCount):
         cycle = self.queue.cycle
         shortfalls = np.geomspace(1e-6, 0.9, 80)
         # Chernoff's bound: each level costs a factor 1 - u, for any u that passes this test.
-        tails = cycle.rate * cycle.service.transform(cycle.rate * shortfalls + 0j, 1).real
+        tails = cycle.rate * cycle.service.transform(np.asarray(cycle.rate * shortfalls, complex), 1).real
         passed = np.log1p(-(shortfalls * tails).clip(max=1)) - damping <= np.log1p(-shortfalls)
         return 2 + int(45 / shortfalls[passed].max(initial=1e-9))
 

@@ -180,12 +180,12 @@ class MG1(System):
         return 1 if grows and steady and quantity in _CONGESTION else None
 
     def _trend_with_capacity(self, quantity: str) -> Trend | None:
-        """With no limit, more room leaves a cycle's visits to the lower counts as they were, and adds one count."""
+        """With no limit, more room adds a count, and leaves a cycle's visits to the others alone."""
         if quantity in ("prob_empty", "prob_vacation", "switch_rate"):
             return -1
         if quantity in ("utilization", "mean_busy_period", "mean_served_per_busy_period"):
             return 1
         if quantity in ("prob_blocking", "throughput"):
-            # Throughput is a cycle's services over its length. It could fall if the first were much the quickest.
+            # More services to a cycle could lower throughput if the first were much the quickest.
             return None if self.first_service else (-1 if quantity == "prob_blocking" else 1)
         return None

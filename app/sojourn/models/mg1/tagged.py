@@ -1,7 +1,7 @@
 """Waiting customers as they move up the queue, each weighted by exp(-s x time waited so far).
 
-A rest lasts until enough customers are present, so a wait can depend on the number who arrive behind. That number
-matters only while it is below `threshold - 1`, and is carried as the coefficients of a power series.
+A rest lasts until enough customers are present, so a wait can depend on the number who arrive behind.
+That number matters only while it is below `threshold - 1`, and is carried as the coefficients of a power series.
 """
 
 import math
@@ -77,7 +77,7 @@ class Clock:
 
     @cached_property
     def stall(self) -> tuple[Complexes, Complexes, Complexes]:
-        """For one further vacation or one idle gap: 1 less its weight, and the matrices of that and its inverse."""
+        """For a further vacation or an idle gap: 1 less its weight, that as a matrix, and its inverse."""
         cycle, s = self.cycle, self.s
         if cycle.multiple and cycle.vacation:
             total, marked = s * self.transforms(cycle.vacation, s, 1), self.spent(cycle.vacation)

@@ -1,6 +1,7 @@
 """From the totals over a stretch of cycles to the measures."""
 
-from typing import Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from sojourn.numerics.arrays import Floats
 Amount = TypeVar("Amount", np.float64, Floats)
 
 
-class Totals(NamedTuple, Generic[Amount]):
-    """Times are counted in mean gaps between arrivals, so each is also the number of arrivals that it sees."""
+@dataclass
+class Totals(Generic[Amount]):
+    """Times are counted in mean gaps between arrivals, so each is also a number of arrivals."""
 
     cycles: Amount
     served: Amount

@@ -60,7 +60,7 @@ class _Resting(NamedTuple):
 
 
 def _rest_from_empty(cycle: Cycle) -> _Resting:
-    """With a start threshold of 1 and no limit, all comes from the vacation's transform at the arrival rate."""
+    """With a threshold of 1 and no limit, all comes from the vacation's transform at the arrival rate."""
     if cycle.vacation is None:
         return _Resting(0.0, 0.0, 1.0, 0.0, 0.0)
     rate = np.atleast_1d(cycle.rate).astype(np.complex128)

@@ -42,7 +42,7 @@ class FiniteWaits:
         if self.queue.visits.rest.checks.sum() * cycle.threshold < 1e-14 * self.queue.totals.served:
             return 0
         marks = np.linspace(0.02, 0.98, 25)
-        s = cycle.rate * (1 - marks) + 0j
+        s = np.asarray(cycle.rate * (1 - marks), complex)
         logs = [np.log(np.abs(law.transform(s)) + 1e-15) for law in (cycle.service, *cycle.once)]
         decay = -((cycle.limit - 1) * logs[0] + sum(logs[1:]))
         cycles = np.min((37 - cycle.threshold * np.log(marks)) / np.maximum(decay, 1e-9))

@@ -63,7 +63,7 @@ class UnlimitedWaits:
     def _at_checks(self, s: Complexes, transforms: Transforms) -> Complexes:
         """By position from the floor up, the weights of those who reach a vacation's end with no stall yet.
 
-        Neighbours obey w[p] = y w[p + 1] + source[p], which is run in the direction that is stable for each y.
+        Neighbours obey w[p] = y w[p + 1] + source[p], run in the direction that is stable for each y.
         """
         cycle, rest = self.cycle, self.boundary.rest
         gap = s.ravel() / cycle.rate
