@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict, Field, model_validator
 
+from sojourn.laws.fields import SUM_TOLERANCE
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.fields import NotNegative, Real, Spec, Whole, refuse
 
 MAX_BATCH_SIZE = 10_000
-SUM_TOLERANCE = 1e-9
 
 
 class Sizes(NamedTuple):

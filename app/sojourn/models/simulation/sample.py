@@ -39,8 +39,8 @@ class _Ranked:
     def quantiles(self, levels: Floats) -> Floats:
         """Infinite at a level above 1, which no sample can bound."""
         allowed = (1 - np.maximum(levels, 0)) * self.beyond[0]
-        bounded: Floats = np.append(self.values, math.inf)
-        return bounded[np.searchsorted(-self.beyond[1:], -allowed)]
+        values: Floats = np.append(self.values, math.inf)[np.searchsorted(-self.beyond[1:], -allowed)]
+        return values
 
 
 class Sample:
