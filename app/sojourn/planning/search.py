@@ -18,7 +18,11 @@ CHEAP_GRID = (20_000, 5.0)
 _CHEAP_LINE = (1_000, 1.0)
 _SHORT_LINE = 16
 _MOST_NESTED = 30_000
-_ALONE, _OUTER, _INNER = Effort(gaps=32, dips=3), Effort(gaps=16, dips=2), Effort(gaps=8, dips=1)
+_ALONE = Effort(gaps=32, dips=3)
+# For the outer and the innermost lines of a nest. Scans are coarser if thorough ones would take too long.
+_THOROUGH = (Effort(gaps=16, dips=2), Effort(gaps=8, dips=1))
+_BRISK = (Effort(gaps=8, dips=1), Effort(gaps=4, dips=1))
+_THOROUGH_SECONDS = 20
 
 
 class Search:
@@ -28,6 +32,11 @@ class Search:
         self.axes = ledger.study.axes
         samples = ledger.study.samples()
         self.trends = [Trends(self.goal, index, samples) for index in range(len(self.axes))]
+        middle = tuple(axis.between(axis.first, axis.last) for axis in self.axes)
+        self._nested = math.prod(map(self._probes, range(len(self.axes))))
+        self._typical_seconds = self._seconds_at(middle)
+        brisk = self._nested * self._typical_seconds > _THOROUGH_SECONDS
+        self._outer, self._inner = _BRISK if brisk else _THOROUGH
         self.proven = True
         self.ruled_out: set[Places] = set()
         """Points that could not be solved, but that are proven not to be the answer."""
@@ -39,13 +48,15 @@ class Search:
         size = math.prod(axis.size for axis in self.axes)
         # The innermost line is searched most often, so it goes to the axis that gains most by it.
         order = sorted(range(len(self.axes)), key=lambda index: (self._bisects(index), self.axes[index].size))
-        nested = math.prod(map(self._probes, order))
         if self._worth_enumerating(size, self._bisects(order[-1])):
             self.method, self.expected = "enumeration", size
             self.ledger.try_all(list(itertools.product(*(range(int(axis.size)) for axis in self.axes))))
             return
-        if nested <= _MOST_NESTED:
-            self.method, self.expected = "bisection" if self._bisects(order[-1]) else "line search", nested
+        if self._nested <= _MOST_NESTED:
+            self.method, self.expected = (
+                "bisection" if self._bisects(order[-1]) else "line search",
+                self._nested,
+            )
             self._nest(order, {}, 1)
         else:
             self.method, self.proven = "differential evolution", False
@@ -101,7 +112,7 @@ class Search:
             return count <= 2 * _SHORT_LINE or _within(points, seconds_at(place), *SMALL_GRIDS, CHEAP_GRID)
 
         trends = Trends(self.goal, index, ()) if inner else self.trends[index]
-        effort = _OUTER if inner else _INNER if repeats > 1 else _ALONE
+        effort = self._outer if inner else self._inner if repeats > 1 else _ALONE
         line = Line(
             Outlook(self.goal, index, trends, spans), probe, Costs(seconds_at, affordable), effort, not inner
         )
@@ -121,8 +132,7 @@ class Search:
             return np.array([_merit(trial) for trial in self.ledger.try_all(wanted)])
 
         population = 12 * len(self.axes)
-        seconds = self._seconds_at(tuple(axis.between(axis.first, axis.last) for axis in self.axes))
-        generations = int(min(max(30 / (population * seconds), 25), 300))
+        generations = int(min(max(30 / (population * self._typical_seconds), 25), 300))
         self.expected = population * generations
         differential_evolution(
             merits,  # type: ignore[arg-type]  # The stubs lack the vectorized form.
