@@ -114,10 +114,24 @@ def test_the_atom_of_a_customer_served_slowly_throughout():
     assert before - after == pytest.approx(found.measure("prob_empty") * math.exp(-0.8) * 1.4, abs=1e-6)
 
 
-def test_tails_fall_without_being_sorted():
-    found = solution(system({"type": "empirical", "samples": [0.3, 1, 1.7]}, 1.1, 2))
-    for name in ("wait", "sojourn", "workload"):
-        assert (np.diff(found.distribution(name).curve(np.linspace(0, 4, 41))) < 1e-9).all()
+@pytest.mark.parametrize("name", ["wait", "sojourn", "workload"])
+def test_a_curve_falls_and_follows_the_tails(name):
+    distribution = solution(system({"type": "empirical", "samples": [0.3, 1, 1.7]}, 1.1, 2)).distribution(
+        name
+    )
+    times = np.linspace(0, 6, 500)
+    curve = distribution.curve(times)
+    assert (np.diff(curve) < 1e-14).all()
+    assert curve[3::17] == pytest.approx(distribution.survival(times[3::17]).values, abs=1e-5)
+
+
+@pytest.mark.parametrize("threshold", [0.5, 1, 1.5])
+def test_customer_times_with_the_threshold_on_an_atom_or_a_sum(threshold):
+    oracle = discrete([0.5, 1], [1, 1], 1.5, threshold, 2)
+    found, times = solution(oracle.system), np.array([0.25, 0.4, 0.5, 0.75, 1])
+    for name in ("wait", "sojourn"):
+        expected = [getattr(oracle, name)(time) for time in times]
+        assert found.distribution(name).survival(times).values == pytest.approx(expected, abs=2e-6)
 
 
 def test_a_heavy_tail_has_quantiles_but_no_mean():

@@ -15,7 +15,7 @@ from sojourn.numerics.arrays import Floats
 from sojourn.numerics.piecewise import POINTS, TO_VALUES, Piecewise, basis, convolution_at, gauss_rule, merge
 
 TERMS = 10
-MOST_CELLS = 1024
+MOST_CELLS = 4096
 _SCALE_RATIO = 8.0
 _NORMS = 2.0 * np.arange(2 * TERMS) + 1
 

@@ -33,6 +33,7 @@ class Backlog:
         self.saving = (speed - 1) / speed
         """The share of its time that work saves by being done fast."""
         self.unlifted = 1 / (1 + self.saving * cycle.slow_time)
+        """The chance that the lift is 0."""
         self.idle = self.unlifted * self.fast_slack
         self.tolerance, self.floor = (3e-11, 1e-5) if self.law.smooth else (1e-7, 0.03)
         self._cycle_error = 16 * EPSILON / self.fast_slack + self.unlifted * self.saving * errors.slow_time
@@ -52,10 +53,8 @@ class Backlog:
         blur = self._profile.blur
         if blur is None:
             return self._cycle_error
-        heights = blur.values[:, 0]
-        return self._cycle_error + float(
-            (heights * (heights + blur.widths / (POINTS * self.law.moment(1)))).max()
-        )
+        heights, spans = blur.values[:, 0], blur.widths / (POINTS * self.law.moment(1))
+        return self._cycle_error + float((heights * (heights + spans)).max())
 
     def _scaled(self, equation: Equation, anchor: float, size: float) -> ScaledSolution:
         def unit(end: float) -> float | None:
@@ -129,9 +128,8 @@ class Backlog:
             fast = solution.covering(max(0.0, x - self.top), x)
             total += self.saving * (convolution_at(slow.value, fast.value, x) + self._slow_beyond[0].at(x))
             if with_error:
-                both = abs(convolution_at(slow.value, fast.error, x)) + abs(
-                    convolution_at(slow.error, fast.value, x)
-                )
+                pairs = (slow.value, fast.error), (slow.error, fast.value)
+                both = sum(abs(convolution_at(*pair, x)) for pair in pairs)
                 error += self.saving * (both + abs(self._slow_beyond[1].at(x)))
         return self.unlifted * total, self.unlifted * (abs(error) + self.shared_error * abs(total))
 
@@ -150,9 +148,8 @@ class Backlog:
         """The relative error of the mean and the variance."""
         weight = self.unlifted * self.saving
         mean = weight * self.errors.slow_work / self.mean
-        return 4 * (self._cycle_error + mean) + (
-            weight * self.errors.slow_square / self.variance if self.variance else 0.0
-        )
+        square = weight * self.errors.slow_square / self.variance if self.variance else 0.0
+        return 4 * (self._cycle_error + mean) + square
 
     def _fast_moment(self, order: int) -> float:
         moment = self.law.moment(order)
@@ -166,9 +163,7 @@ class Workload(SearchedTime):
         self.backlog = backlog
         self.smooth = backlog.law.smooth
         self.moment_error = backlog.moment_error
-        typical = (
-            backlog.mean / busy if self.smooth and backlog.law.moment(3) < math.inf else backlog.law.moment(1)
-        )
+        typical = backlog.mean / busy if backlog.variance < math.inf else backlog.law.moment(1)
         super().__init__(busy, typical, (1e-9, 1e-7) if self.smooth else (1e-6, 1e-5))
 
     @property

@@ -12,59 +12,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sojourn.models.workload_threshold import work
 from sojourn.models.workload_threshold.backlog import Backlog
+from sojourn.models.workload_threshold.extrapolation import Lattices
 from sojourn.models.workload_threshold.lattice import Lattice
 from sojourn.models.workload_threshold.search import SearchedTime
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.piecewise import Piecewise
-from sojourn.numerics.volterra import halving_steps
 
 _TAIL_AIM, _QUANTILE_AIM, _MOMENT_AIM = 4e-6, 4e-5, 4e-5
-_FIRST_ROWS = 16
-_MOST_ENTRIES = 2.6e7
-_MOST_STRETCH = 256
 _TABLE_ROUNDING = 2e-7
-
-
-class Lattices:
-    """Ever finer lattices, each built when first used, and extrapolation across them."""
-
-    first = 3
-    """The coarsest level with enough others below it for an error estimate."""
-
-    def __init__(self, backlog: Backlog) -> None:
-        self.backlog = backlog
-        rate, top = backlog.rate, backlog.top
-        # Under overload the slow phase is short, and the tables trade rows for columns.
-        cut = backlog.survival.between(0.0, top)
-        climb = rate * cut.moment() - 1
-        self.lasting = min(top, (top + 15 * cut.moment(1) / cut.moment()) / climb) if climb > 0 else top
-        stretch = min(top / self.lasting, _MOST_STRETCH)
-        self.ticks = round(top / self.lasting / stretch)
-        most = int(math.sqrt(_MOST_ENTRIES * stretch / (1 if self.lasting == top else 2)))
-        unit = work.common_unit(backlog.law, top, most)
-        self.steps = list(halving_steps(top, unit, _FIRST_ROWS * stretch, most))
-        # How much a level is trusted to improve on the last: less if atoms may fall between nodes.
-        self._gain = 3 if backlog.law.atoms().values.any() else 6
-        self._built: dict[int, Lattice] = {}
-
-    def __getitem__(self, level: int) -> Lattice:
-        if level not in self._built:
-            backlog, step = self.backlog, self.steps[level]
-            most = math.ceil(3 * self.lasting / step * self.ticks) + 8
-            self._built[level] = Lattice(backlog.survival, backlog.rate, backlog.top, step, self.ticks, most)
-        return self._built[level]
-
-    def extrapolated(self, of_level: Callable[[int], Floats], level: int) -> Floats:
-        return (4 * of_level(level) - of_level(level - 1)) / 3
-
-    def error(self, of_level: Callable[[int], Floats], level: int) -> Floats:
-        """The last change in the extrapolated value, or a share of the one before in case that was luck."""
-        fine, middle, coarse = (self.extrapolated(of_level, level - back) for back in range(3))
-        # Interpolation leaves a part of the squared step's term too irregular to extrapolate.
-        irregular = np.abs(fine - of_level(level)) / 6
-        return irregular + 1.5 * np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / self._gain)
 
 
 class CustomerTime(SearchedTime):
@@ -76,11 +32,12 @@ class CustomerTime(SearchedTime):
         self.speed, self.top = backlog.system.fast_speed, backlog.top
         self.level = Lattices.first
         self._delayed: dict[tuple[float, int], float] = {}
+        self._by_level: dict[int, Floats] = {}
         super().__init__(positive, backlog.law.moment(1), (_TAIL_AIM, _QUANTILE_AIM))
 
     @abstractmethod
     def chance_slow(self, lattice: Lattice, start: float, end: float, due: float, parts: int) -> float:
-        """P(start < w <= end, and the server is still slow when the fast speed would finish w on time)."""
+        """P(start < w <= end, and the server is still slow at the time (due - w) / (M - 1))."""
 
     @abstractmethod
     def slow_moments(self, lattice: Lattice) -> Floats:
@@ -154,10 +111,6 @@ class CustomerTime(SearchedTime):
         )
         return np.array([fast + delay, variance / self.speed**2 + spread])
 
-    @cached_property
-    def _by_level(self) -> dict[int, Floats]:
-        return {}
-
     def moment(self, index: int) -> tuple[float, float]:
         """The mean (0) or the variance (1), with its absolute error."""
         plain = float(self._moments(np.zeros(3))[index])
@@ -188,9 +141,12 @@ class CustomerTime(SearchedTime):
 
     @property
     def variance(self) -> float:
+        return self.moment(1)[0]
+
+    @cached_property
+    def moment_error(self) -> float:  # type: ignore[override]
         value, error = self.moment(1)
-        self.moment_error = error / value if value > 0 else 0.0
-        return value
+        return error / abs(value) if value else 0.0
 
 
 def _moment_sums(amounts: Floats, masses: Floats, averages: Floats) -> Floats:
@@ -279,7 +235,7 @@ class Sojourn(CustomerTime):
         return (
             np.concatenate([whole.edges[inside], [start, end], density.nodes.ravel()]),
             np.concatenate([atoms[inside], details, density.masses.ravel()]),
-            np.count_nonzero(inside) + 2,
+            int(inside.sum()) + 2,
         )
 
     def chance_slow(self, lattice: Lattice, start: float, end: float, due: float, parts: int) -> float:

@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.models.workload_threshold import work
-from sojourn.models.workload_threshold.ladder import LAYER, Ladder, ladder, tilt_for, times_exponential
+from sojourn.models.workload_threshold.ladder import LAYER, OVERHANG, ladder, tilt_for, times_exponential
 from sojourn.models.workload_threshold.spec import WorkloadThreshold
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.piecewise import Piecewise, convolution_at
-from sojourn.numerics.volterra import Equation, fewest_cells, halving_steps, solve_on_grid
+from sojourn.numerics.volterra import MOST_CELLS, Equation, fewest_cells, halving_steps, solve_on_grid
 
 _TOLERANCE = 3e-10
 _MOST_ATOMS = 4096
-_MOST_CELLS = 4096
 _UNDERFLOW = 1e-280
 
 
@@ -42,7 +41,7 @@ class Cycle(NamedTuple):
 def marks(system: WorkloadThreshold) -> Floats:
     """The amounts of work at which the solver needs a panel's edge."""
     rate, top = system.arrival_rate, system.threshold
-    lengths = np.array([system.service.moment(1), 1 / rate, top, *(top + LAYER / rate)])
+    lengths = np.array([system.service.moment(1), 1 / rate, top, OVERHANG * top, *(top + LAYER / rate)])
     return lengths[lengths > 0]
 
 
@@ -77,7 +76,7 @@ class _SlowPhase:
         self.load = self.rate * self.law.moment(1)
         # Work above the threshold ends the slow phase whatever its size, so the law may be cut there.
         survival, self.blur = work.profile(self.law, marks(system), 2 * self.top, _UNDERFLOW, _MOST_ATOMS)
-        self.ladder: Ladder = ladder(survival.having(self.rate * survival.values))
+        self.ladder = ladder(survival.having(self.rate * survival.values))
         self.tilt = tilt_for(self.ladder, self.top, _UNDERFLOW * self.rate)
         drained = self.ladder.drain.at(self.top) if self.ladder.drain else 0.0
         direct = self.rate * work.survival_at(self.law, self.top) - drained
@@ -91,11 +90,11 @@ class _SlowPhase:
             self.direct_excess = self.tilt.at(self.top, beyond, self.excess)
 
     def settled(self) -> tuple[Cycle, Cycle]:
-        unit = work.common_unit(self.law, self.top, _MOST_CELLS) or self._deciding_atom()
+        unit = work.common_unit(self.law, self.top, MOST_CELLS) or self._deciding_atom()
         fewest = max(8.0, fewest_cells(self.tilt.density, self.top))
         if unit is not None and 64 * unit >= self.top:
             fewest = max(fewest, self.top / unit)
-        steps = halving_steps(self.top, unit, fewest, _MOST_CELLS)
+        steps = halving_steps(self.top, unit, fewest, MOST_CELLS)
         last, _ = self._on_grid(next(steps))
         # With kinks, two grids may agree by chance, so the change before the last counts too.
         earlier = np.zeros(last.size) if self.law.smooth else np.full(last.size, math.inf)
@@ -152,7 +151,8 @@ class _SlowPhase:
         switch_error = relative + (
             edge_error * math.exp(-growth * top) / height / switches if switches else 0.0
         )
-        fast_errors = np.abs(values[3:6]) * (switch_error + np.array([0.0, 0.0, tilt.doubt]))
+        balance = abs(self.load - 1) * slow_errors[0] / switched if self.excess is None else 0.0
+        fast_errors = np.abs(values[3:6]) * (switch_error + np.array([0.0, balance, balance + tilt.doubt]))
         return values, np.array([*slow_errors, *fast_errors, edge_error])
 
     def _blur_error(self) -> float:

@@ -10,6 +10,8 @@ from sojourn.numerics.piecewise import WEIGHTS, Piecewise, nodes_between
 
 # In units of 1 / rate, the edges that follow exp(-rate x) until it is lost to rounding.
 LAYER = np.array([4.0, 8.0, 14.0, 22.0, 32.0, 44.0])
+# A grid's last cell may reach an eighth past the threshold.
+OVERHANG = 1.13
 
 
 class Ladder(NamedTuple):
@@ -93,8 +95,7 @@ class Tilt(NamedTuple):
 
 def tilt_for(ladder: Ladder, top: float, underflow: float) -> Tilt:
     """The tilt that gives the density mass 1 up to `top`, or none if a switch is not rare."""
-    # A grid's last cell may reach an eighth past the threshold.
-    reach = 1.13 * top
+    reach = OVERHANG * top
     density = ladder.density.between(0.0, min(reach, ladder.density.end))
     if ladder.growth:
         return Tilt(0.0, density)

@@ -29,7 +29,7 @@ def lattice_survival(survival: Piecewise, step: float, size: int) -> Floats:
     tails[1:] += slopes[:-1] / 4
     tails[:-1] -= slopes[1:] / 4
     tails[:2] += slopes[0] / 4 * np.array([-2, 1])
-    return tails[:size]
+    return np.asarray(tails[:size])
 
 
 def _arriving_work(tails: Floats, arrivals: float) -> Floats:
@@ -43,7 +43,7 @@ def _arriving_work(tails: Floats, arrivals: float) -> Floats:
         / damping
     )
     pmf[0] += 1
-    return pmf
+    return np.asarray(pmf)
 
 
 class Lattice:
@@ -86,7 +86,7 @@ class Lattice:
         upper = over > 0
         corner = flat[place + upper * (width + 1)]
         right, below = flat[place + 1], flat[place + width]
-        return (
+        return np.asarray(
             corner * np.abs(over)
             + right * np.where(upper, 1 - down, across)
             + below * np.where(upper, 1 - across, down)
@@ -107,7 +107,7 @@ class Lattice:
         points = np.array([headroom, headroom + time])
         gaps = exact(points) - np.interp(points / self.step, np.arange(rounded.size), rounded)
         unmoved = np.exp(-self.rate * (1 - self.fitting[0]) * time)
-        return self.rate * (self.from_threshold(time) * gaps[0] - unmoved * gaps[1])
+        return np.asarray(self.rate * (self.from_threshold(time) * gaps[0] - unmoved * gaps[1]))
 
     @cached_property
     def _integrals(self) -> tuple[Piecewise, Floats]:
@@ -117,7 +117,7 @@ class Lattice:
 
     def from_threshold(self, time: Floats) -> Floats:
         """`staying` with no headroom."""
-        return np.interp(time, self.times, self.staying[:, 0])
+        return np.asarray(np.interp(time, self.times, self.staying[:, 0]), np.float64)
 
     @cached_property
     def times(self) -> Floats:

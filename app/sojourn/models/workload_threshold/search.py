@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from sojourn.models.distributions import TimeDistribution
@@ -12,6 +13,7 @@ from sojourn.numerics.arrays import EPSILON, Estimate, Floats
 FARTHEST = 1e270
 _NEAREST = 1e-300
 _LEAST_TAIL = 1e-300
+_FIRST_CURVE_POINTS = 17
 
 
 class SearchedTime(TimeDistribution):
@@ -51,6 +53,25 @@ class SearchedTime(TimeDistribution):
                 self._tails.clear()
             found.append((self._known_tail(x), self.tail_error(x) if x > 0 else EPSILON))
         return Estimate(*np.array(found).reshape(-1, 2).T)
+
+    def curve(self, times: Floats) -> Floats:
+        """Computes the tail at ever more of these ascending times, until interpolation predicts it."""
+        known = np.unique(np.linspace(0, times.size - 1, _FIRST_CURVE_POINTS).astype(np.intp))
+        logs = np.empty(times.size)
+        logs[known] = self._log_tails(times[known])
+        left, right = known[:-1], known[1:]
+        while (wide := right - left > 1).any():
+            left, right = left[wide], right[wide]
+            middle = (left + right) // 2
+            guesses = PchipInterpolator(times[known], logs[known])(times[middle])
+            logs[middle] = self._log_tails(times[middle])
+            known = np.union1d(known, middle)
+            missed = np.abs(guesses - logs[middle]) * np.maximum(np.exp(logs[middle]), 1e-3) > 5e-6
+            left, right = np.append(left[missed], middle[missed]), np.append(middle[missed], right[missed])
+        return np.asarray(np.exp(PchipInterpolator(times[known], logs[known])(times)))
+
+    def _log_tails(self, times: Floats) -> Floats:
+        return np.log(np.maximum([self._known_tail(time) for time in times.tolist()], _LEAST_TAIL))
 
     def quantiles(self, levels: Floats) -> Estimate:
         return Estimate(*np.array([self._quantile(1 - level) for level in levels.tolist()]).reshape(-1, 2).T)

@@ -8,8 +8,9 @@ from sojourn.models.base import Solution
 from sojourn.models.distributions import Distribution
 from sojourn.models.workload_threshold import work
 from sojourn.models.workload_threshold.backlog import Backlog, Workload
-from sojourn.models.workload_threshold.customer import Lattices, Sojourn, Wait
+from sojourn.models.workload_threshold.customer import Sojourn, Wait
 from sojourn.models.workload_threshold.cycle import Cycle, solve_cycle
+from sojourn.models.workload_threshold.extrapolation import Lattices
 from sojourn.models.workload_threshold.spec import (
     MAX_CUSTOMER_THRESHOLD,
     MAX_SLOW_LOAD,
@@ -113,8 +114,7 @@ class WorkloadThresholdSolution(Solution):
 
     @cached_property
     def _wait(self) -> Wait:
-        lattices = self._lattices
-        return Wait(self._backlog, lattices, self._averages["prob_wait"])
+        return Wait(self._backlog, self._lattices, self._averages["prob_wait"])
 
     def _per_customer(self, name: str) -> tuple[float, float]:
         """One of those measures, with its relative error."""
