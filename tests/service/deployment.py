@@ -29,10 +29,10 @@ def simulation(customers=100_000_000):
 
 
 def sweep(servers=10):
-    """Half a second of work, in several chunks."""
+    """A third of a second of work, in several chunks."""
     return {
         "system": QUEUE | {"servers": servers},
-        "vary": {"arrival_rate": {"from": 1, "to": 9, "step": 0.002}},
+        "vary": {"arrival_rate": {"from": 1, "to": 9, "step": 0.003}},
         "measures": ["mean_wait", "sojourn.p99"],
     }
 

@@ -32,7 +32,7 @@ def assert_all_succeed(server, jobs):
         job = ended(server, location)
         assert job["status"] == "succeeded", job
         assert job["result"] == swept(servers)
-    print(f"{len(jobs)} jobs accepted, {len(jobs)} finished with the right result")
+    print(f"Jobs accepted, and finished with the right result: {len(jobs)}")
 
 
 @contextlib.contextmanager
@@ -78,7 +78,7 @@ def test_task_that_always_kills_its_worker_fails_alone(site):
 
     def kill_what_runs_it():
         # The sweep as a whole takes less time than this.
-        for solver in set(site.busy_solvers(before, 1.5)) - set(deaths):
+        for solver in set(site.busy_solvers(before, 1.0)) - set(deaths):
             solver.kill()
             deaths.append(solver)
         return site.http.get(poison).json()["status"] == "failed"

@@ -31,16 +31,6 @@ def site(backend):
         yield site
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
-def test_worker_memory_is_bounded(site):
-    # Each of these becomes a Python object of its own.
-    body = b'{"system": [' + b"[]," * 8_000_000 + b"[]]}"
-    reply = site.http.post("/v1/solve", content=body)
-    assert (reply.status_code, reply.json()["code"]) == (422, "limit_exceeded")
-    assert "memory" in reply.json()["detail"]
-    assert site.http.post("/v1/solve", json=fresh_solve()).status_code == 200
-
-
 async def flood(site, count, pause):
     """Requests at a steady rate, whatever the replies, with probes among them."""
     async with httpx.AsyncClient(base_url=site.api.url, trust_env=False, timeout=120) as http:
@@ -75,3 +65,25 @@ def test_ten_times_the_load_is_shed(site):
         assert reply.is_success or (reply.json()["code"], reply.headers["Retry-After"]) == ("overloaded", "1")
     assert {probe.status_code for probe in probes} == {200}
     assert memory() - before < 20 * MEBIBYTE
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_worker_memory_is_bounded(site):
+    # Each of these becomes a Python object of its own.
+    body = b'{"system": [' + b"[]," * 8_000_000 + b"[]]}"
+    reply = site.http.post("/v1/solve", content=body)
+    assert (reply.status_code, reply.json()["code"]) == (422, "limit_exceeded")
+    assert "memory" in reply.json()["detail"]
+    assert site.http.post("/v1/solve", json=fresh_solve()).status_code == 200
+
+
+def test_refused_bodies_do_not_pile_up(site):
+    def refuse(count):
+        for index in range(count):
+            assert (
+                site.http.post("/v1/solve", content=b"x%d" % index + b" " * 10 * MEBIBYTE).status_code == 400
+            )
+        return psutil.Process(site.api.process.pid).memory_info().rss
+
+    before = refuse(3)
+    assert refuse(12) - before < 50 * MEBIBYTE

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import re
 from collections.abc import Awaitable, Iterator
 from typing import TypeVar
@@ -30,6 +31,7 @@ BODIES_HELD = 4
 """All bodies in memory together may be this many times the largest one."""
 FREE_BYTES = 2**14
 """So much of each body is not counted, so that large uploads cannot shut out small requests."""
+COLLECT_AFTER_BYTES = 2**24
 WATCH_AFTER_SECONDS = 0.05
 
 _FORM = b"application/x-www-form-urlencoded"
@@ -42,6 +44,7 @@ class Intake:
     def __init__(self, settings: Settings) -> None:
         self._largest, self._seconds = settings.max_body_bytes, settings.request_timeout
         self._room = BODIES_HELD * self._largest
+        self._garbage = 0
 
     async def read(self, headers: Headers, receive: Receive) -> bytes:
         declared = headers.get(b"content-length")
@@ -70,14 +73,25 @@ class Intake:
             raise MalformedError(f"The body did not arrive within {self._seconds:g} s.") from None
         finally:
             self._room += size
+            chunks.clear()
 
     @contextlib.contextmanager
     def holding(self, body: bytes) -> Iterator[None]:
         self._room -= len(body)
         try:
             yield
+        except BaseException:
+            self._note_garbage(len(body))
+            raise
         finally:
             self._room += len(body)
+
+    def _note_garbage(self, size: int) -> None:
+        """A failed request's traceback holds its body in a cycle, and Python counts objects, not bytes."""
+        self._garbage += size
+        if self._garbage > COLLECT_AFTER_BYTES:
+            self._garbage = 0
+            asyncio.get_running_loop().call_later(0.01, gc.collect)
 
     def _too_large(self) -> TooLargeError:
         return TooLargeError(

@@ -1,6 +1,8 @@
 """The Prometheus metrics of one API process."""
 
-from prometheus_client import Counter, Gauge, Histogram
+from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
+
+disable_created_metrics()  # type: ignore[no-untyped-call]
 
 REQUESTS = Counter("sojourn_requests_total", "Requests answered.", ["route", "status"])
 DURATION = Histogram(

@@ -17,6 +17,8 @@ from sojourn.runtime.wire import DONE, PROBLEM, ROUND, Message, decode, encode, 
 from sojourn.runtime.work import Work
 from sojourn.spec.parsing import parse, validate
 
+LEAST_PRIORITY = 19
+
 
 class Verbs:
     """A process's state is at most one plan, which is driven by `begin`, `fetch`, `store` and `resume`."""
@@ -96,6 +98,10 @@ def confine(memory_bytes: int, niceness: int) -> None:
     """Bound this process's memory, and let it give way to others."""
     os.nice(niceness)
     if sys.platform == "linux":
+        if niceness == LEAST_PRIORITY:
+            # However nice, a process keeps its core to the end of its time slice. In this class it does not.
+            with contextlib.suppress(OSError):
+                os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         # What is loaded already is shared with the other processes, and is not counted.
         limit = memory_bytes + int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
         _, hard = resource.getrlimit(resource.RLIMIT_DATA)
