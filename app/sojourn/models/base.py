@@ -75,7 +75,7 @@ class System(Spec):
 
         `quantity` is a measure; a distribution, for all its tails and quantiles; `service_level`; or
         `stability`, which moves up when a stable system stays stable. The answer may rest on which options
-        and types of law are present, but not on their numbers. None is always safe.
+        are in use and on the types of law, but on no other number. None is always safe.
         """
         return None
 

@@ -141,7 +141,7 @@ class TransformedCount(CountDistribution):
     def _tabulate(self, most: int, tail: float) -> Table:
         """A table that reaches `most` terms, or a tail below `tail`."""
         if self._table is None:
-            guess = self.mean + 1.2 * math.log(1 / tail) * math.sqrt(max(self.variance, 0)) + 16
+            guess = self.mean + 1.05 * math.log(1 / tail) * math.sqrt(max(self.variance, 0)) + 12
             self._table = self._make_table(max(self._least_size, int(min(most, guess, 4096))))
         while self._table.pmf.size < most and self._table.tails[-1] >= tail:
             self._table = self._make_table(min(most, 4 * self._table.pmf.size))

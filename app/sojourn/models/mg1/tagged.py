@@ -1,7 +1,7 @@
 """Waiting customers as they move up the queue, each weighted by exp(-s x time waited so far).
 
 A rest lasts until enough customers are present, so a wait can depend on the number who arrive behind.
-That number matters only while it is below `threshold - 1`, and is carried as the coefficients of a power series.
+That number matters only below `threshold - 1`, and is carried as the coefficients of a power series.
 """
 
 import math
@@ -36,7 +36,7 @@ class Clock:
         self.cycle, self.s, self.transforms = cycle, s, transforms
         self.width = cycle.threshold - 1
         self._spent: dict[int, Complexes] = {}
-        self._totals: dict[int, Complexes] = {}
+        self._transforms: dict[tuple[int, int], Complexes] = {}
         self._matrices: dict[int, Complexes] = {}
 
     @cached_property
@@ -58,11 +58,13 @@ class Clock:
         series = np.pad(self.by_number_behind(values), ((0, 0), (0, self.width)))
         return series[:, np.arange(self.width) - np.arange(self.width)[:, None]]
 
+    def transform(self, law: Law, order: int = 1) -> Complexes:
+        if (id(law), order) not in self._transforms:
+            self._transforms[id(law), order] = self.transforms(law, self.s, order)
+        return self._transforms[id(law), order]
+
     def total(self, law: Law | None) -> Complexes:
-        if id(law) not in self._totals:
-            tail = self.transforms(law, self.s, 1) if law else 0.0
-            self._totals[id(law)] = 1 - self.s * tail
-        return self._totals[id(law)]
+        return 1 - self.s * self.transform(law) if law else np.ones_like(self.s)
 
     def spent(self, law: Law | None) -> Complexes:
         """1 less the transform, at `marked`."""
@@ -80,7 +82,7 @@ class Clock:
         """For a further vacation or an idle gap: 1 less its weight, that as a matrix, and its inverse."""
         cycle, s = self.cycle, self.s
         if cycle.multiple and cycle.vacation:
-            total, marked = s * self.transforms(cycle.vacation, s, 1), self.spent(cycle.vacation)
+            total, marked = s * self.transform(cycle.vacation), self.spent(cycle.vacation)
         else:
             total, marked = s / (s + cycle.rate), self.marked / (s + cycle.rate)[:, None]
         return total, self.matrix(marked), self.matrix(1 / marked)

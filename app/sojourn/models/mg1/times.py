@@ -1,7 +1,7 @@
 """The distributions of wait and sojourn, from their transform."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from sojourn.models.mg1.atoms import known_parts, spacings
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue
 from sojourn.models.mg1.generating import Functions, Transforms, exact_transforms, moment_transforms
-from sojourn.models.mg1.tagged import circle_behind
+from sojourn.models.mg1.tagged import Clock, circle_behind
 from sojourn.models.mg1.waits_finite import FiniteWaits
 from sojourn.models.mg1.waits_unlimited import UnlimitedWaits
 from sojourn.models.survival import FIRST_REACH
@@ -68,27 +68,26 @@ class Times:
         self.waits, self.cycle, self.measures = waits, waits.cycle, measures
         self.served, self.triggers = served, triggers / served
         self.left_out = waits.left_out / served if isinstance(waits, FiniteWaits) else 0.0
-        self._computed: dict[tuple[complex, int], tuple[Complexes, Complexes]] = {}
+        self._computed: dict[tuple[complex, int], dict[str, Complexes]] = {}
 
-    def _evaluate(self, s: Complexes, transforms: Transforms) -> tuple[Complexes, Complexes]:
+    def _clocks(self, s: Complexes, transforms: Transforms) -> Iterator[Clock]:
         step = max(1, int(_MEMORY // self.waits.memory))
-        parts = [self.waits(s[start : start + step], transforms) for start in range(0, s.size, step)]
-        first, others = np.concatenate(parts, axis=1) / self.served
-        return first, others
+        return (Clock(self.cycle, s[start : start + step], transforms) for start in range(0, s.size, step))
+
+    def _survival_transforms(self, clock: Clock) -> tuple[Complexes, Complexes]:
+        first, others = self.waits(clock)
+        first, others = first / self.served + self.left_out, others / self.served
+        wait = (1 - first - others) / clock.s
+        return wait, wait + first * clock.transform(self.cycle.first) + others * clock.transform(
+            self.cycle.service
+        )
 
     def _survival_transform(self, name: str, s: Complexes) -> Complexes:
         key = (complex(s[0]), s.size)
         if key not in self._computed:
-            self._computed[key] = self._evaluate(s, exact_transforms)
-        first, others = self._computed[key]
-        first = first + self.left_out
-        waiting = (1 - first - others) / s
-        if name == "wait":
-            return waiting
-        cycle = self.cycle
-        if cycle.first is cycle.service:
-            return waiting + (first + others) * cycle.service.transform(s, 1)
-        return waiting + first * cycle.first.transform(s, 1) + others * cycle.service.transform(s, 1)
+            parts = [self._survival_transforms(clock) for clock in self._clocks(s, exact_transforms)]
+            self._computed[key] = dict(zip(("wait", "sojourn"), np.concatenate(parts, axis=1), strict=True))
+        return self._computed[key][name]
 
     def _moments_on_a_circle(self) -> _Spread:
         cycle, mean = self.cycle, self.measures["mean_wait"]
@@ -102,7 +101,8 @@ class Times:
             firsts = {}
 
             def transform(s: Complexes) -> Complexes:
-                first, others = self._evaluate(s, moment_transforms)
+                parts = [self.waits(clock) for clock in self._clocks(s, moment_transforms)]
+                first, others = np.concatenate(parts, axis=1) / self.served
                 firsts[float(s[0].real)] = first
                 return (first + others + self.left_out) * np.exp(s * centre) if centre else first + others
 

@@ -215,6 +215,6 @@ class FiniteWaits:
             carried = block
         return waits[0], waits[1]
 
-    def __call__(self, s: Complexes, transforms: Transforms) -> Waits:
-        clock, limit = Clock(self.cycle, s, transforms), self.cycle.limit
+    def __call__(self, clock: Clock) -> Waits:
+        limit = self.cycle.limit
         return self._with_limit(clock, limit) if limit else self._without_limit(clock)

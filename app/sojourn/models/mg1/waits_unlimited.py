@@ -50,14 +50,17 @@ class UnlimitedWaits:
         forms = self._closed_forms(Functions(self.cycle, self.boundary, circle.gaps))
         return [circle.coefficients(values).values for values in forms]
 
-    def _by_little(self, s: Complexes, transforms: Transforms) -> list[Complexes]:
+    def _functions(self, clock: Clock) -> Functions:
+        gap = clock.s / self.cycle.rate
+        return Functions(self.cycle, self.boundary, gap, lambda law, _, order: clock.transform(law, order))
+
+    def _by_little(self, functions: Functions) -> list[Complexes]:
         """The weight at the threshold's position when a rest ends, and `late_waits`."""
-        gap = s / self.cycle.rate
-        inner = np.abs(1 - gap) < self.inner_radius
-        forms = list(self._closed_forms(Functions(self.cycle, self.boundary, gap, transforms)))
+        inner = np.abs(functions.y) < self.inner_radius
+        forms = list(self._closed_forms(functions))
         if inner.any():
             for values, series in zip(forms, self._series, strict=True):
-                values[inner] = polynomial(series, 1 - gap[inner])
+                values[inner] = polynomial(series, functions.y[inner])
         return forms
 
     def _at_checks(self, s: Complexes, transforms: Transforms) -> Complexes:
@@ -103,13 +106,12 @@ class UnlimitedWaits:
             waiting.wait_through(cycle.vacation)
         return waits[0], waits[1]
 
-    def __call__(self, s: Complexes, transforms: Transforms) -> Waits:
-        cycle = self.cycle
+    def __call__(self, clock: Clock) -> Waits:
+        cycle, functions = self.cycle, self._functions(clock)
         if cycle.threshold == 1 and cycle.limit is None and cycle.first is cycle.service:
             # Nothing divides by y, and the first customer need not be told from the others.
-            return np.zeros_like(s), Functions(cycle, self.boundary, s / cycle.rate, transforms).late_waits
-        clock = Clock(cycle, s, transforms)
-        release, late = self._by_little(s, transforms)
+            return np.zeros_like(clock.s), functions.late_waits
+        release, late = self._by_little(functions)
         if cycle.threshold == 1:
             first = release * clock.total(cycle.setup)
             return first, late - first
