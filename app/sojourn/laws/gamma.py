@@ -33,6 +33,8 @@ class GammaForm(Form):
         logarithm: Complexes = special.log1p(z)
         if order == 0:
             return np.exp(-self.shape * logarithm)
+        if order == 1 and np.abs(z).min() > EPSILON:
+            return np.asarray(special.expm1(-self.shape * logarithm) / -s)
         ratio = np.divide(logarithm, z, out=np.ones_like(z), where=np.abs(z) > EPSILON)
         values: Complexes = (self.mean * ratio) ** order * exp_remainder(self.shape * logarithm, order)
         return values if order == 1 else values + self.mean**2 / self.shape * log_remainder(z)
