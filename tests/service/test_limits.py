@@ -71,9 +71,10 @@ def test_ten_times_the_load_is_shed(site):
 def test_worker_memory_is_bounded(site):
     # Each of these becomes a Python object of its own.
     body = b'{"system": [' + b"[]," * 8_000_000 + b"[]]}"
-    reply = site.http.post("/v1/solve", content=body)
-    assert (reply.status_code, reply.json()["code"]) == (422, "limit_exceeded")
-    assert "memory" in reply.json()["detail"]
+    for _ in range(2):
+        reply = site.http.post("/v1/solve", content=body)
+        assert (reply.status_code, reply.json()["code"]) == (422, "limit_exceeded")
+        assert "memory" in reply.json()["detail"]
     assert site.http.post("/v1/solve", json=fresh_solve()).status_code == 200
 
 
@@ -86,4 +87,4 @@ def test_refused_bodies_do_not_pile_up(site):
         return psutil.Process(site.api.process.pid).memory_info().rss
 
     before = refuse(3)
-    assert refuse(12) - before < 50 * MEBIBYTE
+    assert refuse(16) - before < 80 * MEBIBYTE

@@ -194,7 +194,7 @@ def test_unknown_routes_and_methods(site):
 def test_models_lists_the_catalog_and_the_service_limits(site):
     catalog = site.http.get("/v1/models").json()
     assert catalog["limits"].pop("service")["max_body_bytes"] == LARGEST
-    assert catalog == sojourn.models()
+    assert catalog == sojourn.catalog()
 
 
 @pytest.mark.parametrize("authorization", ["", "Bearer", "Bearer wrong", f"Basic {KEY}", f"Bearer {KEY}x"])

@@ -1,6 +1,7 @@
 """What a solver process can be asked to do. Parsing and encoding happen here, away from the event loop."""
 
 import contextlib
+import gc
 import os
 import resource
 import sys
@@ -34,7 +35,10 @@ class Verbs:
         try:
             return verb(*message[1:])
         except Exception as error:
-            return failure(as_problem(error))
+            outcome = failure(as_problem(error))
+        # What the traceback held may be in a cycle, and would count against the next request's memory.
+        gc.collect()
+        return outcome
 
     def answer(self, *parts: bytes) -> Message:
         """Compute a whole request."""

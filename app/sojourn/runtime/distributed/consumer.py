@@ -36,6 +36,13 @@ def consume(settings: Settings, lane: Lane, reports: int) -> None:
         os.write(reports, " ".join([str(os.getpid()), *words]).encode() + b"\n")
 
     def run(task_id: str) -> None:
+        try:
+            attempt(task_id)
+        except MemoryError:
+            # Celery would shut the whole lane down. This way only the process is replaced.
+            os._exit(1)
+
+    def attempt(task_id: str) -> None:
         holder, message = secrets.token_hex(8), None
         # Whatever fails here, the replica sends the task again.
         with contextlib.suppress(RedisError):
