@@ -154,7 +154,7 @@ class TransformedCount(CountDistribution):
             return self._tail_function(-special.expm1(-s))
 
         scale = max(self.mean, LONGEST_TABLE) if math.isfinite(self.mean) else LONGEST_TABLE
-        return Inverter(transform, scale, 1e-10, 1e-9, self._noise, most_terms=1 << 16, finest=2.0)
+        return Inverter(transform, scale, 1e-10, 1e-9, self._noise, most_terms=1 << 19, finest=2.0)
 
     def head(self, max_points: int) -> Head:
         table = self._tabulate(max_points, NEGLIGIBLE_TAIL)

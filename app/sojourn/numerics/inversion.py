@@ -48,7 +48,7 @@ class Inverse(NamedTuple):
         return self.truncation + self.rounding
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _filters(terms: int) -> tuple[Floats, Floats]:
     """Weights that fall from 1 to 0 as an integrated Kaiser window, and their excess over a coarser set."""
 

@@ -192,7 +192,7 @@ class Times:
 
     def distribution(self, name: str) -> TransformedTime:
         cycle = self.cycle
-        most_terms = int(min(1 << 21, _WORK / self.waits.cost))
+        most_terms = int(min(1 << 20, _WORK / self.waits.cost))
         if most_terms < _LEAST_TERMS:
             raise LimitExceededError(
                 "Wait and sojourn distributions cost too much for a queue this long with these options. "
