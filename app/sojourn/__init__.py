@@ -10,15 +10,12 @@ from typing import TYPE_CHECKING
 from sojourn import errors
 
 __version__ = "0.1.0"
-__all__ = ["Client", "batch", "errors", "fit", "models", "optimize", "simulate", "solve", "sweep"]
+__all__ = ["Client", "batch", "catalog", "errors", "fit", "optimize", "simulate", "solve", "sweep"]
 
 if TYPE_CHECKING:
     from sojourn.client import Client
-    from sojourn.library import batch, fit, models, optimize, simulate, solve, sweep
+    from sojourn.library import batch, catalog, fit, optimize, simulate, solve, sweep
 else:
-    # Python binds a subpackage's name here once, on its first import. `models` must stay the function.
-    import_module("sojourn.models")
-    del globals()["models"]
 
     def __getattr__(name):
         if name not in __all__:

@@ -1,20 +1,19 @@
 """The library's functions, answered by a running service."""
 
 import contextlib
-import json
 import os
 import random
 import time
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
-from pathlib import Path
 from typing import Any, Self
 
 import httpx
 
 from sojourn import errors
+from sojourn.files.content import Timings, as_json, as_query, file_content
 
 Json = dict[str, Any]
 Progress = Callable[[float], None]
@@ -99,17 +98,13 @@ class Client:
         """The reply of `solve`, estimated by simulation."""
         return self._compute("simulate", request)
 
-    def fit(self, data: bytes | str | os.PathLike[str] | Iterable[float], **options: Any) -> Json:
+    def fit(self, data: Timings, **options: Any) -> Json:
         """A time law from a file's content, a `pathlib.Path` to the file, or the timings themselves."""
-        given = {
-            name: str(value).encode(errors="replace").decode()
-            for name, value in options.items()
-            if value is not None
-        }
+        content, query = file_content(data), as_query(options)
         headers = {"Content-Type": "application/octet-stream"}
-        return self._send("POST", "v1/fit", content=_file_content(data), params=given, headers=headers)[1]
+        return self._send("POST", "v1/fit", content=content, params=query, headers=headers)[1]
 
-    def models(self) -> Json:
+    def catalog(self) -> Json:
         """Each model with its schema, measures, limits and an example."""
         return self._send("GET", "v1/models")[1]
 
@@ -117,7 +112,7 @@ class Client:
         headers = {"Content-Type": "application/json"}
         if self._jobs and operation in _LONG_WORK:
             headers |= {"Prefer": "respond-async", "Idempotency-Key": uuid.uuid4().hex}
-        submission = {"content": _encoded(request), "headers": headers}
+        submission = {"content": as_json(request), "headers": headers}
         status, body = self._send("POST", f"v1/{operation}", **submission)
         if status != httpx.codes.ACCEPTED:
             return body
@@ -214,34 +209,3 @@ def _retry_after(response: httpx.Response, default: float) -> float:
     with contextlib.suppress(ValueError, TypeError):
         return max(0.0, (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds())
     return default
-
-
-def _encoded(value: Any) -> bytes:
-    try:
-        text = json.dumps(value, default=_plain, separators=(",", ":"))
-        if "NaN" in text or "Infinity" in text:
-            # JSON has neither. As text they reach their field, which refuses them or opens a last bucket.
-            text = json.dumps(json.loads(text, parse_constant=str))
-    except (TypeError, ValueError, RecursionError) as error:
-        raise errors.InvalidError(f"The request cannot be written as JSON: {error}.") from error
-    return text.encode()
-
-
-def _plain(value: Any) -> Any:
-    """The library takes numpy's values and any mapping, so the client does too."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return dict(value)
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, bytes) else float(value)
-
-
-def _file_content(data: Any) -> bytes:
-    if isinstance(data, os.PathLike):
-        try:
-            return Path(data).read_bytes()
-        except OSError as error:
-            raise errors.MalformedError(f"{data} cannot be read: {error.strerror}.") from error
-    if isinstance(data, bytes | bytearray | memoryview):
-        return bytes(data)
-    return data.encode(errors="replace") if isinstance(data, str) else _encoded(data)

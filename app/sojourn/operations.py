@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from sojourn.errors import SojournError
+from sojourn.files.formats import MAX_JSON_VALUES, MAX_ROWS
 from sojourn.fitting import FitOptions, fit
 from sojourn.laws import LAW_LIMITS
 from sojourn.models import reply
@@ -147,6 +148,7 @@ def catalog() -> dict[str, Any]:
             "constraints": planning.MAX_MEASURES,
         },
         "simulate": {"customers": MAX_CUSTOMERS},
+        "fit": {"rows": MAX_ROWS, "json_values": MAX_JSON_VALUES},
         "batch": {"requests": planning.MAX_BATCH_ITEMS, "listed_terms": planning.MAX_BATCH_TERMS},
     }
     # A copy in JSON's own types, which the caller may change.

@@ -44,7 +44,7 @@ def test_the_client_answers_as_the_library_does(client, operation):
 
 
 def test_the_client_lists_the_models(client):
-    assert client.models()["models"] == sojourn.models()["models"]
+    assert client.catalog()["models"] == sojourn.catalog()["models"]
 
 
 @pytest.mark.parametrize(

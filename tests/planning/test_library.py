@@ -18,8 +18,10 @@ import os, sys
 before = dict(os.environ)
 import sojourn
 assert not {"numpy", "scipy", "pydantic", "httpx"} & set(sys.modules)
-from sojourn.models import registry
-assert len(sojourn.models()["models"]) == len(registry.MODELS)
+import sojourn.client
+assert not {"numpy", "scipy"} & set(sys.modules)
+import sojourn.models.registry
+assert len(sojourn.catalog()["models"]) == len(sojourn.models.registry.MODELS)
 assert not {"fastapi", "celery", "redis"} & set(sys.modules)
 assert dict(os.environ) == before
 """
@@ -42,9 +44,9 @@ def same_types(left, right):
 
 def test_replies_hold_only_the_types_of_json():
     study = {"system": ERLANG | {"arrival_rate": 2}, "vary": {"servers": span(1, 5)}}
-    examples = [model["example"] for model in sojourn.models()["models"]]
+    examples = [model["example"] for model in sojourn.catalog()["models"]]
     replies = [
-        sojourn.models(),
+        sojourn.catalog(),
         sojourn.sweep(study),
         sojourn.optimize(study | {"minimize": {"wait.p99": 1, "servers": 1}}),
         sojourn.simulate({"system": SYSTEM, "customers": 2_000}),
@@ -64,7 +66,7 @@ def test_numpy_values_and_any_mapping_are_taken():
 
 @pytest.mark.parametrize("name", ["solve", "batch", "sweep", "optimize", "simulate", "fit"])
 @pytest.mark.parametrize(
-    "value", [None, 3, "text", b"\xff", [object()], {1: None}, {"system": {1}}, object()]
+    "value", [None, 3, "text", b"\xff", [object()], {1: None}, {"system": {1j}}, object()]
 )
 def test_bad_input_raises_a_problem_of_the_caller(name, value):
     with pytest.raises(SojournError) as caught:
@@ -82,8 +84,9 @@ def test_fit_takes_a_file_in_any_form(tmp_path):
 
 
 def test_the_catalog_states_every_limit_and_is_the_callers_own():
-    catalog = sojourn.models()
-    assert set(catalog["limits"]) == {"laws", "report", "sweep", "optimize", "simulate", "batch"}
+    catalog = sojourn.catalog()
+    assert set(catalog["limits"]) == {"laws", "report", "sweep", "optimize", "simulate", "fit", "batch"}
+    assert catalog["limits"]["fit"]["rows"] == 5_000_000
     assert (catalog["limits"]["sweep"]["points"], catalog["limits"]["batch"]["requests"]) == (100_000, 10_000)
     catalog["models"][0]["example"]["system"].clear()
-    assert sojourn.models()["models"][0]["example"]["system"]
+    assert sojourn.catalog()["models"][0]["example"]["system"]

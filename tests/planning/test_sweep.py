@@ -153,9 +153,16 @@ def test_csv_keeps_every_digit_and_every_row():
     assert unstable[2].startswith("unstable: The queue grows without bound")
 
 
-@pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\tx", "\rx", "  =1"])
-def test_csv_text_is_never_a_formula(text):
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        *((text, f"'{text}") for text in ("=1+1", "+A1", "-A1", "@SUM(A1)", "  =1")),
+        ("\tx", r"\tx"),
+        ("\r=1", r"'\r=1"),
+    ],
+)
+def test_csv_text_is_never_a_formula(text, shown):
     row = {"parameters": {text: 1}, "error": {"code": text, "detail": 'a,"b"\n=2'}}
     table = to_csv({"columns": {"parameters": [text], "measures": []}, "rows": [row]})
     header, cells = csv.reader(io.StringIO(table, newline=""))
-    assert (header[0], cells[1]) == (f"'{text}", f'\'{text}: a,"b"\n=2')
+    assert (header[0], cells[1]) == (shown, shown + r': a,"b"\n=2')

@@ -1,8 +1,6 @@
 """One run of a command: asks this process or a service, and prints the reply in the form asked for."""
 
 import base64
-import csv
-import io
 import signal
 import sys
 from collections.abc import Callable, Mapping
@@ -14,8 +12,8 @@ from sojourn.cli import tables, views
 from sojourn.cli.requests import Edits, build_request, read_bytes
 from sojourn.cli.terminal import EXIT_CODES, print_json, progress_bar, warn
 from sojourn.errors import InvalidError
-from sojourn.planning.table import to_csv
-from sojourn.spec.echo import did_you_mean, printable, quoted
+from sojourn.planning.table import to_csv, write_csv
+from sojourn.spec.echo import did_you_mean, quoted
 
 Json = dict[str, Any]
 
@@ -57,7 +55,7 @@ class Session:
     def models(self, name: str | None, example: bool) -> None:
         if example and name is None:
             raise InvalidError("Name the model, as in: sojourn models mg1 --example")
-        catalog = self._ask("models", None)
+        catalog = self._ask("catalog", None)
         if name is None:
             self._print("models", catalog)
             return
@@ -79,7 +77,7 @@ class Session:
 
             with Client(self.url, on_progress=on_progress) as client:
                 method: Callable[..., Json] = getattr(client, operation)
-                return method() if operation == "models" else method(request, **(options or {}))
+                return method() if operation == "catalog" else method(request, **(options or {}))
 
     def _print(self, kind: str, reply: Json) -> None:
         if self.as_json:
@@ -87,12 +85,18 @@ class Session:
             return
         if self.as_csv:
             # As bytes, so that Windows does not double the line ends.
-            written = to_csv(reply) if kind == "sweep" else _csv(tables.FOR_CSV[kind](reply))
-            typer.echo(written.encode(errors="replace"), nl=False)
+            typer.echo(_as_csv(kind, reply).encode(errors="replace"), nl=False)
         else:
             views.VIEWS[kind](reply)
         sys.stdout.flush()
         warn(tables.warnings_in(reply))
+
+
+def _as_csv(kind: str, reply: Json) -> str:
+    if kind == "sweep":
+        return to_csv(reply)
+    table = tables.FOR_CSV[kind](reply)
+    return write_csv(table.header, table.rows)
 
 
 def _in_process(
@@ -100,21 +104,8 @@ def _in_process(
 ) -> Json:
     from sojourn import operations
 
-    if operation == "models":
+    if operation == "catalog":
         return operations.catalog()
     if operation == "fit":
         request = {"data": base64.b64encode(request).decode(), "options": dict(options)}
     return operations.run(operations.plan(operation, request), on_progress)
-
-
-def _csv(table: tables.Table) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerows([_inert(cell) for cell in row] for row in (table.header, *table.rows))
-    return text.getvalue()
-
-
-def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet will not run as a formula."""
-    if not isinstance(cell, str):
-        return cell
-    return ("'" if cell.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(cell)

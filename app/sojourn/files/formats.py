@@ -15,6 +15,7 @@ from sojourn.files.telemetry import is_telemetry, read_telemetry
 from sojourn.files.text import decode
 
 MAX_ROWS = 5_000_000
+MAX_JSON_VALUES = 10_000_000
 
 _JSON_START = re.compile(r'\s*+(?://.*+\s*+)*+(?:\{\s*+["}/]|\[\s*+(?:[-\d."{\[\]]|null|NaN|Infinity|//))')
 _FILE_NAME = re.compile(r"[^\n]{1,300}\.(?:csv|tsv|txt|json|jtl|prom)", re.IGNORECASE)
@@ -28,9 +29,9 @@ def read_measurements(data: bytes, reading: Reading) -> Measurements:
     text = decode(data, options.encoding, names)
     if not text or text.isspace():
         raise InvalidError("The file is empty: send timings as CSV, JSON or Prometheus text.")
-    if text.count("\n") > MAX_ROWS or (_JSON_START.match(text) and text.count(",") > 2 * MAX_ROWS):
+    if text.count("\n") > MAX_ROWS or (_JSON_START.match(text) and text.count(",") > MAX_JSON_VALUES):
         raise LimitExceededError(
-            f"The limit is {MAX_ROWS:,} lines, or {2 * MAX_ROWS:,} values of JSON: send a part."
+            f"The limit is {MAX_ROWS:,} lines, or {MAX_JSON_VALUES:,} values of JSON: send a part."
         )
     if _FILE_NAME.fullmatch(text):
         raise InvalidError(

@@ -1,30 +1,35 @@
-"""A sweep's reply as CSV."""
+"""Tables as CSV, a sweep's among them."""
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+from sojourn.spec.echo import printable
+
+
+def write_csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    """A null is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_inert, header))
+    writer.writerows([_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    return text.getvalue()
 
 
 def to_csv(reply: Mapping[str, Any]) -> str:
-    """One line a row: its parameters, its measures, then `error` and `warnings`. A null is an empty cell."""
+    """One line a row: its parameters, its measures, then `error` and `warnings`."""
     parameters, measures = reply["columns"]["parameters"], reply["columns"]["measures"]
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow([_inert(name) for name in (*parameters, *measures, "error", "warnings")])
-    for row in reply["rows"]:
-        found, error = row.get("measures", {}), row.get("error")
-        writer.writerow(
-            [
-                *(row["parameters"][name] for name in parameters),
-                *(found.get(name) for name in measures),
-                _inert(_described(error)) if error else "",
-                _inert(" ".join(map(_described, row.get("warnings", ())))),
-            ]
+    rows = (
+        (
+            *map(row["parameters"].get, parameters),
+            *map(row.get("measures", {}).get, measures),
+            _described(row["error"]) if "error" in row else None,
+            " ".join(map(_described, row["warnings"])) if "warnings" in row else None,
         )
-    return text.getvalue()
+        for row in reply["rows"]
+    )
+    return write_csv((*parameters, *measures, "error", "warnings"), rows)
 
 
 def _described(problem: Mapping[str, Any]) -> str:
@@ -33,6 +38,4 @@ def _described(problem: Mapping[str, Any]) -> str:
 
 def _inert(text: str) -> str:
     """Text that a spreadsheet will show, and not run as a formula."""
-    return (
-        "'" + text if text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS) else text
-    )
+    return ("'" if text.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(text)
