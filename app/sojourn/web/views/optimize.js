@@ -76,7 +76,7 @@ function rankingCard(bench, search, { best, runners_up, evaluated, proven_optima
   );
 }
 
-function results(bench, search, reply, { points = [], charts, notes = [] } = {}) {
+function results(bench, search, reply, { charts, notes = [] } = {}) {
   const { best } = reply;
   const figure = (name, value, digits) => ({
     label: named(bench, name).label,
@@ -87,8 +87,7 @@ function results(bench, search, reply, { points = [], charts, notes = [] } = {})
   const objective = isItsOwnObjective(search)
     ? []
     : [{ label: goal.label, value: goal.format(best.objective) }];
-  const atBest = { ...best.result.measures, ...points.find(({ isBest }) => isBest)?.values };
-  const limited = limitedMeasures(search).map((name) => figure(name, atBest[name]));
+  const limited = limitedMeasures(search).map((name) => figure(name, best.measures[name]));
   const warnings = [...(reply.warnings ?? []), ...best.result.warnings].map(({ detail }) => detail);
   const row = (point) => [...Object.values(point.parameters), point.objective];
   return {
@@ -109,7 +108,7 @@ async function survey(bench, work, search, best) {
     const ground = await work.job("Mapping", "sweep", asked);
     const points = ground.rows.map((row) => judge(row, search, best));
     const charts = landscapeCards(bench, search, points, (parameters) => adopt(bench, parameters));
-    return { points, charts, csv: () => sweepCsv(ground) };
+    return { charts, csv: () => sweepCsv(ground) };
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
     return { notes: [`The cost map failed. ${error.detail}`] };
