@@ -146,7 +146,9 @@ def test_a_heavy_tail_has_quantiles_but_no_mean():
         )
 
 
-@pytest.mark.parametrize(("rate", "threshold", "speed"), [(1.1, 100, 2), (40, 10, 80), (1e-9, 100, 2)])
+@pytest.mark.parametrize(
+    ("rate", "threshold", "speed"), [(1.1, 100, 2), (40, 10, 80), (1e4, 5, 2e4), (1e-9, 100, 2)]
+)
 def test_service_takes_the_time_that_the_server_is_busy(rate, threshold, speed):
     found = solution(system(EXPONENTIAL, rate, threshold, speed))
     sojourn, error = found.distribution("sojourn").moment(0)

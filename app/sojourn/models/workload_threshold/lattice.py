@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from sojourn.numerics.arrays import Floats
-from sojourn.numerics.piecewise import Piecewise
+from sojourn.numerics.piecewise import Piecewise, gauss_rule
 
 Table = NDArray[np.float32]
 
 _GONE = 1e-13
 _SPARE = 3
+_FEW_STEPS = 8
+_SHARES, _SHARE_WEIGHTS = gauss_rule(64)
 
 
 def lattice_survival(survival: Piecewise, step: float, size: int) -> Floats:
@@ -53,7 +55,7 @@ class Lattice:
     """
 
     def __init__(
-        self, survival: Piecewise, rate: float, top: float, step: float, ticks: int, most: int
+        self, survival: Piecewise, rate: float, top: float, step: float, ticks: int, most: int, atoms: bool
     ) -> None:
         """Headroom grows by `step` once in `ticks` rows. The tables end at `most` rows."""
         self.top, self.step, self.tick = top, step, step / ticks
@@ -65,7 +67,9 @@ class Lattice:
         rows = min(most, (size - 1) * ticks)
         tables = np.zeros((2, rows + 2, size), np.float32)
         count = 0
-        for count, pair in zip(range(1, rows + 1), _rows(tails, rate * self.tick, ticks), strict=False):
+        for count, pair in zip(
+            range(1, rows + 1), _rows(tails, rate * self.tick, ticks, atoms), strict=False
+        ):
             tables[:, count - 1, : pair[0].size] = pair
             if pair[0][-1] < _GONE:
                 break
@@ -133,7 +137,20 @@ class Lattice:
             ],
             axis=1,
         )
-        return np.array([np.interp(amounts, lengths[::-1], row[::-1]) for row in means])
+        if self.tick == self.step:
+            return np.array([np.interp(amounts, lengths[::-1], row[::-1]) for row in means])
+        # The slow phase is short next to the amounts, so sums vary slowly and means do not.
+        powers, amounts = np.array([[1], [2]]), np.maximum(amounts, 1e-9 * self.tick)
+        sums = means * np.maximum(lengths, 0) ** powers
+        found = np.array([np.interp(amounts, lengths[::-1], row[::-1]) for row in sums]) / amounts**powers
+        small = amounts[amounts < _FEW_STEPS * self.step, None]
+        shares = np.minimum(self.horizon / small, 1) * _SHARES
+        terms = self.look_up(table, self.top - small + 0 * shares, small * shares) * shares / _SHARES
+        found[:, amounts < _FEW_STEPS * self.step] = (
+            terms @ _SHARE_WEIGHTS,
+            2 * (terms * shares) @ _SHARE_WEIGHTS,
+        )
+        return np.asarray(found)
 
     def averages_at_threshold(self, amounts: Floats) -> Floats:
         """The same for `staying` with no headroom, whatever the amount."""
@@ -144,7 +161,7 @@ class Lattice:
         return np.array([plain / amounts, np.minimum(2 * weighted / amounts**2, 1.0)])
 
 
-def _rows(tails: Floats, arrivals: float, ticks: int) -> Iterator[tuple[Floats, Floats]]:
+def _rows(tails: Floats, arrivals: float, ticks: int, atoms: bool) -> Iterator[tuple[Floats, Floats]]:
     """The rows of both tables. Each is one column shorter than that of a step before."""
     kernels = np.array([_arriving_work(tails, arrivals), -np.diff(tails, prepend=1.0)])
     staying = np.ones(tails.size)
@@ -155,7 +172,13 @@ def _rows(tails: Floats, arrivals: float, ticks: int) -> Iterator[tuple[Floats, 
             spectra = fft.rfft(kernels[:, : staying.size], size)
         spectrum = fft.rfft(staying, size)
         later, joining = fft.irfft(spectra * spectrum, size)[:, : staying.size]
-        yield staying, joining
+        if ticks == 1 or atoms:
+            yield staying, joining
+        else:
+            # Headroom that comes in lumps is ahead of the true one, then behind. A slope can undo that.
+            ahead = (1 + 1 / ticks) / 2 + (count - 1) // ticks - count / ticks
+            evened = staying - ahead * np.gradient(staying)
+            yield evened, fft.irfft(spectra[1] * fft.rfft(evened, size), size)[: staying.size]
         count += 1
         # Work that would fit only the headroom about to open has crossed the threshold already.
         staying = later if count % ticks else later[1:] - staying[0] * kernels[0, 1 : staying.size]
