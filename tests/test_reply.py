@@ -60,3 +60,10 @@ def test_a_distribution_of_another_model_is_refused_by_name():
     with pytest.raises(InvalidError) as caught:
         solve(MODELS["mg1"].system.example, distributions=["wait", "workload"])
     assert caught.value.errors[0]["pointer"] == "/report/distributions/1"
+
+
+def test_a_heavy_tails_curve_still_shows_the_bulk():
+    system = {"model": "mg1", "arrival_rate": 0.2, "service": {"type": "pareto", "scale": 1, "shape": 1.5}}
+    curve = solve(system, distributions=["sojourn"], curve_points=100)["distributions"]["sojourn"]["curve"]
+    assert curve[-1]["p"] == pytest.approx(1e-4, rel=0.01)
+    assert sum(row["p"] > 0.01 for row in curve) > 25

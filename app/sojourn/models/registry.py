@@ -33,7 +33,7 @@ def solution_of(system: System) -> Solution:
     system.require_stable()
     solution = MODELS[system.model].solver(system)
     for path, law in system.laws().items():
+        solution.exact &= law.exact
         for code, detail in law.assumptions():
-            solution.exact = False
             solution.warn(code, f"{path}: {detail}")
     return solution

@@ -16,6 +16,7 @@ from sojourn.numerics.arrays import EPSILON
 Reply = dict[str, Any]
 
 CURVE_END = 0.9999
+HEAVY_TAIL = 50
 SMOOTH_TARGETS = (1e-8, 1e-6)
 KINKED_TARGETS = (1e-5, 1e-4)
 COUNT_TARGETS = (1e-8, 1e-4)
@@ -181,11 +182,15 @@ def _require_numbers(what: str, values: Any) -> None:
 
 
 def _curve(name: str, distribution: TimeDistribution, points: int) -> list[Reply]:
-    """P(X > t) at even steps, from 0 to where a ten-thousandth of the positive times remain."""
+    """P(X > t) from 0 to where a ten-thousandth of the positive times remain."""
     positive = float(distribution.survival(np.zeros(1)).values[0])
-    level = min(1 - positive * (1 - CURVE_END), 1 - 1e-12)
-    end = float(distribution.quantiles(np.array([level])).values[0])
+    levels = np.minimum(1 - positive * np.array([0.5, 1 - CURVE_END]), 1 - 1e-12)
+    median, end = distribution.quantiles(levels).values.tolist()
     times = np.linspace(0, end if 0 < end < math.inf else 1.0, points)
+    if 0 < HEAVY_TAIL * median < end < math.inf:
+        # Even steps would put the whole bulk between the first two points.
+        knee = max(median, end * 1e-6)
+        times = knee * np.expm1(np.linspace(0, math.log1p(end / knee), points))
     tails = distribution.curve(times)
     _require_numbers(f"the curve of {name}", tails)
     return _pairs(times.tolist(), np.minimum.accumulate(tails.clip(0, 1)).tolist())
