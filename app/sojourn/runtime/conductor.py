@@ -12,6 +12,8 @@ from sojourn.runtime.work import PLANNED, Lane, Work
 
 PLANS_AT_ONCE = 4
 """For requests, and as many again for jobs. One wide plan can keep every worker busy."""
+PLANNER_NICENESS = 10
+"""Small plans need a planner too, so it must not starve on a busy machine."""
 
 Progress = Callable[[float], None]
 
@@ -32,7 +34,7 @@ class Conductor:
 
     def __init__(self, backend: Backend, nursery: Nursery, settings: Settings, for_jobs: bool) -> None:
         self._backend, self._for_jobs = backend, for_jobs
-        self._planners = Pool(nursery, PLANS_AT_ONCE, settings.bulk_niceness)
+        self._planners = Pool(nursery, PLANS_AT_ONCE, min(settings.bulk_niceness, PLANNER_NICENESS))
 
     @property
     def places(self) -> int:

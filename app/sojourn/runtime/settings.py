@@ -52,7 +52,7 @@ class Settings(BaseSettings):
     job_ttl: Seconds = 86400
     drain_timeout: Seconds = 30
     lease: Annotated[Seconds, Field(ge=2)] = 10
-    bulk_niceness: Annotated[int, Field(ge=0, le=19)] = 10
+    bulk_niceness: Annotated[int, Field(ge=0, le=19)] = 19
 
     max_body_bytes: Annotated[int, Field(ge=1)] = 64 * MEBIBYTE
     cache_bytes: Annotated[int, Field(ge=0)] = 64 * MEBIBYTE
