@@ -229,3 +229,13 @@ def test_every_claimed_trend_holds(seed):
         for name in parsed.measures():
             if trend := parsed.trend(field, name):
                 assert (trend * np.diff([row[name] for row in found]) >= -1e-13).all(), (field, name)
+
+
+@pytest.mark.parametrize("rate", [1e-9, 0.5, 0.8])
+def test_a_limit_of_1000_that_is_seldom_reached(rate):
+    system = mg1(rate, exponential(1), service_limit=1000)
+    reply = solve(system, distributions=["in_system", "served_per_busy_period"], max_points=40)
+    assert reply["measures"]["mean_in_queue"] == pytest.approx(rate**2 / (1 - rate), rel=1e-9, abs=0)
+    present, served = (found["pmf"] for found in reply["distributions"].values())
+    assert present == pytest.approx((1 - rate) * rate ** np.arange(len(present)), abs=1e-12)
+    assert served[1] == pytest.approx(1 / (1 + rate), rel=1e-6)

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn.models.mg1.atoms import chance_to_start_at_once
-from sojourn.models.mg1.chain import folding, visits_with_limit
+from sojourn.models.mg1.chain import Visits, clipping, folding, visits_with_limit
 from sojourn.models.mg1.cycle import Cycle, Rest
 from sojourn.models.mg1.totals import Totals
 from sojourn.numerics.arrays import Floats
+
+_NEVER = 1e-20
 
 
 class Boundary(NamedTuple):
@@ -23,14 +25,28 @@ class Boundary(NamedTuple):
     error: float
 
 
+def _visits(cycle: Cycle, limit: int) -> tuple[Visits, float, float]:
+    """The chain's visits, the cycles that it skips for each of its own, and its error."""
+    low = cycle.threshold - cycle.floor
+    # A queue that never comes near a large limit needs far fewer levels than folding does.
+    room = 64
+    while 2 * (low + room) <= low + limit:
+        visits, removed = visits_with_limit(cycle, limit, clipping(cycle, low + room))
+        if removed < _NEVER * min(1.0, cycle.load(cycle.service)) ** 3:
+            return visits, 0.0, 0.0
+        # Doubling the room at best squares the overflow, so a large one needs no further tries.
+        room = room * 2 if min(removed, 1.0) ** (limit / room / 2) < _NEVER**0.5 else limit
+    activity, ladder = folding(cycle, limit, low + limit)
+    visits, removed = visits_with_limit(cycle, limit, activity)
+    # By Wald's identity, the cycles that folding skipped are those that would undo what it removed.
+    return visits, removed / cycle.drift, ladder.error
+
+
 def boundary_of(cycle: Cycle) -> Boundary:
     limit = cycle.limit
     if limit is None:
         return Boundary(cycle.rest_from_empty(), np.empty(0), 1.0, 0.0, 0.0)
-    activity, ladder = folding(cycle, limit, cycle.threshold + limit - cycle.floor)
-    visits, removed = visits_with_limit(cycle, limit, activity)
-    # By Wald's identity, the cycles that folding skipped are those that would undo what it removed.
-    skipped = removed / cycle.drift
+    visits, skipped, error = _visits(cycle, limit)
     share = 1 / (1 + skipped)
     served = visits.served * share
     served[limit] += skipped * share
@@ -38,7 +54,7 @@ def boundary_of(cycle: Cycle) -> Boundary:
     # Arrivals must balance services. Nothing above enforces that, so it checks the whole solution.
     unused = (1 - cycle.load(cycle.service)) * float(served @ np.arange(limit, -1, -1))
     stalled = float(rest.stalls.sum()) * (cycle.load(cycle.vacation) if cycle.multiple else 1)
-    error = ladder.error + abs((unused + stalled) / cycle.drift - 1)
+    error += abs((unused + stalled) / cycle.drift - 1)
     if cycle.floor:
         return Boundary(rest, served, 0.0, 1.0, error)
     left_behind = (skipped + float(visits.ends[1:].sum())) * share
