@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import sojourn
 from sojourn.errors import InvalidError
 from sojourn.fitting import fit
 from sojourn.models.request import SolveRequest
@@ -54,7 +55,7 @@ def test_a_law_with_a_unit_cannot_be_pasted_into_the_wrong_one():
         assert pasted(reply["law"], unit).moment(1) == pytest.approx(mean, rel=1e-14)
     for entry in reply["fits"]:
         assert pasted(entry["law"]).moment(1) == pytest.approx(entry["mean"] / 1000, rel=1e-8)
-    with pytest.raises(InvalidError, match="ambiguous"):
+    with pytest.raises(InvalidError, match=r'ambiguous.*as in "1e-09/s"'):
         pasted(reply["law"], None)
     assert "unit_unknown" in codes(fitted([100, 200]))
 
@@ -116,6 +117,16 @@ def test_a_histogram_keeps_its_counts_and_takes_the_mean_of_its_sum(share, beyon
     assert law.survival(np.array(BOUNDS)) == pytest.approx(1 - reached[:-1] / reached[-1], abs=1e-11)
     assert reply["summary"]["count"] == reached[-1]
     assert ("open_bucket" in codes(reply)) == bool(beyond)
+
+
+@pytest.mark.parametrize("total", [3.601, 3.7, 5, 8, 12, 40, 1e4])
+def test_an_open_bucket_is_still_an_assumption_once_pasted(total):
+    reply = fitted(exposition([10, 40, 140, 190, 195, 197, 200], total))
+    assert [warning["code"] for warning in reply["warnings"]].count("open_bucket") == 1
+    system = {"model": "mg1", "arrival_rate": 80 / total, "service": reply["law"]}
+    solved = sojourn.solve({"system": system, "time_unit": "s"})
+    assert solved["measures"]["utilization"] == pytest.approx(0.4, rel=1e-10)
+    assert codes(solved) == {"open_bucket"}
 
 
 def test_buckets_recover_the_law_that_filled_them():

@@ -11,7 +11,8 @@ from sojourn.files.names import Condition, conditions, folded, matching, names_a
 from sojourn.spec.echo import did_you_mean, listed, quoted
 
 _NO_TIMING = re.compile(
-    r"(?:^| )(?:id|index|no|row|time ?stamp|ts|date|start|end|status|code|count|bytes)(?: |$)"
+    r"(?:^| )(?:id|index|no|row|time ?stamp|ts|date|start|end|status|code|count|bytes"
+    r"|errors?|failed|timeout)(?: |$)"
 )
 
 

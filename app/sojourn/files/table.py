@@ -19,7 +19,7 @@ from sojourn.files.layout import (
     rows_of,
 )
 from sojourn.files.measurements import Reading, Samples, bad_option
-from sojourn.files.names import folded, split_unit
+from sojourn.files.names import folded, names_a_timing, split_unit
 from sojourn.spec.echo import quoted
 
 MOST_SUMMARY_ROWS = 8
@@ -37,6 +37,7 @@ _SUMMARIES = {
     "mean",
 }
 _SUMMARIES_OR_LABELS = {"median", "min", "max", "count"}
+_NAME = re.compile(r"[^\W\d]\S*(?: \S+)?")
 _FOOTER = re.compile(r"\(\d+ rows?(?: affected)?\)")
 _HOURS_AND_MINUTES = re.compile(r"\bh?h:mm(?!:)", re.IGNORECASE)
 
@@ -89,6 +90,7 @@ class _Table:
         self.spanning: list[int] = []
         self.above = max((row.line for row in [*layout.titles, layout.header] if row), default=0)
         self.left_out["above the table"] = [row.line for row in layout.titles if self._may_be_data(row)]
+        self._doubt_header()
         self._take_row_of_units()
 
     def _may_be_data(self, title: Row) -> bool:
@@ -98,6 +100,20 @@ class _Table:
             header is not None and self.reading.options.column is None and 1 < title.filled == header.filled
         )
         return guessed or title.timings > 0
+
+    def _doubt_header(self) -> None:
+        """Two lone names above the numbers may be a title and a header, or a header and a bad row."""
+        header, titles = self.layout.header, self.layout.titles
+        if not (header and titles) or self.reading.options.column or header.filled > 1:
+            return
+        name, title = self.names[self.index], "".join(titles[-1].cells).strip()
+        recognised = names_a_timing(name) or split_unit(name)[1]
+        if titles[-1].line + 1 == header.line and _NAME.fullmatch(title) and not recognised:
+            self.reading.warn(
+                "header_assumed",
+                f"Took {quoted(name)} on line {header.line} as the header, and {quoted(title)} as a title. "
+                f"If line {header.line} is a bad row, give column.",
+            )
 
     def _take_row_of_units(self) -> None:
         first = self.layout.sample[0] if self.layout.sample else None

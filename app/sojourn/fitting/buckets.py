@@ -15,10 +15,8 @@ from sojourn.errors import InvalidError
 from sojourn.files.measurements import Buckets, Reading
 from sojourn.numerics.arrays import Floats
 
-# An exponential tail of mean 1, as a staircase.
-_TAIL_EDGES = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6.5, 8, 10, 12])
-_TAIL_MASSES = -np.diff(np.append(np.exp(-_TAIL_EDGES[:-1]), 0.0))
-_TAIL_EDGES /= _TAIL_MASSES @ (_TAIL_EDGES[1:] + _TAIL_EDGES[:-1]) / 2
+# The least width of the step that opens the tail, as a share of the last bound.
+_THINNEST_STEP = 1e-5
 # The open bucket has no width to take a share of. Its reach follows the share's odds, and above even odds
 # this power of them, so that a large sum goes mostly to the tail, and a slight excess does not.
 _TAIL_POWER = 3
@@ -81,8 +79,8 @@ def law_of(buckets: Buckets, reading: Reading) -> dict[str, Any]:
         reading.warn(
             "open_bucket",
             f"{100 * share:.3g}% of the timings lie above the last bound, {lows[-1]:g}{unit}. "
-            "They are assumed to fall off exponentially, with a mean of "
-            f"{lows[-1] + spread.reach(log_odds):.4g}{unit} that agrees with the sum. "
+            "They are assumed to fall off about exponentially, with a mean of "
+            f"{lows[-1] + spread.excess(log_odds):.4g}{unit} that agrees with the sum. "
             "High percentiles and the variance rest on this.",
         )
     return _histogram(*spread.cut(log_odds))
@@ -98,12 +96,28 @@ class _Spread:
         self.beyond = float(counts[~closed].sum())
 
     def reach(self, log_odds: float) -> float:
-        """How far past the last bound the open bucket's timings lie, on average."""
+        """The scale of the open bucket's exponential tail."""
         return float(self.bounds[-1]) / 2 * math.exp(max(log_odds, _TAIL_POWER * log_odds))
+
+    def tail(self, log_odds: float) -> tuple[float, float, float]:
+        """The width of an exponential tail's first step, the share in that step, and the share past it.
+
+        A histogram law's open bucket falls on as across the bucket before it, so this step hands it the
+        tail. The law thus keeps its "+Inf", and every reply that uses it repeats the assumption.
+        """
+        start, reach = float(self.bounds[-1]), self.reach(log_odds)
+        # The law lets the tail reach no further past its last bound than that bound itself.
+        width = max(_THINNEST_STEP * start, reach - start)
+        return width, -math.expm1(-width / reach), math.exp(-width / reach)
+
+    def excess(self, log_odds: float) -> float:
+        """How far past the last bound the open bucket's timings lie, on average."""
+        width, within, past = self.tail(log_odds)
+        return within * width / 2 + past * (width + self.reach(log_odds))
 
     def total(self, log_odds: float) -> float:
         inside = self.counts @ (self.lows + expit(log_odds) * self.widths)
-        return float(inside + self.beyond * (self.bounds[-1] + self.reach(log_odds)))
+        return float(inside + self.beyond * (self.bounds[-1] + self.excess(log_odds)))
 
     def cut(self, log_odds: float) -> tuple[Floats, Floats]:
         share = float(expit(log_odds))
@@ -113,12 +127,14 @@ class _Spread:
             counts = np.outer(counts, [1 - share, share]).ravel()
             needed = (counts > 0) | (np.arange(counts.size) % 2 == 1)
             bounds, counts = bounds[needed], counts[needed]
-        if self.beyond:
-            bounds = np.append(bounds, bounds[-1] + self.reach(log_odds) * _TAIL_EDGES[1:])
-            counts = np.append(counts, self.beyond * _TAIL_MASSES)
         # Twelve digits keep the law legible. Pieces too thin for them join their neighbour.
-        edges, positions = np.unique([float(f"{bound:.12g}") for bound in bounds], return_inverse=True)
-        return edges, np.bincount(positions, counts).astype(float)
+        bounds, positions = np.unique([float(f"{bound:.12g}") for bound in bounds], return_inverse=True)
+        counts = np.bincount(positions, counts).astype(float)
+        if self.beyond:
+            width, within, past = self.tail(log_odds)
+            bounds = np.append(bounds, [bounds[-1] + width, math.inf])
+            counts = np.append(counts, [self.beyond * within, self.beyond * past])
+        return bounds, counts
 
 
 def _counts(counts: Floats) -> list[float]:

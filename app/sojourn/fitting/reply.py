@@ -123,8 +123,10 @@ def _summary_of_law(written: Json, size: float | None, least: Any, greatest: Any
         law = _built(written)
     except (InvalidError, LimitExceededError) as error:
         raise type(error)(f"The measurements make no valid law: {error.detail}.") from None
+    told = {warning["code"] for warning in reading.warnings}
     for code, detail in law.assumptions():
-        reading.warn(code, detail)
+        if code not in told:
+            reading.warn(code, detail)
     mean = law.moment(1)
     quantiles = _quantiles(law, np.array(list(LEVELS.values())))
     return _summary(size, mean, max(law.moment(2) - mean**2, 0.0), quantiles, least, greatest)

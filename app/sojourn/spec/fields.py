@@ -79,9 +79,10 @@ class Quantity:
             # Zero is the same in every unit.
             units.saw_plain |= number != 0
             if units.refuse_plain and number != 0:
+                written = f"{number:.12g}{'s' if self.dimension == 'time' else '/s'}"
                 refuse(
-                    "this plain number is ambiguous, because other quantities have units: "
-                    'give it a unit too, or set "time_unit" at the top of the request'
+                    "this plain number is ambiguous, because other quantities have units: give it one too, "
+                    f'as in "{written}", or set "time_unit" at the top of the request, as in "s"'
                 )
         if self.sign == "positive" and number <= 0:
             refuse("give a number above 0")
