@@ -1,6 +1,7 @@
 """Builds a request from a file and the flags that change it."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -13,6 +14,11 @@ from sojourn.spec.echo import quoted
 
 Json = dict[str, Any]
 Fit = Callable[[bytes, Mapping[str, str]], Json]
+
+_DOTTED = (
+    re.compile(r"(vary)\.(.+?)(\.(?:from|to|step|values))?"),
+    re.compile(r"(minimize|maximize|system\..+\.values)\.(.+)()"),
+)
 
 
 class Edits(NamedTuple):
@@ -66,8 +72,17 @@ def _value(written: str) -> Any:
     return text if text[:1] in ("", ":") else read_request(text.encode(errors="replace"), allow_yaml=True)
 
 
+def _keys(place: str) -> list[str]:
+    """The names of varied fields, terms and percentiles hold dots of their own."""
+    for pattern in _DOTTED:
+        if parts := pattern.fullmatch(place):
+            above, name, below = parts.groups("")
+            return [*above.split(".", MAX_DEPTH), name, *below.split(".", MAX_DEPTH)[1:]]
+    return place.split(".", MAX_DEPTH)
+
+
 def _put(request: Any, place: str, value: Any) -> None:
-    keys = place.split(".", MAX_DEPTH)
+    keys = _keys(place)
     holder = request
     for depth, key in enumerate(keys, 1):
         if isinstance(holder, list) and key in map(str, range(len(holder))):
