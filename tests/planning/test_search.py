@@ -277,3 +277,18 @@ def test_a_wide_range_of_costly_sizes_is_approached_from_below(monkeypatch):
     system = ERLANG | {"arrival_rate": 3, "service": {"type": "erlang", "mean": 1, "shape": 2}}
     assert sojourn.optimize(staffing(3, system=system))["proven_optimal"]
     assert max(sizes) < 150
+
+
+def test_an_occupancy_cap_is_bisected_with_abandonment():
+    # Patience as long as service makes the number present Poisson, so 1,000 of 1,177 servers are busy.
+    patient = ERLANG | {"arrival_rate": 1000, "patience": {"type": "exponential", "mean": 1}}
+    reply = sojourn.optimize(
+        {
+            "system": patient,
+            "vary": {"servers": span(1, 100_000)},
+            "minimize": {"servers": 1},
+            "subject_to": [{"measure": "utilization", "max": 0.85}],
+        }
+    )
+    assert (reply["best"]["parameters"], reply["proven_optimal"]) == ({"servers": 1177}, True)
+    assert reply["evaluated"] <= 20

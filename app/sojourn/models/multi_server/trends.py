@@ -68,7 +68,8 @@ def _table(options: Options) -> dict[str, dict[str, Trend]]:
         servers |= _moves(1, "service_level")
     if not (options.patience and (options.capacity or options.population)):
         servers |= _moves(0 if unlimited else 1, "throughput")
-    if unlimited:
+    # The idle share is Erlang B's, times the chance that nobody waits. Both grow with the servers.
+    if not options.population:
         servers |= _moves(-1, "utilization")
 
     patience = {name: way for name, way in fuller.items() if name != "prob_abandon"}
