@@ -5,6 +5,7 @@ from typing import Any, Literal, NoReturn, get_args
 from pydantic_core import PydanticCustomError
 
 from sojourn.errors import InvalidError, LimitExceededError, SojournError, at
+from sojourn.spec import places
 from sojourn.spec.fields import Quantity, Units
 
 Dimension = Literal["time", "rate", "none"]
@@ -14,7 +15,7 @@ _SIGNED = {name: Quantity(name, "any") for name in get_args(Dimension)}
 
 
 def pointer(*path: str | int) -> str:
-    return "".join("/" + str(key).replace("~", "~0").replace("/", "~1") for key in path)
+    return places.pointer(path)
 
 
 def fail(where: str, detail: str, kind: type[SojournError] = InvalidError) -> NoReturn:

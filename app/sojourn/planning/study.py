@@ -15,8 +15,7 @@ from sojourn.planning.fields import find_field
 from sojourn.planning.quantities import Quantity, read_quantity
 from sojourn.planning.request import StudyRequest
 from sojourn.spec.fields import Units
-from sojourn.spec.parsing import problem_of
-from sojourn.spec.units import unit_name
+from sojourn.spec.parsing import problem_of, units_of
 
 Kind = TypeVar("Kind", bound=StudyRequest)
 Read = TypeVar("Read")
@@ -103,7 +102,7 @@ def read_study(kind: type[Kind], raw: Any, read_rest: Callable[[Kind, Study], Re
         study = Study(request, units)
         return study, read_rest(request, study)
 
-    units = Units(_named_unit(raw))
+    units = units_of(raw)
     study, rest = read(units)
     if study.time_unit is None and units.saw_text:
         if units.saw_plain:
@@ -114,11 +113,3 @@ def read_study(kind: type[Kind], raw: Any, read_rest: Callable[[Kind, Study], Re
 
 def _landmarks(axis: Axis) -> tuple[float, ...]:
     return axis.first, axis.last, axis.between(axis.first, axis.last)
-
-
-def _named_unit(raw: Any) -> str:
-    try:
-        return unit_name(raw["time_unit"])
-    except (LookupError, TypeError, ValueError, AttributeError):
-        # There is none, or the field itself will be refused.
-        return Units.name

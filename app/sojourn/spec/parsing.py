@@ -10,7 +10,7 @@ from sojourn.spec.fields import Spec, TimeUnit, Units
 from sojourn.spec.problems import problem_of
 from sojourn.spec.units import unit_name
 
-__all__ = ["Request", "parse", "problem_of", "validate"]
+__all__ = ["Request", "parse", "problem_of", "units_of", "validate"]
 
 
 class Request(Spec):
@@ -23,13 +23,17 @@ class Request(Spec):
 RequestType = TypeVar("RequestType", bound=Request)
 
 
+def units_of(raw: object) -> Units:
+    """The context in which to read a request. A bad `time_unit` is left for its field to report."""
+    if isinstance(raw, Mapping) and isinstance(name := raw.get("time_unit"), str):
+        with contextlib.suppress(ValueError):
+            return Units(unit_name(name))
+    return Units()
+
+
 def parse(kind: type[RequestType], raw: object) -> RequestType:
     """Validate `raw`. Written units with no `time_unit` set it to seconds."""
-    units = Units()
-    if isinstance(raw, Mapping) and isinstance(name := raw.get("time_unit"), str):
-        # A bad name is reported by the field itself.
-        with contextlib.suppress(ValueError):
-            units.name = unit_name(name)
+    units = units_of(raw)
     try:
         request = kind.model_validate(raw, context=units)
         if request.time_unit is None and units.saw_text:
