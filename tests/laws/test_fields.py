@@ -10,6 +10,7 @@ from sojourn.errors import InvalidError, LimitExceededError
 from sojourn.laws import LAW_LIMITS
 from sojourn.spec.parsing import parse
 from tests.laws.cases import Holder, make
+from tests.support import solve
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -191,6 +192,42 @@ def test_an_open_bucket_carries_on_the_decay_and_says_so():
 
 def test_an_open_bucket_after_an_empty_one_exceeds_its_bound_by_that_bound():
     assert make("histogram", bounds=[1, 2, math.inf], counts=[0, 0, 5]).moment(1) == 4
+
+
+TWO_PERCENTILES = {"type": "percentiles", "values": {"50": 0.2, "99": 0.8}}
+THREE_PERCENTILES = {"type": "percentiles", "values": {"50": 0.2, "90": 0.4, "99": 0.8}}
+
+
+def mixed(share):
+    components = [TWO_PERCENTILES, THREE_PERCENTILES]
+    return {"type": "mixture", "components": components, "probabilities": [1 - share, share]}
+
+
+@pytest.mark.parametrize(
+    ("service", "exact"),
+    [
+        (TWO_PERCENTILES, True),
+        (mixed(0), True),
+        (mixed(0.5), False),
+        (THREE_PERCENTILES, False),
+        (TWO_PERCENTILES | {"mean": 0.25}, False),
+        ({"type": "percentiles", "values": {"50": 0.2}, "mean": 0.25}, False),
+        ({"type": "percentiles", "values": {"50": 0.2, "max": 0.8}}, False),
+        ({"type": "histogram", "bounds": [0.2, "+Inf"], "counts": [9, 1]}, False),
+    ],
+)
+def test_only_two_percentiles_alone_assume_a_tail_and_stay_exact(service, exact):
+    reply = solve({"model": "mg1", "arrival_rate": 1, "service": service}, distributions=[])
+    assert reply["accuracy"]["exact"] is exact
+    assert {warning["code"] for warning in reply["warnings"]} in ({"assumed_tail"}, {"open_bucket"})
+
+
+def test_atoms_are_shared_and_cannot_be_changed():
+    law = make("empirical", samples=[1, 2, 2])
+    for first, second in zip(law.atoms(), law.atoms(), strict=True):
+        assert np.shares_memory(first, second)
+        with pytest.raises(ValueError, match="read-only"):
+            first[0] = 0
 
 
 def test_an_empty_open_bucket_assumes_nothing():

@@ -23,7 +23,7 @@ class Counts(NamedTuple):
 
 
 class Atoms(NamedTuple):
-    """The values, ascending and distinct, that have a probability of their own."""
+    """The values, ascending and distinct, that have a probability of their own. They may be read-only."""
 
     values: Floats
     masses: Floats
@@ -47,8 +47,9 @@ class Law(Spec):
     def transform(self, s: Complexes, order: int = 0) -> Complexes:
         """The Laplace transform, for Re s >= 0 and an array of any shape.
 
-        Order 0 is E[exp(-sX)]. Order 1 is (1 - order 0) / s and order 2 is (E[X] - order 1) / s;
-        these keep their relative accuracy as s goes to 0.
+        Order 0 is E[exp(-sX)], to absolute accuracy only: for the digits of a tiny value at a real s, use
+        `arrivals`. Order 1 is (1 - order 0) / s and order 2 is (E[X] - order 1) / s; these keep their
+        relative accuracy as s goes to 0.
         """
 
     @abstractmethod
@@ -82,3 +83,8 @@ class Law(Spec):
     def assumptions(self) -> list[tuple[str, str]]:
         """A warning's code and detail for each thing assumed beyond what the caller gave."""
         return []
+
+    @property
+    def exact(self) -> bool:
+        """Whether this is just the law that its fields define, and not an approximation of one."""
+        return not self.assumptions()

@@ -67,6 +67,10 @@ class Mixture(FormedLaw):
     def build(self) -> Form:
         return Blend(shares(self.probabilities), self.components)
 
+    @property
+    def exact(self) -> bool:
+        return all(law.exact for law, share in zip(self.components, self.probabilities, strict=True) if share)
+
     def assumptions(self) -> list[tuple[str, str]]:
         return [
             (code, f"Component {index}: {detail}")

@@ -155,6 +155,11 @@ class Percentiles(FormedLaw):
         curve, bend = self._curve(points)
         return curve.form(bend)
 
+    @property
+    def exact(self) -> bool:
+        """Two percentiles alone are defined to mean the lognormal law through both."""
+        return self.mean is None and isinstance(self.form, LognormalForm)
+
     def assumptions(self) -> list[tuple[str, str]]:
         points = _points(self.values)
         if lognormal := self._lognormal(points):

@@ -55,6 +55,8 @@ class Points(Form):
 
     def __init__(self, values: Floats, masses: Floats) -> None:
         self.values, self.masses = values, masses
+        # `atoms` hands these out without a copy.
+        values.flags.writeable = masses.flags.writeable = False
         self.smooth = bool(values[-1] == 0)
         self._moments = {0: 1.0}
         # Leaving out the mass at 0 keeps the digits of a law that is nearly always 0.
@@ -93,7 +95,7 @@ class Points(Form):
         return self.masses[:-1].cumsum()
 
     def atoms(self) -> Atoms:
-        return Atoms(self.values.copy(), self.masses.copy())
+        return Atoms(self.values, self.masses)
 
     def phases(self, most: int) -> Phases | None:
         return Phases(np.empty(0), np.empty((0, 0))) if self.smooth else None
