@@ -13,7 +13,7 @@ from sojourn.laws.counting import LogScale
 from sojourn.laws.fields import MeanAndSpread, example
 from sojourn.laws.forms import Form, FormedLaw, survival_from_partial_moments
 from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.rays import STEPS_PER_ANGLE, RayRule
+from sojourn.numerics.rays import RayRule, ray_step
 
 _LOG_PEAK = -0.5 * math.log(2 * math.pi)
 
@@ -34,7 +34,7 @@ class LognormalForm(Form):
     def _rule(self) -> RayRule:
         # Turning by 2 sigma magnifies rounding errors by e^2.
         turn = min(2, math.pi / 4 / self.sigma)
-        step = turn / STEPS_PER_ANGLE
+        step = ray_step(turn * self.sigma) / self.sigma
         first, last = math.floor(-9 / step), math.ceil((9 + 2 * self.sigma) / step)
         z = step * np.arange(first, last + 1) - 1j * turn
         return RayRule(first, turn * self.sigma, step * np.exp(_LOG_PEAK - z * z / 2))

@@ -15,7 +15,7 @@ from sojourn.laws.fields import MAX_SHAPE, MIN_WEIBULL_SHAPE, check_range, examp
 from sojourn.laws.forms import Form, FormedLaw, survival_from_partial_moments
 from sojourn.laws.gamma import GammaForm
 from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.rays import STEPS_PER_ANGLE, RayRule
+from sojourn.numerics.rays import RayRule, ray_step
 from sojourn.spec.fields import Positive, PositiveTime
 
 # Mass below exp(-300) times the scale is moved up to there: no transform can tell it from 0.
@@ -35,7 +35,7 @@ class WeibullForm(Form):
     @cached_property
     def _rule(self) -> RayRule:
         turn = math.pi / 4 * min(self.shape, 1)
-        step = turn / STEPS_PER_ANGLE
+        step = ray_step(turn / self.shape) * self.shape
         first, last = (
             math.floor(-38 / step),
             math.ceil(math.log((45 + 6 / self.shape) / math.cos(turn)) / step),

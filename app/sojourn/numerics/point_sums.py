@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from sojourn.numerics.arrays import EPSILON, Complexes, Floats
@@ -14,6 +15,9 @@ _LINE_TERMS = 17
 _LARGEST_KEPT_BINNING = 20_000
 _DEAD = 42
 FEW_PAIRS = 10_000
+_FEW_POINTS = 200
+_FEW_PAIRS_ON_A_LINE = 1_500
+_FACTORIALS = np.array([float(math.factorial(power)) for power in range(_BIN_TERMS)])
 
 
 def raise_order(values: Complexes, s: Complexes, moments: list[float]) -> Complexes:
@@ -21,6 +25,42 @@ def raise_order(values: Complexes, s: Complexes, moments: list[float]) -> Comple
     for moment in moments:
         values = (moment - values) / s
     return values
+
+
+def _by_tables(angles: Floats, terms: Floats | Complexes, steps: NDArray[np.intp]) -> Complexes:
+    """The sum of terms times exp(-1j angles k) for each k of `steps`, as a product of two short tables."""
+    width = math.isqrt(steps.size) + 1
+    # Rounding toward 0 keeps both parts of k no larger than it, so that small k keep their digits.
+    rests = np.fmod(steps, width)
+    coarse, rows = np.unique(steps - rests, return_inverse=True)
+    fine = np.arange(rests.min(), rests.max() + 1)
+    first, second = (np.exp(-1j * np.multiply.outer(part, angles)) for part in (coarse, fine))
+    values: Complexes = ((first * terms) @ second.T)[rows, rests - fine[0]]
+    return values
+
+
+def _by_grid(angles: Floats, terms: Floats | Complexes, steps: NDArray[np.intp]) -> Complexes:
+    """The same sums by FFT: round each angle to a grid, and expand in what the rounding left."""
+    size = fft.next_fast_len(4 * int(np.abs(steps).max()))
+    positions = angles * (size / (2 * math.pi))
+    nearest = np.rint(positions)
+    offsets = positions - nearest
+    firsts = _firsts(nearest)
+    cells = (nearest[firsts] % size).astype(int)
+    turns = -2j * math.pi / size * steps
+    values, factors, terms = np.zeros_like(turns), np.ones_like(turns), terms.copy()
+    for power in range(1, _LINE_TERMS + 1):
+        grid = np.zeros(size, dtype=terms.dtype)
+        np.add.at(grid, cells, np.add.reduceat(terms, firsts))
+        values += factors * fft.fft(grid)[steps]
+        factors *= turns * (1 / power)
+        terms *= offsets
+    return values
+
+
+def _firsts(labels: Floats) -> NDArray[np.intp]:
+    """Where each run of equal labels begins."""
+    return np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
 
 
 class PointSum:
@@ -32,7 +72,8 @@ class PointSum:
 
     def __call__(self, s: Complexes, order: int = 0) -> Complexes:
         """The sum of w x^order exp_remainder(s x, order), at a flat array with Re s >= 0."""
-        if self.points.size * s.size <= FEW_PAIRS or (self.points.size <= 24 and not order):
+        few_pairs = FEW_PAIRS if order else _FEW_PAIRS_ON_A_LINE
+        if self.points.size * s.size <= few_pairs or (self.points.size <= 24 and not order):
             return self._direct(s, order)
         if not order:
             return self._by_lines(s)
@@ -45,18 +86,20 @@ class PointSum:
 
     def _direct(self, s: Complexes, order: int) -> Complexes:
         weights = self.weights * self.points**order
-        return in_chunks(
-            lambda part: (exp_remainder(part[:, None] * self.points, order) * weights).sum(axis=1),
-            s,
-            self.points.size,
-        )
+
+        def evaluate(part: Complexes) -> Complexes:
+            alive = self.points.size if order else self._alive(part.real.min())
+            return exp_remainder(part[:, None] * self.points[:alive], order) @ weights[:alive]
+
+        return in_chunks(evaluate, s, self.points.size)
 
     def _alive(self, damping: float) -> int:
-        """How many points matter where Re s is `damping`."""
-        return int(self.points.searchsorted(_DEAD / max(damping, 1e-300), side="right"))
+        """How many points matter beside the first where Re s is `damping`."""
+        last = self.points[:1].sum() + _DEAD / max(damping, 1e-300)
+        return int(self.points.searchsorted(last, side="right"))
 
     def _by_lines(self, s: Complexes) -> Complexes:
-        """Use the FFT for each vertical line of evenly spaced s where that is cheaper than bins."""
+        """Take each vertical line of evenly spaced s as a whole, where that is cheaper than bins."""
         values, left = np.empty_like(s), np.ones(s.size, dtype=bool)
         ranks = np.lexsort((s.imag, s.real))
         edges = np.flatnonzero(np.diff(s.real[ranks], prepend=-np.inf, append=np.inf))
@@ -64,13 +107,15 @@ class PointSum:
             line = ranks[edges[index] : edges[index + 1]]
             alive = self._alive(s[line[0]].real)
             bins = min(alive, self.points[alive - 1] * np.abs(s[line[[0, -1]]]).max() / _SPAN)
-            if line.size * bins > alive + FEW_PAIRS and (found := self._line(s[line], alive)) is not None:
+            cheaper = alive <= _FEW_POINTS or line.size * bins > alive + FEW_PAIRS
+            if cheaper and (found := self._line(s[line], alive)) is not None:
                 values[line], left[line] = found, False
-        values[left] = self._by_bins(s[left], 0)
+        few = self.points.size * np.count_nonzero(left) <= FEW_PAIRS
+        values[left] = self._direct(s[left], 0) if few else self._by_bins(s[left], 0)
         return values
 
     def _line(self, s: Complexes, alive: int) -> Complexes | None:
-        """Round each point to a grid, and expand in what the rounding left. None if `s` is not even."""
+        """None if `s` is not evenly spaced."""
         gaps, span = np.diff(s.imag), s[-1].imag - s[0].imag
         least = gaps.min(where=gaps > 0, initial=np.inf)
         origin = s[np.abs(s.imag).argmin()]
@@ -80,23 +125,9 @@ class PointSum:
         steps = np.rint((s.imag - origin.imag) / spacing).astype(int)
         if (np.abs(origin.imag + steps * spacing - s.imag) > 4 * EPSILON * np.abs(s)).any():
             return None
-
-        size = fft.next_fast_len(4 * int(np.abs(steps).max()))
         points = self.points[:alive]
-        positions = points * (spacing * size / (2 * math.pi))
-        nearest = np.rint(positions)
-        offsets = positions - nearest
-        firsts = np.flatnonzero(np.diff(nearest, prepend=-1))
-        cells = (nearest[firsts] % size).astype(int)
         terms = self.weights[:alive] * np.exp(-(origin if origin.imag else origin.real) * points)
-        values, factors, turns = np.zeros_like(s), np.ones_like(s), -2j * math.pi / size * steps
-        for power in range(1, _LINE_TERMS + 1):
-            grid = np.zeros(size, dtype=terms.dtype)
-            np.add.at(grid, cells, np.add.reduceat(terms, firsts))
-            values += factors * fft.fft(grid)[steps]
-            factors *= turns / power
-            terms *= offsets
-        return values
+        return (_by_tables if alive <= _FEW_POINTS else _by_grid)(spacing * points, terms, steps)
 
     def _by_bins(self, s: Complexes, order: int) -> Complexes:
         """Bins are 2^level wide. Values of s of like size share a level."""
@@ -115,15 +146,16 @@ class PointSum:
         """Each bin's first point, and its sums of w d^m / m!, with d the distance from there in widths."""
         if level in self._binnings:
             return self._binnings[level]
-        firsts = np.flatnonzero(np.diff(np.floor(self.points / 2.0**level), prepend=-1))
+        firsts = _firsts(np.floor(self.points / 2.0**level))
         if firsts.size > min(self.points.size / 2, 10 * _LARGEST_KEPT_BINNING):
             return None
         starts = self.points[firsts]
         distances = (self.points - starts.repeat(np.diff(firsts, append=self.points.size))) / 2.0**level
         terms, moments = self.weights.copy(), np.empty((_BIN_TERMS, firsts.size))
-        for power in range(_BIN_TERMS):
-            moments[power] = np.add.reduceat(terms, firsts) / float(math.factorial(power))
+        for row in moments:
+            np.add.reduceat(terms, firsts, out=row)
             terms *= distances
+        moments /= _FACTORIALS[:, None]
         if firsts.size <= _LARGEST_KEPT_BINNING:
             self._binnings[level] = starts, moments
         return starts, moments

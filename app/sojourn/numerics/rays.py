@@ -10,39 +10,47 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
 
 from sojourn.numerics.arrays import Complexes
 from sojourn.numerics.exponentials import in_chunks
 
-STEPS_PER_ANGLE = 7
+_STEPS_PER_ANGLE = 7
 _TERMS = 20
 
 
-class RayRule:
-    """Node i is exp((first + i) * angle / STEPS_PER_ANGLE - 1j * angle), and has `weights[i]`.
+def ray_step(angle: float) -> float:
+    """The step in log x for a ray at this angle. A whole number of them doubles x."""
+    return math.log(2) / math.ceil(math.log(2) * _STEPS_PER_ANGLE / angle)
 
-    At each s only a window of nodes needs an exponential: the earlier ones are summed by a Taylor series,
-    and the later ones have died away.
+
+class RayRule:
+    """Node i is exp((first + i) * ray_step(angle) - 1j * angle), and has `weights[i]`.
+
+    At each s only a window of nodes needs exp(-sx): the earlier ones are summed by a Taylor series, and the
+    later ones have died away. Past the window's first octave, each is the square of the one an octave below.
     """
 
     def __init__(self, first: int, angle: float, weights: Complexes) -> None:
-        self.first, self.step, self.count = first, angle / STEPS_PER_ANGLE, weights.size
+        self.first, self.step, self.count = first, ray_step(angle), weights.size
         self.width = min(self.count, math.ceil(math.log(40 / math.sin(angle)) / self.step))
+        self.octave = min(self.width, round(math.log(2) / self.step))
         self.nodes = np.exp(self.step * (first + np.arange(self.count + 1))) * cmath.exp(-1j * angle)
-        self.node_windows = sliding_window_view(np.pad(self.nodes, (0, self.width)), self.width)
+        self.first_octave = np.exp(self.step * np.arange(self.octave))
         weights = np.append(weights, 0)
-        self.weight_windows = sliding_window_view(np.pad(weights, (0, self.width)), self.width)
+        self.weight_windows = sliding_window_view(np.pad(weights, (0, self.width - 1)), self.count + 1).copy()
         self.later = [(weights * self.nodes**power)[::-1].cumsum()[::-1] for power in range(2)]
-        # earlier[m, j] is the sum over i < j of weight i times (node i / node j)^m.
+        # earlier[m, j] is the sum over i < j of weight i times (node i / node j)^m / m!.
         decay = -self.step * np.arange(_TERMS + 2)[:, None]
         self.earlier = np.roll(weights, 1) * np.exp(decay)
         for digit in range(self.count.bit_length()):
             self.earlier[:, 2**digit :] += self.earlier[:, : -(2**digit)] * np.exp(decay * 2**digit)
+        self.earlier /= special.factorial(np.arange(_TERMS + 2))[:, None]
 
     def transform(self, s: Complexes, order: int) -> Complexes:
         """The weighted sum of x^order exp_remainder(s x, order), for Re s >= 0."""
         upper = s.real + 1j * np.abs(s.imag)
-        values = in_chunks(lambda part: self._upper(part, order), upper, self.width // 2)
+        values = in_chunks(lambda part: self._upper(part, order), upper, 2 * self.octave)
         values.imag *= np.sign(s.imag)
         return values
 
@@ -52,16 +60,21 @@ class RayRule:
         pivot = self.nodes[split]
         negated = -s * pivot
         values = np.zeros_like(s)
-        for power in reversed(range(order, order + _TERMS)):
+        for sums in self.earlier[order : order + _TERMS][::-1]:
             values *= negated
-            values += self.earlier[power, split] * (1 / math.factorial(power))
+            values += sums.take(split)
         values *= pivot**order
 
         inside = split < self.count
         s, split = s[inside], split[inside]
-        width = min(self.width, self.count - split.min(initial=self.count))
-        exponentials = np.exp(self.node_windows[split, :width] * -s[:, None])
-        rest = np.einsum("ij,ij->i", exponentials, self.weight_windows[split, :width])
+        exponentials = np.exp(np.multiply.outer(self.first_octave, negated[inside]))
+        terms = np.zeros_like(exponentials)
+        for start in range(0, min(self.width, self.count - split.min(initial=self.count)), self.octave):
+            weighted = self.weight_windows[start : start + self.octave].take(split, axis=1)
+            weighted *= exponentials[: len(weighted)]
+            terms[: len(weighted)] += weighted
+            exponentials *= exponentials
+        rest = terms.sum(axis=0)
         for power in range(order):
             rest = (self.later[power][split] - rest) / s
         values[inside] += rest
