@@ -35,7 +35,7 @@ def test_the_comparison_sees_a_small_difference():
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     """Waits at this load are correlated enough for intervals that ignored it to cover under half the time."""
     system = {"model": "multi_server", "arrival_rate": 0.7, "service": exponential(1), "servers": 1}
-    report = {"distributions": ["wait"], "quantiles": [0.9], "tail_at": [3]}
+    report = {"distributions": ["wait", "in_system"], "quantiles": [0.9], "tail_at": [3]}
     exact = solve(system, **report)
     replies = [simulate(system, 20_000, seed, **report) for seed in range(100)]
     covered = {}
@@ -43,8 +43,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
         for name, value, interval in compared(exact, reply):
             covered.setdefault(name, []).append(interval["low"] <= value <= interval["high"])
     shares = {name: np.mean(hits) for name, hits in covered.items()}
-    # Three standard errors below the documented coverage: 90% for a variance, and 95% for the rest.
-    assert shares.pop("wait.variance") >= 0.81
+    # Three standard errors below 95%.
     assert min(shares.values()) >= 0.885, shares
     assert 0.92 <= np.mean(list(shares.values())) <= 0.98
     assert sum("run_too_short" in codes(reply) for reply in replies) <= 10

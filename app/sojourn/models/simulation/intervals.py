@@ -30,20 +30,26 @@ class Interval(NamedTuple):
     correlated: bool
     skewness: float = 0.0
     """Of the batch means."""
+    logarithmic: bool = False
+    """The error grows with the estimate, as a variance's does, so the interval is laid on a log scale."""
 
-    def margins(self) -> tuple[float, float]:
-        """The interval's reach below and above the estimate.
+    def bounds(self) -> tuple[float, float]:
+        """Student's interval, lengthened on the side to which the batches are skewed.
 
         A run that misses the rare long queue gives both a low mean and a low spread. A cubic transformation
-        of Student's statistic removes that skew to first order.
+        of Student's statistic removes that skew to first order. It is not allowed to shorten the other side,
+        because the skewness of so few batches is itself noisy.
         """
         lean = self.skewness / (6 * math.sqrt(BATCHES))
 
         def reach(quantile: float) -> float:
             root = math.cbrt(1 + 6 * lean * (quantile - lean))
-            return 3 * (quantile - lean) / (root**2 + root + 1) * self.margin / STUDENT
+            return self.margin * max(3 * (1 - lean / quantile) / (root**2 + root + 1), 1.0)
 
-        return reach(STUDENT), -reach(-STUDENT)
+        below, above = reach(STUDENT), reach(-STUDENT)
+        if self.logarithmic:
+            return self.value * math.exp(-below / self.value), self.value * math.exp(above / self.value)
+        return self.value - below, self.value + above
 
 
 def ratio(numerators: Floats, denominators: Floats) -> Interval:

@@ -119,8 +119,8 @@ class _Writer:
             return None, {"low": None, "high": None}
         if math.isinf(estimate.margin):
             return value, {"low": 0.0, "high": None}
-        below, above = estimate.margins()
-        return value, {"low": max(value - below, 0.0), "high": min(value + above, most)}
+        low, high = estimate.bounds()
+        return value, {"low": max(low, 0.0), "high": min(high, most)}
 
     def shares(self, what: str, report: Report, estimates: list[Interval]) -> tuple[list[Reply], list[Reply]]:
         points, intervals = [], []

@@ -97,7 +97,8 @@ class Sample:
     def variance(self) -> Interval:
         weights, _, first, second = self._sums
         shift = first.sum() / weights.sum()
-        return ratio(np.maximum(second - 2 * shift * first + shift**2 * weights, 0.0), weights)
+        squares = np.maximum(second - 2 * shift * first + shift**2 * weights, 0.0)
+        return ratio(squares, weights)._replace(logarithmic=True)
 
     def weight_by_count(self) -> Floats:
         return np.bincount(self._all.values.astype(np.intp), self._all.weights).astype(np.float64)
