@@ -82,6 +82,11 @@ def test_edges(fields, top, name):
     check_time(fields, chain, name)
 
 
+def test_times_at_a_threshold_of_hundreds():
+    fields = system(1.2, 1, 2, 20, 300)
+    check_time(fields, Chain(fields, 380), "wait")
+
+
 @pytest.mark.parametrize("slow_load", [1e-2, 0.9, 1 - 1e-9, 1, 1 + 1e-9, 1.1, 30])
 @pytest.mark.parametrize(("batch", "mean"), [(None, 1), (fixed(7), 7), (pmf(0.9, 0, 0, 0, 0.1), 1.4)])
 def test_wide_bands_on_both_sides_of_slow_load_one(slow_load, batch, mean):

@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 from sojourn.errors import InvalidError, LimitExceededError, UnstableError
+from sojourn.models.hysteretic_rate import delays
 from sojourn.models.hysteretic_rate.spec import HystereticRate
 from sojourn.models.hysteretic_rate.stationary import Stationary
+from sojourn.models.hysteretic_rate.tagged import Rows
 from sojourn.models.hysteretic_rate.times import Times
+from sojourn.models.hysteretic_rate.walks import Walks
 from tests.hysteretic_rate.systems import fixed, geometric, pmf, random_system, system
 from tests.support import measures, solve
 
@@ -32,6 +35,23 @@ def test_the_tagged_customer_obeys_littles_law(fields):
     for column, count in enumerate(["mean_in_queue", "mean_in_system"]):
         mean = times.transform(zero, column)[0].real
         assert mean * stationary.throughput == pytest.approx(stationary.measures[count], rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        system(1, 0.8, 2, 0, 1),
+        system(1, 0.8, 2, 9, 9),
+        system(1, 1e-9, 1e3, 70, 100),
+        system(0.99999, 0.5, 1, 290, 300),
+        system(12, 10, 20, 20, 1000),
+    ],
+)
+def test_walks_and_rows_agree_on_single_arrivals(fields):
+    stationary = Stationary(HystereticRate(**fields))
+    rows = Rows(stationary, lambda work: None)
+    s = np.array([1j, 5j, 3 + 40j, 500j, 1e5 + 1e6j]) / rows.longest()
+    assert np.abs((Walks(stationary).sweep(s) - rows.sweep(s)) * s[:, None]).max() < 3e-13
 
 
 @pytest.mark.parametrize("unit", [1e-9, 604_800])
@@ -108,6 +128,24 @@ def test_times_past_their_limit_are_left_out_or_refused():
         solve(fields, distributions=["wait"])
     with pytest.raises(LimitExceededError, match="batches of 2,000 give at most 500"):
         solve(system(1e-4, 1, 2, 501, 600, fixed(2_000)), distributions=["wait"])
+
+
+def test_the_bound_on_work_first_costs_accuracy_and_then_the_times(monkeypatch):
+    fields = system(0.6, 0.6, 2, 0, 300, fixed(2))
+    free = solve(fields)
+    monkeypatch.setattr(delays, "MOST_WORK", 16_000_000)
+    bounded = solve(fields)
+    error = bounded["accuracy"]["error_estimate"]
+    assert "accuracy_missed" in {warning["code"] for warning in bounded["warnings"]}
+    assert free["warnings"] == []
+    found, truth = (reply["distributions"]["wait"]["quantiles"] for reply in (bounded, free))
+    assert [q["value"] for q in found] == pytest.approx([q["value"] for q in truth], rel=error)
+    monkeypatch.setattr(delays, "MOST_WORK", 2_000_000)
+    reply = solve(fields)
+    assert list(reply["distributions"]) == ["in_system"]
+    assert {warning["code"] for warning in reply["warnings"]} == {"limit_exceeded"}
+    with pytest.raises(LimitExceededError, match="more work"):
+        solve(fields, distributions=["wait"])
 
 
 def test_times_have_no_limit_if_the_threshold_is_never_reached():

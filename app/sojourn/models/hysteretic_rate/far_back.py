@@ -24,6 +24,8 @@ class FarBack:
         self._load = system.arrival_rate / system.fast_service_rate
         self._landing = stationary.inflow.rest()
         count = fft.next_fast_len(_POINTS_PER_STATE * system.lower_threshold + 12)
+        self.work = count * (12 + math.isqrt(stationary.sizes.head.size))
+        """For one s, in cells of the rows' FFTs that take as long."""
         # The half step keeps y off the real line, where it could meet z.
         first_log = (math.log(_ALIASING) + 1j * math.pi) / count
         logs = first_log + 2j * math.pi * np.arange(count) / count

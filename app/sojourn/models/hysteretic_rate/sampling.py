@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from sojourn.numerics.arrays import Complexes
@@ -25,33 +26,36 @@ _PROBES = np.array([0.37, 0.5, 1.61])
 Transforms = Callable[[Complexes], Complexes]
 
 
-def remembered(transforms: Transforms, step: int) -> Transforms:
-    """Computes the row of each s only once, `step` of them at a time."""
+def in_parts(transforms: Transforms, size: int) -> Transforms:
+    """Computes the rows of `size` values of s at a time."""
+    return lambda s: np.concatenate([transforms(s[start : start + size]) for start in range(0, s.size, size)])
+
+
+def remembered(transforms: Transforms) -> Transforms:
+    """Computes the row of each s only once."""
     known: dict[complex, Complexes] = {}
 
     def recall(s: Complexes) -> Complexes:
         points = s.tolist()
-        missing = [point for point in points if point not in known]
-        for start in range(0, len(missing), step):
-            part = missing[start : start + step]
-            known.update(zip(part, transforms(np.array(part)), strict=True))
+        if missing := [point for point in points if point not in known]:
+            known.update(zip(missing, transforms(np.array(missing)), strict=True))
         return np.array([known[point] for point in points])
 
     return recall
 
 
 class Resampled:
-    """`transforms` gives a row for each s, and is `remembered`. `support` is a first guess at T."""
+    """`transforms` gives a row for each s. `support` is a first guess at T."""
 
     def __init__(self, transforms: Transforms, support: float, tolerance: float) -> None:
-        self._transforms = transforms
+        self._transforms = remembered(transforms)
         self._period = support / (1 - _GAP)
         self._tolerance = tolerance
         self._checked = False
 
-    def covers(self, s: Complexes) -> bool:
-        """Whether `at` holds for these points. T doubles until probes between the samples come out right."""
-        while s.real.max() * self._period <= _MOST_DAMPING:
+    def covers(self, damping: float) -> bool:
+        """Whether `at` holds up to this Re s. T doubles until probes between the samples come out right."""
+        while damping * self._period <= _MOST_DAMPING:
             if self._checked:
                 return True
             probes = 2j * math.pi * _PROBES / self._period
@@ -61,13 +65,28 @@ class Resampled:
                 self._period *= 2
         return False
 
+    def samples_to_reach(self, frequency: float) -> float:
+        """How many samples serve every s whose imaginary part is at most this."""
+        return frequency * self._period / (2 * math.pi) + _NEIGHBOURS
+
+    def prepare(self, s: Complexes) -> None:
+        """Take all the samples that these points need at once, which is cheaper than a few at a time."""
+        self._samples(np.unique(np.abs(self._around(s)[1])))
+
+    def _around(self, s: Complexes) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The index of the sample nearest to each point, and of all samples near any."""
+        nearest = np.rint(s.imag * self._period / (2 * math.pi)).astype(np.intp)
+        return nearest, np.unique(np.unique(nearest)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
+
+    def _samples(self, indices: NDArray[np.intp]) -> Complexes:
+        return self._transforms(2j * math.pi * indices / self._period)
+
     def at(self, s: Complexes) -> Complexes:
         """At points that lie close together, and not on a sample."""
         scaled = s * self._period
-        nearest = np.rint(scaled.imag / (2 * math.pi)).astype(np.intp)
-        indices = np.unique(nearest[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
+        nearest, indices = self._around(s)
         needed, places = np.unique(np.abs(indices), return_inverse=True)
-        samples = self._transforms(2j * math.pi * needed / self._period)[places]
+        samples = self._samples(needed)[places]
         samples[indices < 0] = samples[indices < 0].conj()
         offsets = scaled[:, None] - 2j * math.pi * indices
         # Whole turns drop out of exp(-offset), and leaving them out keeps its digits.

@@ -7,25 +7,33 @@ p + b is at most the upper threshold N. So each p has one short row of unknowns 
 follows from the one before by a convolution. Rows run from the most customers to the fewest.
 """
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import fft, special
 
-from sojourn.models.hysteretic_rate.far_back import FarBack
-from sojourn.models.hysteretic_rate.sampling import Resampled, remembered
 from sojourn.models.hysteretic_rate.stationary import Stationary
-from sojourn.numerics.arrays import EPSILON, Complexes, Floats
+from sojourn.numerics.arrays import Complexes, Floats
 
 WAIT, SOJOURN = 0, 1
 
 _NEGLIGIBLE = 1e-17
-_RESAMPLED_FROM = 32
-# Values of s go through together, as many as keep their rows in the processor's cache.
-_CELLS = 1 << 15
 _ROW_STEP = 32
+
+
+def _backwards(weights: Floats) -> Floats:
+    """Without the rows of 0 at the end, which are most of them if batches are small."""
+    used = np.flatnonzero(weights.any(axis=1)).max(initial=-1) + 1
+    return weights[:used][::-1].copy()
+
+
+def _convolved(rows: Complexes, spectrum: Complexes) -> Complexes:
+    padded = np.empty((len(rows), spectrum.shape[-1]), dtype=np.complex128)
+    padded[:, : rows.shape[1]], padded[:, rows.shape[1] :] = rows, 0
+    padded = fft.fft(padded, overwrite_x=True)
+    padded *= spectrum
+    return fft.ifft(padded, overwrite_x=True, norm="forward")
 
 
 class _Service:
@@ -43,74 +51,52 @@ class _Service:
             used = min(count, reach)
             kernel[count] = another * (sizes[reach - used :] @ kernel[count - used : count])
         magnitudes = np.abs(kernel)
-        mattering = np.flatnonzero((magnitudes > _NEGLIGIBLE * magnitudes[:1]).any(axis=1))
-        self._kernel = kernel[: mattering.max(initial=0) + 1].T
+        self._mattering = np.flatnonzero((magnitudes > _NEGLIGIBLE * magnitudes[:1]).any(axis=1))
+        self._kernel = kernel.T
         self._longest = size
         self._room = 0
-        self._spectrum = self._kernel
+        self._spectrum = self._kernel[:, :0]
 
     def before(self, row: Complexes) -> Complexes:
         """The row at the start of this service, from the row at its end."""
         size = row.shape[1]
         room = min(-(-size // _ROW_STEP) * _ROW_STEP, self._longest)
         if room != self._room:
-            kernel = self._kernel[:, :room]
+            kernel = self._kernel[:, : self._mattering[self._mattering < room].max(initial=0) + 1]
             length = fft.next_fast_len(room + kernel.shape[1] - 1, real=True)
-            self._room, self._spectrum = room, fft.fft(kernel, length)
-        spectrum = fft.fft(row, self._spectrum.shape[1])
-        spectrum *= self._spectrum
-        return fft.ifft(spectrum, overwrite_x=True)[:, :size]
+            self._room, self._spectrum = room, fft.fft(kernel, length, norm="forward")
+        return _convolved(row, self._spectrum)[:, :size]
+
+    @property
+    def cells(self) -> int:
+        """Of the latest FFT."""
+        return self._spectrum.size
 
 
-class Delays:
-    """The delay of the wait and of the sojourn, averaged over the states in which customers arrive."""
+class Rows:
+    """`spend` is told the cells of each FFT that is done, and may raise to stop the work."""
 
-    def __init__(self, stationary: Stationary) -> None:
-        self._stationary = stationary
+    def __init__(self, stationary: Stationary, spend: Callable[[int], None]) -> None:
+        self._stationary, self._spend = stationary, spend
         self._lower, self._upper = stationary.system.lower_threshold, stationary.system.upper_threshold
-        step = max(1, _CELLS // (self._upper + 8))
-        self._far_back = FarBack(stationary) if self._lower else None
-        self._swept = remembered(self._sweep, step)
-        self.at = remembered(self._total, step)
-        """A row for each s, and the columns `WAIT` and `SOJOURN`. One pass gives both."""
-        self.noise = EPSILON * (16 + self._upper / 2)
-        """The relative rounding error of a pass."""
 
-    @cached_property
     def longest(self) -> float:
-        """The largest mean time still to go, in any state of the rows."""
-        fast_rate, rows = (
-            self._stationary.system.fast_service_rate,
-            self._rows(np.zeros(1, dtype=np.complex128)),
-        )
+        """The largest mean time still to go, in any state."""
+        fast_rate = self._stationary.system.fast_service_rate
         return max(
             position / fast_rate + float(row.real.max(initial=0))
-            for position, pair in enumerate(rows, 1)
+            for position, pair in enumerate(self._rows(np.zeros(1, dtype=np.complex128)), 1)
             for row in pair
         )
 
-    @cached_property
-    def _resampled(self) -> Resampled:
-        support = self.longest * (1 + 8 / math.sqrt(self._upper))
-        return Resampled(self._swept, support, 8 * self.noise)
-
-    def _total(self, s: Complexes) -> Complexes:
-        resample = self._upper >= _RESAMPLED_FROM and s.real.all() and self._resampled.covers(s)
-        swept = self._resampled.at(s) if resample else self._sweep(s)
-        total, last_row = swept[:, :2].copy(), swept[:, 2:]
-        alive = np.abs(last_row).max(axis=1, initial=0) > self.noise / 16 / (np.abs(s) + 1 / self.longest)
-        if self._far_back and alive.any():
-            total[alive] += self._far_back.delays(s[alive], last_row[alive])
-        return total
-
-    def _sweep(self, s: Complexes) -> Complexes:
-        """The two delays of those who start within the rows, and then the last row, from b = 0 up."""
+    def sweep(self, s: Complexes) -> Complexes:
+        """For each s, the two delays of those who start within the rows, and the last row from b = 0 up."""
         swept = np.zeros((s.size, 2 + self._lower), dtype=np.complex128)
-        for ahead, (slow, fast) in enumerate(self._rows(s)):
-            slow_weights, fast_weights = self._weights[ahead]
-            swept[:, :2] += slow @ slow_weights + fast @ fast_weights
+        for ahead, rows in enumerate(self._rows(s)):
+            for row, weights in zip(rows, self._weights[ahead], strict=True):
+                swept[:, :2] += row[:, row.shape[1] - len(weights) :] @ weights
             if ahead == self._upper:
-                swept[:, 2:] = fast[:, ::-1]
+                swept[:, 2:] = rows[1][:, ::-1]
         return swept
 
     def _rows(self, s: Complexes) -> Iterator[tuple[Complexes, Complexes]]:
@@ -135,6 +121,7 @@ class Delays:
             if slow.size:
                 self._add_switches(slow, fast[:, : max(position + lower - upper - 1, 0)])
                 slow = slow_service.before(slow)
+            self._spend(slow_service.cells + fast_service.cells)
             yield slow, fast
             if position % _ROW_STEP == 0 and np.abs(always_fast).max() < _NEGLIGIBLE:
                 left = max(np.abs(row * s[:, None]).max(initial=0) for row in (slow, fast))
@@ -147,7 +134,8 @@ class Delays:
         landings = above[:, -reach:]
         rows, columns = min(slow.shape[1], reach), landings.shape[1]
         if columns:
-            lifted = fft.ifft(fft.fft(landings, jumps.size) * jumps, overwrite_x=True)
+            lifted = _convolved(landings, jumps)
+            self._spend(lifted.size)
             slow[:, :rows] += lifted[:, columns - 1 : columns - 1 + rows]
 
     @cached_property
@@ -156,11 +144,13 @@ class Delays:
         system, sizes = self._stationary.system, self._stationary.sizes
         reach = self._upper if sizes.ratio else min(self._upper, sizes.head.size)
         length = fft.next_fast_len(min(2 * reach - 1, self._lower + 1), real=True)
-        return reach, fft.fft(sizes.terms(length) * (system.arrival_rate / system.service_rate))
+        return reach, fft.fft(
+            sizes.terms(length) * (system.arrival_rate / system.service_rate), norm="forward"
+        )
 
     @cached_property
     def _weights(self) -> list[tuple[Floats, Floats]]:
-        """For each p, the share of customers whose wait and whose stay begin in each state of its rows."""
+        """For each p, the share of waits and of stays that begin in each of its rows' last states."""
         lower, upper, stationary = self._lower, self._upper, self._stationary
         size = upper + lower + 2
         shares = stationary.sizes.terms(size) / stationary.mean_size
@@ -186,5 +176,5 @@ class Delays:
                 starts[0, position : upper + 1],
                 starts[1, max(position, lower + 1) : position + lower],
             )
-            weights.append((slow[::-1].copy(), fast[::-1].copy()))
+            weights.append((_backwards(slow), _backwards(fast)))
         return weights

@@ -1,21 +1,25 @@
 """The wait and the sojourn: what a server that is always fast would give, plus the delay of being slow."""
 
 import math
+from bisect import bisect_left
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from sojourn.errors import LimitExceededError, at
+from sojourn.models.hysteretic_rate.delays import Delays
 from sojourn.models.hysteretic_rate.spec import MAX_PRODUCT_FOR_TIMES, MAX_THRESHOLD_FOR_TIMES
 from sojourn.models.hysteretic_rate.stationary import Stationary
-from sojourn.models.hysteretic_rate.tagged import SOJOURN, WAIT, Delays
+from sojourn.models.hysteretic_rate.tagged import SOJOURN, WAIT
+from sojourn.models.survival import FIRST_REACH
 from sojourn.models.transformed import TransformedTime
 from sojourn.numerics.arrays import EPSILON, Complexes, Floats
+from sojourn.numerics.inversion import PRECISE
 
 _UNAFFECTED = 1e-20
 # Terms of one Fourier series, times the states of the tagged customer.
-_MOST_WORK = 4_000_000_000
+_MOST_TERMS_BY_STATES = 4_000_000_000
 _STEPS = np.arange(1.0, 5.0)
 _STEP_SHARE = 0.01
 
@@ -87,7 +91,7 @@ class Times:
             zero=1 - positive,
             scale=self._scale,
             noise=self._noise * positive,
-            most_terms=min(_MOST_WORK // self._rows**2, 1 << 16),
+            most_terms=self._most_terms,
         )
         distribution.moment_error = error
         return distribution
@@ -97,6 +101,16 @@ class Times:
         """The first window of times then ends just past the bulk, so it needs the fewest terms."""
         mean = self._measures["mean_sojourn"]
         return (mean + 4 * math.sqrt(max(self._variance(SOJOURN, mean)[0], 0.0))) / 5
+
+    @cached_property
+    def _most_terms(self) -> int:
+        """Refinement stops here, so that a costly system gets a larger error estimate and not a refusal."""
+        most = min(_MOST_TERMS_BY_STATES // self._rows**2, 1 << 16)
+        if not (delays := self._delays):
+            return most
+        period = PRECISE.periods * FIRST_REACH * self._scale
+        line = PRECISE.damping / period, 2 * math.pi / period
+        return bisect_left(range(most), True, key=lambda terms: not delays.affordable(*line, terms))
 
     def transform(self, s: Complexes, column: int) -> Complexes:
         """Of P(T > t), for `WAIT` or `SOJOURN`."""
