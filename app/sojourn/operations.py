@@ -3,7 +3,7 @@
 import base64
 import json
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from pydantic import BaseModel
 
@@ -22,7 +22,7 @@ from sojourn.planning import request as planning
 from sojourn.planning.guard import as_problem
 from sojourn.planning.ledger import MAX_SEARCH_POINTS
 from sojourn.planning.plan import Plan, Round, Task
-from sojourn.spec.parsing import parse
+from sojourn.spec.parsing import Request, parse
 
 REQUESTS: dict[str, type[BaseModel]] = {
     "solve": SolveRequest,
@@ -75,6 +75,14 @@ def plan(operation: str, request: Any, *, check: bool = True) -> Plan:
     if isinstance(result, SojournError):
         raise result
     return dict(result)
+
+
+def check(operation: str, request: Any) -> None:
+    """Refuse a JSON request that is wrong as a whole, without computing."""
+    if operation in _READERS:
+        _READERS[operation](request)
+    else:
+        parse(cast(type[Request], REQUESTS[operation]), request)
 
 
 def run_task(task: Task) -> Any:

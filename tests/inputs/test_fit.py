@@ -40,7 +40,11 @@ def exposition(reached, total, labels="", name="rpc_seconds", bounds=BOUNDS):
 
 def test_samples_come_back_as_measured():
     reply = fitted([4, 1, 2, 1], unit="ms")
-    assert reply["law"] == {"type": "empirical", "samples": ["4ms", "1ms", "2ms", "1ms"]}
+    assert reply["law"] == {
+        "type": "empirical",
+        "samples": ["4ms", "1ms", "2ms", "1ms"],
+        "default_time_unit": "s",
+    }
     assert reply["summary"] == {
         "count": 4, "mean": 2, "std": math.sqrt(1.5), "scv": 0.375,
         "min": 1, "p50": 1, "p90": 4, "p95": 4, "p99": 4, "max": 4,
@@ -55,8 +59,13 @@ def test_a_law_with_a_unit_cannot_be_pasted_into_the_wrong_one():
         assert pasted(reply["law"], unit).moment(1) == pytest.approx(mean, rel=1e-14)
     for entry in reply["fits"]:
         assert pasted(entry["law"]).moment(1) == pytest.approx(entry["mean"] / 1000, rel=1e-8)
+    system = {"model": "mg1", "arrival_rate": 2, "service": reply["law"]}
+    solved = sojourn.solve({"system": system})
+    assert (solved["time_unit"], solved["measures"]["utilization"]) == ("s", pytest.approx(0.46))
+    swept = sojourn.sweep({"system": system, "vary": {"arrival_rate": {"values": [1]}}})
+    assert (swept["time_unit"], swept["rows"][0]["measures"]["utilization"]) == ("s", pytest.approx(0.23))
     with pytest.raises(InvalidError, match=r'ambiguous.*as in "1e-09/s"'):
-        pasted(reply["law"], None)
+        pasted(reply["law"] | {"default_time_unit": None}, None)
     assert "unit_unknown" in codes(fitted([100, 200]))
 
 

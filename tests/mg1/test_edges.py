@@ -207,7 +207,7 @@ def test_many_rates_at_once_equal_one_at_a_time(policy):
         )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(60))
 def test_every_claimed_trend_holds(seed):
     random = np.random.default_rng(seed)
     options = {
@@ -215,6 +215,7 @@ def test_every_claimed_trend_holds(seed):
         "setup": exponential(random.uniform(0.1, 5)),
         "first_service": exponential(random.uniform(0.01, 5)),
         "start_threshold": 3,
+        "capacity": 5,
     }
     base = mg1(
         random.uniform(0.1, 0.8), gamma(1, 0.5), **{k: v for k, v in options.items() if random.random() < 0.4}
@@ -222,6 +223,8 @@ def test_every_claimed_trend_holds(seed):
     series = {
         "capacity": [base | {"capacity": capacity} for capacity in (3, 4, 9)],
         "arrival_rate": [base | {"arrival_rate": rate} for rate in (0.01, 0.3, 0.9)],
+        "start_threshold": [base | {"start_threshold": threshold} for threshold in (1, 2, 5)],
+        "service.rate": [base | {"service": {"type": "exponential", "rate": rate}} for rate in (0.9, 2, 9)],
         "service.mean": [base | {"service": gamma(mean, 0.5)} for mean in (0.1, 0.6, 1.2)],
     }
     for field, systems in series.items():
@@ -239,3 +242,8 @@ def test_a_limit_of_1000_that_is_seldom_reached(rate):
     present, served = (found["pmf"] for found in reply["distributions"].values())
     assert present == pytest.approx((1 - rate) * rate ** np.arange(len(present)), abs=1e-12)
     assert served[1] == pytest.approx(1 / (1 + rate), rel=1e-6)
+
+
+def test_a_median_that_misses_the_atom_only_by_rounding_is_on_it():
+    reply = solve(mg1(0.5000000000001, exponential(1)), distributions=["wait"], quantiles=[0.5])
+    assert (reply["distributions"]["wait"]["quantiles"][0]["value"], reply["warnings"]) == (0, [])

@@ -273,7 +273,9 @@ def test_a_trend_that_holds_for_part_of_the_family_is_not_trusted():
 def test_a_wide_range_of_costly_sizes_is_approached_from_below(monkeypatch):
     sizes = []
     sound = MultiServer.require_stable
-    monkeypatch.setattr(MultiServer, "require_stable", lambda self: (sizes.append(self.servers), sound(self)))
+    monkeypatch.setattr(
+        MultiServer, "require_stable", lambda self, _: (sizes.append(self.servers), sound(self))
+    )
     system = ERLANG | {"arrival_rate": 3, "service": {"type": "erlang", "mean": 1, "shape": 2}}
     assert sojourn.optimize(staffing(3, system=system))["proven_optimal"]
     assert max(sizes) < 150

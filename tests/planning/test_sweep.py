@@ -59,7 +59,7 @@ def test_a_bad_point_spoils_only_its_row_and_points_at_vary():
 
 def test_a_solver_that_breaks_spoils_only_its_row(monkeypatch):
     sound = MG1.require_stable
-    monkeypatch.setattr(MG1, "require_stable", lambda self: {0.25: sound}[self.arrival_rate](self))
+    monkeypatch.setattr(MG1, "require_stable", lambda self, _: {0.25: sound}[self.arrival_rate](self))
     reply = sojourn.sweep({"system": MM1, "vary": {"arrival_rate": {"values": [0.5, 0.25]}}})
     assert column(reply, "utilization") == ["internal", 0.25]
 
@@ -127,7 +127,7 @@ def test_an_infinite_measure_is_null_with_a_warning():
 def test_a_law_that_does_not_vary_is_built_once(monkeypatch):
     laws = []
     sound = MG1.require_stable
-    monkeypatch.setattr(MG1, "require_stable", lambda self: (laws.append(self.service), sound(self)))
+    monkeypatch.setattr(MG1, "require_stable", lambda self, _: (laws.append(self.service), sound(self)))
     system = {"model": "mg1", "arrival_rate": 0.1, "service": {"type": "empirical", "samples": [1, 2, 3]}}
     sojourn.sweep({"system": system, "vary": {"start_threshold": span(1, 9)}, "measures": ["utilization"]})
     assert len(laws) == 9

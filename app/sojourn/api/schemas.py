@@ -108,7 +108,7 @@ class Distribution(Shape):
     pmf_by_speed: dict[str, list[Share]] | Absent = None
     """The `slow` and `fast` parts of `pmf`."""
     curve: list[ShareAt] | Absent = None
-    """Of a time: P(X > value) at `curve_points` even steps."""
+    """Of a time: P(X > value) at `curve_points` times, evenly spaced unless the tail is heavy."""
 
 
 class Accuracy(Shape):

@@ -52,9 +52,9 @@ def reply_to(data: bytes, options: FitOptions) -> Json:
     _advise(measured.summary, fits, reading)
     return {
         "time_unit": reading.unit,
-        "law": _with_unit(measured.law, reading.unit),
+        "law": _to_paste(measured.law, reading.unit),
         "summary": measured.summary,
-        "fits": [fit | {"law": _with_unit(fit["law"], reading.unit)} for fit in fits],
+        "fits": [fit | {"law": _to_paste(fit["law"], reading.unit)} for fit in fits],
         "source": reading.source | {"rows_skipped": reading.skipped},
         "warnings": reading.warnings,
     }
@@ -213,18 +213,20 @@ def _advise(summary: Json, fits: list[Json], reading: Reading) -> None:
     )
 
 
-def _with_unit(law: Json, unit: str | None) -> Json:
+def _to_paste(law: Json, unit: str | None) -> Json:
+    return _with_unit(law, unit) | {"default_time_unit": "s"} if unit else law
+
+
+def _with_unit(law: Json, unit: str) -> Json:
     """Every time as text, such as "250ms", so that no request can take it in another unit."""
 
     def written(value: Any) -> Any:
         if isinstance(value, float):
-            return repr(value).removesuffix(".0") + str(unit)
+            return repr(value).removesuffix(".0") + unit
         if isinstance(value, list):
             return [written(item) for item in value]
         return {key: written(item) for key, item in value.items()} if isinstance(value, dict) else value
 
-    if not unit:
-        return law
     if "components" in law:
         return law | {"components": [_with_unit(component, unit) for component in law["components"]]}
     return {name: written(value) if name in _TIME_FIELDS else value for name, value in law.items()}

@@ -1,9 +1,10 @@
 """What every time law offers to the solvers and the simulators."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
 
 from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.spec.fields import Spec
@@ -38,6 +39,16 @@ class Phases(NamedTuple):
 
 class Law(Spec):
     """The distribution of a time X >= 0 with a finite mean."""
+
+    default_time_unit: Literal["s"] | None = Field(None, exclude=True, json_schema_extra={"x-hidden": True})
+    """From `fit`: in a request with no `time_unit`, plain numbers beside this law are in seconds."""
+
+    @field_validator("default_time_unit")
+    @classmethod
+    def _declare(cls, unit: str | None, info: ValidationInfo) -> str | None:
+        if unit and info.context:
+            info.context.declared = True
+        return unit
 
     @abstractmethod
     def moment(self, order: int) -> float:

@@ -78,9 +78,8 @@ class GammaForm(Form):
 
     def survival(self, times: Floats, order: int) -> Floats:
         scaled: Floats = times * (self.shape / self.mean)
-        partial: list[Floats] = [
-            self.moment(j) * special.gammaincc(self.shape + j, scaled) for j in range(order + 1)
-        ]
+        tails = (special.gammaincc(self.shape + j, scaled) for j in range(order + 1))
+        partial = [np.asarray(self.moment(j) * tail, dtype=np.float64) for j, tail in enumerate(tails)]
         return survival_from_partial_moments(times, partial)
 
     def sample(self, generator: np.random.Generator, size: int) -> Floats:

@@ -54,11 +54,12 @@ class System(Spec):
     def max_arrival_rate(self) -> float:
         """The system is stable below this rate, which is infinite if it always is."""
 
-    def require_stable(self) -> None:
+    def require_stable(self, time_unit: str | None = None) -> None:
         rate, most = self.offered_rate(), self.max_arrival_rate()
         # Rounding must not let a load of exactly 1 through.
         if rate >= most * (1 - 1e-15):
-            cure = f"lower the arrival rate from {rate:.10g} to below {most:.10g}, or serve faster"
+            per = f"/{time_unit}" if time_unit else ""
+            cure = f"lower the arrival rate from {rate:.10g}{per} to below {most:.10g}{per}, or serve faster"
             field = "interarrival" if getattr(self, "interarrival", None) else "arrival_rate"
             raise UnstableError(
                 f"The queue grows without bound: {cure}.",

@@ -92,7 +92,8 @@ class TabulatedCount(CountDistribution):
 
     @cached_property
     def tails(self) -> Floats:
-        return np.minimum(np.append(np.cumsum(self.pmf[:0:-1])[::-1], 0.0), 1.0)
+        tails: Floats = np.append(np.cumsum(self.pmf[:0:-1])[::-1], 0.0)
+        return tails.clip(max=1.0)
 
     @cached_property
     def mean(self) -> float:

@@ -28,9 +28,9 @@ MODELS = {
 AnySystem = Annotated[MG1 | HystereticRate | WorkloadThreshold | MultiServer, Field(discriminator="model")]
 
 
-def solution_of(system: System) -> Solution:
+def solution_of(system: System, time_unit: str | None = None) -> Solution:
     """The system's lazy solution, with its laws' assumptions noted. Raises `UnstableError`."""
-    system.require_stable()
+    system.require_stable(time_unit)
     solution = MODELS[system.model].solver(system)
     for path, law in system.laws().items():
         solution.exact &= law.exact

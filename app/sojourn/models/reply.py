@@ -24,7 +24,7 @@ MOMENT_TARGET = 1e-6
 
 
 def solve(request: SolveRequest) -> Reply:
-    solution = solution_of(request.system)
+    solution = solution_of(request.system, request.time_unit)
     reader = Reader(solution)
     measures: Reply = {}
     distributions: Reply = {}

@@ -81,7 +81,8 @@ class TransformedTime(TimeDistribution):
 
     def quantiles(self, levels: Floats) -> Estimate:
         values, errors = np.zeros(levels.size), np.zeros(levels.size)
-        positive = levels > self.zero * (1 + 4 * EPSILON)
+        # A level that the atom at 0 misses only by rounding in the input is met there.
+        positive = levels > self.zero * (1 + 4 * EPSILON + 2e-12 * (1 - self.zero))
         if positive.any():
             values[positive], errors[positive] = self._inverter.quantiles(1 - levels[positive], 1 - self.zero)
         return Estimate(values, errors)

@@ -192,7 +192,7 @@ class Piecewise:
 
     def cell_moments(self, step: float, cells: int, size: int) -> Floats:
         """On each cell of an even grid from 0, the mean of this function times each of `basis`."""
-        grid = step * np.arange(cells + 1)
+        grid = step * np.arange(cells + 1, dtype=np.float64)
         cut = self.between(0.0, min(self.end, float(grid[-1])), grid)
         owners = np.searchsorted(grid, cut.edges[:-1], side="right") - 1
         local = nodes_between(cut.edges[:-1] - grid[owners], cut.edges[1:] - grid[owners]) / step

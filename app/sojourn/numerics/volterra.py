@@ -91,7 +91,7 @@ def solve_on_grid(equation: Equation, step: float, end: float) -> Piecewise:
         depth = min(start, history.shape[1])
         terms[start : start + TERMS] += history[:, history.shape[1] - depth :] @ terms[start - depth : start]
     rest = terms.reshape(cells, TERMS) - projection(equation.rough)
-    grid = step * np.arange(cells + 1)
+    grid = step * np.arange(cells + 1, dtype=np.float64)
     grid[-1] = max(grid[-1], end)
     rough = equation.rough.between(0.0, end, grid)
     smooth = Piecewise(grid, rest @ TO_VALUES[:TERMS]).on(rough.edges)
@@ -210,4 +210,4 @@ def _mean_changes(fine: Piecewise, coarse: Piecewise, step: float) -> Floats:
     # Sums start afresh in each cell, or the first cells' errors would drown a far tail's.
     starts = np.flatnonzero(np.diff(cells, prepend=-1))
     largest = [np.abs(np.cumsum(part)).max() for part in np.split(masses, starts[1:])]
-    return np.repeat(largest, np.diff(starts, append=cells.size)) / step
+    return np.asarray(np.repeat(largest, np.diff(starts, append=cells.size)) / step)

@@ -105,7 +105,7 @@ def read_study(kind: type[Kind], raw: Any, read_rest: Callable[[Kind, Study], Re
     units = units_of(raw)
     study, rest = read(units)
     if study.time_unit is None and units.saw_text:
-        if units.saw_plain:
+        if units.ambiguous:
             read(Units(refuse_plain=True))
         study.time_unit = units.name
     return study, rest

@@ -11,12 +11,13 @@ from typing import Any
 
 from sojourn import operations
 from sojourn.errors import SojournError, from_problem
+from sojourn.fitting import FitOptions
 from sojourn.planning.guard import as_problem
 from sojourn.planning.plan import Plan, Task
 from sojourn.planning.table import to_csv
 from sojourn.runtime.wire import DONE, PROBLEM, ROUND, Message, decode, encode, encode_reply, failure
 from sojourn.runtime.work import Work
-from sojourn.spec.parsing import parse, validate
+from sojourn.spec.parsing import validate
 
 LEAST_PRIORITY = 19
 
@@ -51,11 +52,10 @@ class Verbs:
     def check(self, *parts: bytes) -> Message:
         """Refuse what is plainly wrong, without computing."""
         work = Work.from_parts(*parts)
-        kind: Any = operations.REQUESTS[work.operation]
         if work.operation == "fit":
-            validate(kind, decode(work.options))
+            validate(FitOptions, decode(work.options))
         else:
-            parse(kind, work.request())
+            operations.check(work.operation, work.request())
         return [DONE]
 
     def tabulate(self, reply: bytes) -> Message:

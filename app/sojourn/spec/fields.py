@@ -45,6 +45,12 @@ class Units:
     saw_text: bool = False
     saw_plain: bool = False
     refuse_plain: bool = False
+    declared: bool = False
+    """Whether a law has said that plain numbers are seconds, in place of a `time_unit`."""
+
+    @property
+    def ambiguous(self) -> bool:
+        return self.saw_text and self.saw_plain and not self.declared
 
 
 def _number(value: object) -> float:

@@ -37,7 +37,7 @@ def parse(kind: type[RequestType], raw: object) -> RequestType:
     try:
         request = kind.model_validate(raw, context=units)
         if request.time_unit is None and units.saw_text:
-            if units.saw_plain:
+            if units.ambiguous:
                 kind.model_validate(raw, context=Units(refuse_plain=True))
             return request.model_copy(update={"time_unit": units.name})
     except ValidationError as error:

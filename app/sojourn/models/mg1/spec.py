@@ -161,23 +161,51 @@ class MG1(System):
         return {name: np.broadcast_to(measures[name], rates.shape) for name in names}
 
     def trend(self, field: str, quantity: str) -> Trend | None:
-        scales_service = field in ("service.mean", "service.value", "service.scale")
+        pushes = self._push_on_load(field)
         if quantity == "stability":
             if field in ("capacity", "start_threshold") or self.capacity is not None:
                 return 0
-            return -1 if field == "arrival_rate" or scales_service else None
+            return cast(Trend, -pushes) if pushes else None
+        if pushes:
+            return pushes if self._grows_with_load(field, quantity) else None
         if self.service_limit is not None:
             return None
         if field == "capacity":
             return self._trend_with_capacity(quantity)
-        if self.capacity is not None or self.first_service or self.start_threshold > 1:
+        return self._trend_with_threshold(quantity) if field == "start_threshold" else None
+
+    def _push_on_load(self, field: str) -> Trend:
+        """1 or -1 for a field that only scales the arrival rate or the service time."""
+        if field == "service.rate":
+            return -1
+        scales = field in ("service.mean", "service.value", "service.scale")
+        return 1 if field == "arrival_rate" or (scales and getattr(self.service, "std", None) is None) else 0
+
+    def _grows_with_load(self, field: str, quantity: str) -> bool:
+        if self.capacity is None and quantity == "throughput":
+            return field == "arrival_rate"
+        if self.first_service:
+            return False
+        if self.capacity is None and quantity == "utilization":
+            return True
+        if self.setup or self.service_limit or self.start_threshold > 1:
+            return False
+        if self.capacity is not None:
+            # Longer services never let more customers through a plain buffer.
+            return self.vacation is None and quantity == "prob_blocking"
+        # The wait is that of M/G/1 plus an independent term, which only multiple vacations keep fixed.
+        return quantity in _CONGESTION and (self.vacation is None or self.vacation.policy == "multiple")
+
+    def _trend_with_threshold(self, quantity: str) -> Trend | None:
+        """With no limit, a higher threshold adds rest at counts above all that the rest had before."""
+        if self.capacity is not None:
             return None
-        # The wait is then that of M/G/1 plus an independent term, which only multiple vacations keep fixed.
-        grows = field == "arrival_rate" or (scales_service and getattr(self.service, "std", None) is None)
-        if grows and quantity == "utilization":
-            return 1
-        steady = self.setup is None and (self.vacation is None or self.vacation.policy == "multiple")
-        return 1 if grows and steady and quantity in _CONGESTION else None
+        if quantity in ("switch_rate", "mean_busy_period", "mean_served_per_busy_period"):
+            return -1 if quantity == "switch_rate" else 1
+        plain = not (self.setup or self.first_service) and (
+            not self.vacation or self.vacation.policy == "multiple"
+        )
+        return 1 if plain and quantity in _CONGESTION and quantity.startswith("mean_") else None
 
     def _trend_with_capacity(self, quantity: str) -> Trend | None:
         """With no limit, more room adds a count, and leaves a cycle's visits to the others alone."""

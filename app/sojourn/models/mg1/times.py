@@ -104,7 +104,8 @@ class Times:
                 parts = [self.waits(clock) for clock in self._clocks(s, moment_transforms)]
                 first, others = np.concatenate(parts, axis=1) / self.served
                 firsts[float(s[0].real)] = first
-                return (first + others + self.left_out) * np.exp(s * centre) if centre else first + others
+                total: Complexes = first + others
+                return (total + self.left_out) * np.exp(s * centre) if centre else total
 
             moments = moments_of(transform, min(radius, largest))
             variance = max(moments.second - moments.first**2, 0.0)

@@ -20,7 +20,7 @@ _MOST_NAMED = 8
 
 def simulate(request: SimulateRequest) -> Reply:
     system, report = request.system, request.report
-    system.require_stable()
+    system.require_stable(request.time_unit)
     tally = Tally(request)
     writer = _Writer()
 

@@ -20,7 +20,7 @@ export function shapeOf(node, root = node) {
     return { ...shape, kind: "union", tag, variants: new Map(variants) };
   }
   if (node.properties) {
-    const all = Object.entries(node.properties);
+    const all = Object.entries(node.properties).filter(([, inner]) => !inner["x-hidden"]);
     return {
       ...shape,
       kind: "object",
