@@ -238,6 +238,11 @@ def test_idempotency_key_makes_a_retry_safe(site):
     assert_problem(site.http.post("/v1/simulate", json=request, headers=ASYNC | key), 409, "conflict")
 
 
+def test_a_sweep_of_an_unknown_measure_is_refused_before_it_becomes_a_job(site):
+    request = {"system": QUEUE, "vary": {"arrival_rate": {"values": [0.1]}}, "measures": ["mean_wiat"]}
+    assert_problem(site.http.post("/v1/sweep", json=request, headers=ASYNC), 422, "invalid")
+
+
 def test_failed_job_holds_the_problem(site):
     job = ended(site.api, submit(site.api, "solve", {"system": QUEUE | {"arrival_rate": 11}}))
     assert (job["status"], job["error"]["code"], "result" in job) == ("failed", "unstable", False)

@@ -63,6 +63,10 @@ class Law(Spec):
         relative accuracy as s goes to 0.
         """
 
+    def real_transform(self, s: float, order: int = 0) -> float:
+        """`transform` at one real point. A closed form is quicker without arrays."""
+        return float(self.transform(np.array([s], dtype=np.complex128), order)[0].real)
+
     @abstractmethod
     def arrivals(self, rate: float, size: int) -> Counts:
         """The first `size` terms of the number of Poisson arrivals during X."""

@@ -36,6 +36,10 @@ class Exponential(Law):
         mean = self.moment(1)
         return mean**order / (1 + mean * s)
 
+    def real_transform(self, s: float, order: int = 0) -> float:
+        mean = self.moment(1)
+        return mean**order / (1 + mean * s)
+
     def arrivals(self, rate: float, size: int) -> Counts:
         load = rate * self.moment(1)
         reached = np.exp(-np.arange(size) * math.log1p(1 / load))

@@ -26,7 +26,10 @@ class GammaForm(Form):
     shape: float
 
     def moment(self, order: int) -> float:
-        return math.prod((self.mean * (1 + power / self.shape) for power in range(order)), start=1.0)
+        moment = 1.0
+        for power in range(order):
+            moment *= self.mean * (1 + power / self.shape)
+        return moment
 
     def transform(self, s: Complexes, order: int) -> Complexes:
         z = s * (self.mean / self.shape)

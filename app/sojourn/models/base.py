@@ -44,7 +44,7 @@ class System(Spec):
 
     def laws(self) -> dict[str, Law]:
         """The time laws in use, by their dotted path."""
-        return {name: value for name, value in self if isinstance(value, Law)}
+        return {name: value for name, value in vars(self).items() if isinstance(value, Law)}
 
     @abstractmethod
     def offered_rate(self) -> float:

@@ -73,9 +73,9 @@ class Reader:
         self.error = EPSILON
 
     def measure(self, name: str) -> float | None:
-        value = self._finite(name, self.solution.measure(name))
-        if value is None:
-            return None
+        value = float(self.solution.measure(name))
+        if not math.isfinite(value):
+            return self._finite(name, value)
         self._account(name, self.solution.measure_error(name), self.solution.measure_target(name))
         value = max(value, 0.0)
         return min(value, 1.0) if name.startswith("prob_") or name == "utilization" else value
@@ -153,6 +153,8 @@ class Reader:
         return None
 
     def _account(self, what: str, error: float, target: float) -> None:
+        if error <= self.error and error <= target:
+            return
         _require_numbers(what, error)
         error = min(float(error), 1.0)
         self.error = max(self.error, error)

@@ -99,10 +99,12 @@ class Table(NamedTuple):
 
 def table_from(tail_function: Transform, size: int) -> Table:
     """The first terms, from the generating function of P(X > k) as a function of 1 - z."""
-    circle = Circle(size)
+    circle = Circle.of_at_least(size)
     values = circle.sample(tail_function)
     tails, tail_errors = circle.coefficients(values)
-    pmf, errors = circle.coefficients(1 - circle.gaps * values)
+    values *= -circle.gaps
+    values += 1
+    pmf, errors = circle.coefficients(values)
     pmf[pmf < errors] = 0.0
     return Table(pmf, np.minimum.accumulate(tails.clip(0, 1)), float(errors[-1]), float(tail_errors[-1]))
 

@@ -70,7 +70,8 @@ class FourierSeries:
         self.transform = transform
         self.reach, self.period, self.damping = reach, window.periods * reach, window.damping
         self.noise = noise
-        self.samples: Complexes = np.empty(0, dtype=np.complex128)
+        self.points: Complexes = np.empty(0, dtype=np.complex128)
+        self.samples = self.points
 
     @property
     def terms(self) -> int:
@@ -81,13 +82,14 @@ class FourierSeries:
 
     def extend(self, terms: int) -> None:
         if terms > self.terms:
-            self.samples = np.concatenate([self.samples, self._sample(self.terms, terms)])
+            points = self._points(self.terms, terms)
+            samples = self.transform(points) * (2 / self.period)
+            if self.terms:
+                points, samples = np.append(self.points, points), np.append(self.samples, samples)
+            self.points, self.samples = points, samples
 
     def _points(self, begin: int, end: int) -> Complexes:
         return np.asarray(np.arange(begin, end) * (2j * math.pi / self.period) + self.damping / self.period)
-
-    def _sample(self, begin: int, end: int) -> Complexes:
-        return self.transform(self._points(begin, end)) * (2 / self.period)
 
     def ripple(self, index: int, earliest: float) -> float:
         """The size, from `earliest` to the reach, of the waves in a band of terms around `index`.
@@ -96,14 +98,16 @@ class FourierSeries:
         error estimate cannot see one.
         """
         half = min(self.terms_to_resolve(earliest) // 2, index)
-        band = np.kaiser(2 * half, _SHARPNESS) * self._sample(index - half, index + half)
+        samples = self.transform(self._points(index - half, index + half)) * (2 / self.period)
+        band = np.kaiser(2 * half, _SHARPNESS) * samples
         shares = np.linspace(earliest, self.reach, 32) / self.period
         return float(np.max(np.abs(_phases(shares, band.size) @ band) * np.exp(self.damping * shares)))
 
     def at(self, times: Floats) -> Inverse:
         weights, band = _filters(self.terms)
-        filtered, points = weights * self.samples, self._points(0, self.terms)
-        columns = np.array([filtered, filtered * points, band * self.samples, filtered * points**2]).T
+        filtered = weights * self.samples
+        derivative = filtered * self.points
+        columns = np.array([filtered, derivative, band * self.samples, derivative * self.points]).T
         shares = times / self.period
         step = max(1, _MOST_CELLS // self.terms)
         sums = np.concatenate(
@@ -133,6 +137,6 @@ def _phases(shares: Floats, terms: int) -> Complexes:
     """exp(2 pi i share k) for k below `terms`, from two short tables."""
     width = math.isqrt(terms - 1) + 1
     turns = np.multiply.outer(shares, np.arange(width))
-    fine, coarse = np.exp(2j * math.pi * turns), np.exp(2j * math.pi * (turns * width % 1))
+    fine, coarse = np.exp(2j * math.pi * np.array([turns, turns * width % 1]))
     phases: Complexes = coarse[:, :, None] * fine[:, None, :]
     return phases.reshape(shares.size, -1)[:, :terms]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,12 @@ class Circle:
             -self.damping - 2j * math.pi / self.count * np.arange(self.count // 2 + 1)
         )
         """1 - z at each point, which keeps its digits near z = 1."""
+        self._growth = np.exp(self.damping * np.arange(self.size))
+
+    @staticmethod
+    def of_at_least(size: int) -> "Circle":
+        """Small circles come in few sizes, and are kept."""
+        return _small_circle(-(-size // 32) * 32) if size <= 1024 else Circle(size)
 
     def sample(self, function: Callable[[Complexes], Complexes]) -> Complexes:
         """A function of 1 - z at each point, in pieces that keep its temporaries small."""
@@ -82,13 +89,15 @@ class Circle:
         return np.concatenate([function(self.gaps[at : at + step]) for at in range(0, self.gaps.size, step)])
 
     def coefficients(self, values: Complexes) -> Estimate:
-        """Their errors are read from the negative powers, which would be zero but for noise and aliasing."""
+        """Their errors show in the negative powers, which should be zero."""
         damped = fft.irfft(values, self.count)
-        growth = np.exp(self.damping * np.arange(self.size))
-        last = damped[-self.size :]
+        first, last = damped[: self.size], damped[-min(self.size, 256) :]
         # Aliased terms vary smoothly, so second differences leave the noise alone.
-        noise = np.abs(np.diff(last[-256:], 2)).max() + EPSILON * np.abs(damped).max() / 4
-        return Estimate(damped[: self.size] * growth, noise * growth + abs(last[-1]))
+        noise = np.abs(last[2:] - 2 * last[1:-1] + last[:-2]).max() + EPSILON / 4 * np.abs(first).max()
+        return Estimate(first * self._growth, noise * self._growth + abs(last[-1]))
+
+
+_small_circle = cache(Circle)
 
 
 class Moments(NamedTuple):

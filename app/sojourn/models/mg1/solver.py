@@ -40,8 +40,7 @@ class _Solution(Solution):
 
     @cached_property
     def measures(self) -> dict[str, float]:
-        with np.errstate(all="ignore"):
-            return {name: float(value) for name, value in self.totals.measures(self.cycle.rate).items()}
+        return self.totals.measures(self.cycle.rate)
 
     def measure(self, name: str) -> float:
         return self.measures[name]
@@ -125,6 +124,12 @@ class _Finite(_Solution):
     @property
     def totals(self) -> Totals[Any]:
         return self.queue.totals
+
+    @cached_property
+    def measures(self) -> dict[str, float]:
+        # Under overload a cycle may be too long for a double.
+        with np.errstate(all="ignore"):
+            return {name: float(value) for name, value in self.totals.measures(self.cycle.rate).items()}
 
     @cached_property
     def error(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn.numerics.arrays import Floats
 
 # Closed forms take an array of arrival rates as readily as one.
-Amount = TypeVar("Amount", np.float64, Floats)
+Amount = TypeVar("Amount", float, np.float64, Floats)
 
 
 @dataclass

@@ -77,15 +77,19 @@ class _Resting(NamedTuple):
 
 def _rest_from_empty(cycle: Cycle) -> _Resting:
     """With a threshold of 1 and no limit, all comes from the vacation's transform at the arrival rate."""
-    if cycle.vacation is None:
+    vacation, rate = cycle.vacation, cycle.rate
+    if vacation is None:
         return _Resting(0.0, 0.0, 1.0, 0.0, 0.0)
-    rate = np.atleast_1d(cycle.rate).astype(np.complex128)
-    shape = np.shape(cycle.rate)
-    surplus = (rate**2 * cycle.vacation.transform(rate, 2)).real.reshape(shape)
+
+    def transform(order: int) -> Any:
+        if isinstance(rate, float):
+            return rate**order * vacation.real_transform(rate, order)
+        return rate**order * vacation.transform(rate + 0j, order).real
+
     if cycle.multiple:
-        vacations = 1 / (rate * cycle.vacation.transform(rate, 1)).real.reshape(shape)
-        return _Resting(vacations, 0.0, 0.0, 0.0, surplus * vacations)
-    return _Resting(1.0, 0.0, cycle.vacation.transform(rate).real.clip(0).reshape(shape), 0.0, surplus)
+        vacations = 1 / transform(1)
+        return _Resting(vacations, 0.0, 0.0, 0.0, transform(2) * vacations)
+    return _Resting(1.0, 0.0, abs(transform(0)), 0.0, transform(2))
 
 
 def _rest_at_boundary(cycle: Cycle, boundary: Boundary) -> _Resting:
@@ -136,4 +140,4 @@ def unlimited_totals(cycle: Cycle, boundary: Boundary | None) -> Totals[Any]:
     waiting_triggers = rest.triggers * (1 - chance_to_start_at_once(cycle))
     delayed = serving + vacation + setup + rest.idle + waiting_triggers
     empty = boundary.emptied if boundary else 1.0
-    return Totals(np.float64(1), 1 + others, np.float64(0), delayed, serving, vacation, empty, queueing)
+    return Totals(1.0, 1 + others, 0.0, delayed, serving, vacation, empty, queueing)

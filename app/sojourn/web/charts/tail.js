@@ -5,8 +5,6 @@ import { symbolOf } from "../core/units.js";
 import { measureNamed } from "../core/words.js";
 import { chart } from "./plot.js";
 
-const STEEP_FALL = 30;
-
 const percentilesOf = ({ quantiles }) => quantiles.filter(({ value }) => value > 0);
 
 function seriesOf({ name, color, role, reply, scale, times }, distribution) {
@@ -48,9 +46,10 @@ export function tailChart(runs, distribution, unit) {
   const top = shares.length ? 10 ** Math.ceil(Math.log10(Math.max(...shares)) - 1e-9) : 1;
   const foot = Math.min(top * 1e-4, Math.max(Math.min(...shares), top * 1e-5), ...marks.map(({ y }) => y));
   const end = Math.max(0, ...points.map(([value]) => value));
-  // A heavy tail falls most of the way within the first of the curve's even steps.
-  const [atZero, next] = having[0].reply.distributions[distribution].curve;
-  const log = marks.length > 0 && next.p > 0 && next.p < atZero.p / STEEP_FALL;
+  // The API spaces a heavy tail's curve by ratios, and such a curve reads best on a scale of ratios.
+  const { curve } = having[0].reply.distributions[distribution];
+  const next = curve[1];
+  const log = marks.length > 0 && curve.at(-1).value - curve.at(-2).value > 2 * next.value;
   const start = log ? Math.min(next.value, ...marks.map(({ x }) => x)) / 2 : 0;
   const { label } = measureNamed(distribution);
   return chart(`${label}: the share above each time. ${marks.map((mark) => mark.label).join(", ")}`, {
