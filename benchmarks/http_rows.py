@@ -32,7 +32,7 @@ from benchmarks.timing import Timed, in_turns
 from tests.servers import running_server
 
 CONNECTIONS = 16
-ROUND_SECONDS = 0.7
+ROUND_SECONDS = 0.4
 MEASURES_ONLY: Json = {"distributions": []}
 BARE = "bare FastAPI"
 

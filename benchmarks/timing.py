@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-ROUNDS = 5
+ROUNDS = 11
 ROUND_SECONDS = 0.3
 
 

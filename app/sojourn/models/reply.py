@@ -102,14 +102,13 @@ class Reader:
     def tails(self, name: str, distribution: Distribution, points: tuple[float, ...]) -> list[float]:
         if not points:
             return []
-        values, errors = distribution.survival(np.array(points))
-        _require_numbers(f"the tail of {name}", values)
-        self._account(f"a tail of {name}", float(errors.max()), _targets(distribution)[0])
+        ascending = sorted(set(points))
+        values, errors = (part.tolist() for part in distribution.survival(np.array(ascending)))
+        _require_numbers(f"the tail of {name}", sum(values) + sum(errors))
+        self._account(f"a tail of {name}", max(errors), _targets(distribution)[0])
         # Errors within the target must not make a tail rise.
-        order = np.argsort(points)
-        tails = np.clip(values, 0, 1)
-        tails[order] = np.minimum.accumulate(tails[order])
-        return [float(tail) for tail in tails]
+        falling = dict(zip(ascending, accumulate(values, min), strict=True))
+        return [min(max(falling[point], 0.0), 1.0) for point in points]
 
     def distribution(self, name: str, report: Report) -> Reply:
         distribution = self.solution.distribution(name)

@@ -4,11 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 from sojourn.planning.fields import Field
 from sojourn.planning.reading import fail, pointer, read_amount
 from sojourn.planning.request import Range
-from sojourn.spec.fields import Units
+from sojourn.spec.fields import LARGEST, Units
 
 RESOLUTION = 1e-8
 """On an interval, values closer than this share of their size count as neighbours."""
@@ -126,6 +127,10 @@ class Interval(Axis):
         return distance
 
 
+def _plain_sizes(values: Sequence[Any]) -> bool:
+    return all(type(value) is float and 0 < value <= LARGEST for value in values)
+
+
 def read_axis(field: Field, given: Range, units: Units) -> Axis:
     """Values outside the field's domain are let through: they spoil only their own points."""
 
@@ -134,6 +139,10 @@ def read_axis(field: Field, given: Range, units: Units) -> Axis:
         return int(number) if field.whole and number.is_integer() else number
 
     if given.values is not None:
+        if not field.whole and _plain_sizes(given.values):
+            # They differ in nothing that reading looks at, so one stands for all.
+            read(given.values[0], "values", 0)
+            return Listed(field, list(given.values))
         return Listed(field, [read(value, "values", index) for index, value in enumerate(given.values)])
     ends = {"from": read(given.start, "from"), "to": read(given.to, "to")}
     ends["step"] = 1 if given.step is None else read(given.step, "step")

@@ -1,5 +1,6 @@
 """Solves a family of systems at given points, for just the quantities asked."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -138,8 +139,11 @@ class Evaluator:
         table = np.column_stack([columns[name] for name in names])
         finite = np.isfinite(table).all(axis=1)
         table = table[finite].clip(0, [quantity.ceiling for quantity in self.quantities])
-        for index, values in zip(usable[finite].tolist(), table.tolist(), strict=True):
-            found[members[index]] = Outcome(values, None, alone.warnings, alone.error)
+        shared = (itertools.repeat(part) for part in (None, alone.warnings, alone.error))
+        for index, outcome in zip(
+            usable[finite].tolist(), map(Outcome, table.tolist(), *shared), strict=True
+        ):
+            found[members[index]] = outcome
 
 
 def _alike_but_for(slot: int, points: Sequence[Point]) -> list[Sequence[int]]:

@@ -1,8 +1,10 @@
 """A table of measures over a grid of parameters."""
 
+import contextlib
+import gc
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -71,7 +73,8 @@ def start(payload: Mapping[str, Any]) -> dict[str, Any]:
         costs = map(study.cost_guess(quantities), points)
     sizes = list(chunk_sizes(costs, cost.task_seconds(study.request.system)))
     if len(sizes) == 1 and payload["solve"]:
-        return {"reply": reply | {"rows": _rows(evaluator, study.names, points)}}
+        with _collector_paused() if at_once else contextlib.nullcontext():
+            return {"reply": reply | {"rows": _rows(evaluator, study.names, points)}}
     return {"reply": reply, "evaluator": evaluator.describe(), "values": values, "sizes": sizes}
 
 
@@ -82,19 +85,42 @@ def rows(payload: Mapping[str, Any]) -> list[Row]:
 TASKS = {"sweep.start": start, "sweep.rows": rows}
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows hold no cycles, yet making many would set off collections that cost more than closed forms do."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def _rows(evaluator: Evaluator, names: Sequence[str], points: Sequence[Point]) -> list[Row]:
     labels = [quantity.label for quantity in evaluator.quantities]
+    outcomes = evaluator.evaluate(points)
+    parameters = _records(names, points)
+    measures = _records(labels, [outcome.values or () for outcome in outcomes])
     table: list[Row] = []
-    for point, (values, problem, warnings, _) in zip(points, evaluator.evaluate(points), strict=True):
-        row: Row = {"parameters": dict(zip(names, point, strict=True))}
-        if values is None:
-            row["error"] = problem
-        else:
-            row["measures"] = dict(zip(labels, values, strict=True))
-            if warnings:
-                row["warnings"] = [dict(warning) for warning in warnings]
+    for point, found, (values, problem, warnings, _) in zip(parameters, measures, outcomes, strict=True):
+        row = (
+            {"parameters": point, "error": problem}
+            if values is None
+            else {"parameters": point, "measures": found}
+        )
+        if warnings and values is not None:
+            row["warnings"] = [dict(warning) for warning in warnings]
         table.append(row)
     return table
+
+
+def _records(names: Sequence[str], lines: Sequence[Sequence[Any]]) -> list[Any]:
+    """A dict for each line. In a sweep of closed forms, making these is most of the work."""
+    if len(names) == 1:
+        (name,) = names
+        return [{name: line[0]} if line else {} for line in lines]
+    return list(map(dict, map(zip, itertools.repeat(names), lines)))
 
 
 def _read_measures(request: SweepRequest, study: Study) -> list[Quantity]:
