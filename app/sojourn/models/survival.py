@@ -56,13 +56,13 @@ class Inverter:
     def quantiles(self, tails: Floats, positive: float) -> Estimate:
         """Where the function first falls to each of `tails`, all below `positive`, its value at 0."""
         values, errors = np.empty(tails.size), np.empty(tails.size)
-        pending = np.ones(tails.size, dtype=bool)
-        while pending.any():
-            first = int(np.argmax(pending))
-            window, times, curve = self._locate(float(tails[first]), positive)
-            here = pending & (tails < curve[0]) & (tails >= curve[-1])
-            here[first] = True
-            pending &= ~here
+        pending = dict(enumerate(tails.tolist()))
+        while pending:
+            first = min(pending)
+            window, times, curve = self._locate(pending[first], positive)
+            top, bottom = float(curve[0]), float(curve[-1])
+            here = [index for index, tail in pending.items() if index == first or bottom <= tail < top]
+            pending = {index: tail for index, tail in pending.items() if index not in here}
             if abs(window) >= _FARTHEST_WINDOW:
                 values[here], errors[here] = (math.inf, 0.0) if window > 0 else (times[0], times[0])
             else:
@@ -127,7 +127,7 @@ class Inverter:
         reach = self._reach(window)
         earliest = reach / _WINDOW * 0.97
         series = self._series(window, earliest)
-        times, values = series.grid(16 if self.known and series.terms < 50_000 else 4)
+        times, values = series.grid((16 if series.terms < 50_000 else 4) if self.known else 2)
         used = slice(int(np.searchsorted(times, earliest)), int(np.searchsorted(times, reach)) + 1)
         return times[used], values[used]
 
@@ -164,7 +164,8 @@ class Inverter:
     def _solve_by_newton(
         self, series: FourierSeries, tails: Floats, times: Floats, curve: Floats
     ) -> tuple[Floats, Floats, Inverse]:
-        found = np.interp(-tails, -curve, times)
+        # Tails are close to exponential, so their logarithms interpolate well.
+        found = np.interp(-np.log(tails), -np.log(np.maximum(curve, 1e-300)), times)
         cell = times[1] - times[0]
         for _ in range(12):
             inverse = series.at(found)

@@ -133,9 +133,11 @@ def spacings(cycle: Cycle) -> list[float]:
     """The steps at which sums of the repeated times cluster, longest first: a wait may be a staircase."""
     found = set()
     for law in filter(None, (cycle.service, cycle.vacation)):
-        values, masses = law.atoms()
         if law.moment(2) < 1.05 * law.moment(1) ** 2:
             found.add(law.moment(1))
+        if law.smooth:
+            continue
+        values, masses = law.atoms()
         if values.size > 1:
             found |= {_span(values), *np.diff(values[masses > 0.1]).tolist()}
     if cycle.limit and found:

@@ -83,14 +83,19 @@ class _Unlimited(_Solution):
         def generating(functions: Functions) -> Any:
             return functions.busy_start if at_busy_start else functions.departures
 
-        series = generating(Functions(cycle, self.boundary, Jet(0.0, 1.0), moment_transforms))
         total = 1.0 if at_busy_start else float(self.totals.served)
-        mean = -series.linear / series.constant if at_busy_start else self.measures["mean_in_system"]
-        variance = 2 * series.square / series.constant + mean - mean**2
-        if at_busy_start and cycle.limit is None:
-            variance = variance if cycle.has_moment(2, rests_only=True) else math.inf
-        elif not cycle.has_moment(3):
-            mean, variance = mean if cycle.has_moment(2) else math.inf, math.inf
+        mean = self.measures["mean_in_system"]
+        if cycle.threshold == 1 and not at_busy_start:
+            # Those left behind are the arrivals during a sojourn, whose variance is needed anyway.
+            variance = mean + cycle.rate**2 * self.times.variance("sojourn")[0]
+        else:
+            series = generating(Functions(cycle, self.boundary, Jet(0.0, 1.0), moment_transforms))
+            mean = -series.linear / series.constant if at_busy_start else mean
+            variance = 2 * series.square / series.constant + mean - mean**2
+            if at_busy_start and cycle.limit is None:
+                variance = variance if cycle.has_moment(2, rests_only=True) else math.inf
+            elif not cycle.has_moment(3):
+                mean, variance = mean if cycle.has_moment(2) else math.inf, math.inf
 
         def tail_function(gap: Complexes) -> Complexes:
             return np.asarray((1 - generating(Functions(cycle, self.boundary, gap)) / total) / gap)

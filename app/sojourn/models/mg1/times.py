@@ -164,7 +164,7 @@ class Times:
                 return bounded._replace(error=error)
         return spread
 
-    def _variance(self, name: str) -> tuple[float, float]:
+    def variance(self, name: str) -> tuple[float, float]:
         """The variance and its absolute error."""
         variance, first_wait, error = self._spread
         if name == "wait" or variance == math.inf:
@@ -186,10 +186,14 @@ class Times:
             return sum(law.moment(1) for law in cycle.laws) + (cycle.threshold - 1) / cycle.rate or 1.0
         if self.waits.cost > _COSTLY:
             # A narrow distribution fits a shorter period, and then needs fewer of these costly terms.
-            spread = math.sqrt(self._variance("sojourn")[0])
+            spread = math.sqrt(self.variance("sojourn")[0])
             return min(0.85 * sojourn, 1.05 * sojourn / FIRST_REACH + spread)
         # The wait's and the sojourn's medians and far tails should fall into one window.
         return 0.85 * sojourn
+
+    @cached_property
+    def _spacings(self) -> list[float]:
+        return spacings(self.cycle)
 
     def distribution(self, name: str) -> TransformedTime:
         cycle = self.cycle
@@ -208,7 +212,7 @@ class Times:
         )
 
         def variance() -> float:
-            value, error = self._variance(name)
+            value, error = self.variance(name)
             distribution.moment_error = variance_error(error, value, distribution.mean)
             return value
 
@@ -219,7 +223,7 @@ class Times:
             zero=1.0 if self.measures[f"mean_{name}"] == 0 else zero,
             smooth=all(law.smooth for law in cycle.laws),
             known=known,
-            spacings=spacings(cycle),
+            spacings=self._spacings,
             scale=self._scale,
             noise=EPSILON * (16 + 4 * size + (400 if cycle.threshold > 2 else 0)),
             most_terms=most_terms,
