@@ -50,6 +50,10 @@ def _in_thread(
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, call)
         except (sqlite3.Error, OSError, RuntimeError) as error:
+            # Polls repeat a lasting fault many times a second.
+            if str(error) != self._last_fault:
+                self._last_fault = str(error)
+                log.warning("The job store failed", cause=self._last_fault)
             raise UnavailableError(
                 "The job store cannot be used: its disk may be full. "
                 "Try again later, or send the request without Prefer."
@@ -61,6 +65,7 @@ def _in_thread(
 class SqliteJobs:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._last_fault = ""
         self._thread = ThreadPoolExecutor(1, "jobs")
 
     @functools.cached_property
