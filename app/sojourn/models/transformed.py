@@ -12,6 +12,7 @@ from sojourn.laws import Law
 from sojourn.models.distributions import (
     NEGLIGIBLE_TAIL,
     CountDistribution,
+    Distribution,
     Head,
     TimeDistribution,
     cut,
@@ -27,11 +28,22 @@ Lazy = float | Callable[[], float]
 LONGEST_TABLE = 16_384
 
 
-def _value(lazy: Lazy) -> float:
-    return lazy() if callable(lazy) else lazy
+class _GivenMoments(Distribution):
+    """A variance that costs something may be given as a function."""
+
+    def __init__(self, mean: float, variance: Lazy) -> None:
+        self._mean, self._variance = mean, variance
+
+    @property
+    def mean(self) -> float:
+        return self._mean
+
+    @cached_property
+    def variance(self) -> float:
+        return self._variance() if callable(self._variance) else self._variance
 
 
-class TransformedTime(TimeDistribution):
+class TransformedTime(_GivenMoments, TimeDistribution):
     """A time, from the Laplace transform of P(X > t), which is (1 - E[exp(-sX)]) / s.
 
     `zero` is P(X = 0). Atoms above 0 belong in `known`. `scale` stands in for a mean that is infinite or
@@ -52,7 +64,7 @@ class TransformedTime(TimeDistribution):
         noise: float = 8 * EPSILON,
         most_terms: int = 1 << 19,
     ) -> None:
-        self._mean, self._variance = mean, variance
+        super().__init__(mean, variance)
         self.zero = zero
         self.smooth = smooth
         if scale is None:
@@ -63,14 +75,6 @@ class TransformedTime(TimeDistribution):
         self._inverter = Inverter(
             survival_transform, scale, *targets, noise, known, spacings, least_terms, most_terms
         )
-
-    @property
-    def mean(self) -> float:
-        return self._mean
-
-    @cached_property
-    def variance(self) -> float:
-        return _value(self._variance)
 
     def survival(self, values: Floats) -> Estimate:
         tails, errors = np.full(values.size, 1 - self.zero), np.full(values.size, EPSILON)
@@ -109,7 +113,7 @@ def table_from(tail_function: Transform, size: int) -> Table:
     return Table(pmf, np.minimum.accumulate(tails.clip(0, 1)), float(errors[-1]), float(tail_errors[-1]))
 
 
-class TransformedCount(CountDistribution):
+class TransformedCount(_GivenMoments, CountDistribution):
     """A count with no upper bound, from `tail_function(w)`, which is (1 - E[z^X]) / w at z = 1 - w.
 
     Small values are read from a table of the first terms: `table(size)`, or else an FFT of the function with
@@ -126,20 +130,12 @@ class TransformedCount(CountDistribution):
         least_size: int = 32,
         noise: float = 8 * EPSILON,
     ) -> None:
-        self._mean, self._variance = mean, variance
+        super().__init__(mean, variance)
         self._tail_function = tail_function
         self._make_table = table or (lambda size: table_from(tail_function, size))
         self._least_size = least_size
         self._noise = noise
         self._table: Table | None = None
-
-    @property
-    def mean(self) -> float:
-        return self._mean
-
-    @cached_property
-    def variance(self) -> float:
-        return _value(self._variance)
 
     def _tabulate(self, most: int, tail: float) -> Table:
         """A table that reaches `most` terms, or a tail below `tail`."""
