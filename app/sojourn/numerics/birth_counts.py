@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sojourn.numerics.arrays import Floats
+from sojourn.numerics.exponentials import log_poisson_peak
 
 NEGLIGIBLE = 1e-30
 
@@ -31,14 +32,6 @@ def products(factor: Callable[[Floats], Floats], count: float, floor: float, gue
     return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
 
 
-def _stirling_remainder(x: float) -> float:
-    """log x! less Stirling's approximation of it."""
-    if x < 20:
-        return math.lgamma(x + 1) - x * math.log(x) + x - 0.5 * math.log(math.tau * x)
-    square = 1 / (x * x)
-    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680 - square / 1188)))) / x
-
-
 def curvature(y: float) -> float:
     """exp(y) - 1 - y, to full relative accuracy."""
     if abs(y) > 0.1:
@@ -58,7 +51,7 @@ def log_poisson(count: int, mean: float) -> float:
     deviance = count * curvature(
         math.log(mean) - math.log(count) if mean < 1e-200 else math.log(mean / count)
     )
-    return -deviance - _stirling_remainder(count) - 0.5 * math.log(math.tau * count)
+    return log_poisson_peak(count) - deviance
 
 
 class Births:
@@ -85,8 +78,8 @@ class Births:
         total = shape + count
         deviance = shape * curvature(math.log1p(count / shape) - self.decay)
         deviance += count * curvature(math.log((self.rate / count + self.growth) * self.span))
-        remainders = _stirling_remainder(total) - _stirling_remainder(shape) - _stirling_remainder(count)
-        return math.exp(remainders - deviance) * math.sqrt(shape / (math.tau * total * count))
+        peaks = log_poisson_peak(shape) + log_poisson_peak(count) - log_poisson_peak(total)
+        return math.exp(peaks - deviance) * shape / total
 
     def window(self, last: float = math.inf) -> tuple[int, Floats]:
         """The terms up to `last` that are not negligible, and the count at which they start."""

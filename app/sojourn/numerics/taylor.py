@@ -10,6 +10,7 @@ from scipy import fft
 from scipy.signal import lfilter
 
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
+from sojourn.numerics.exponentials import horner
 
 _CHUNK = 4096
 _CIRCLE = 24
@@ -18,10 +19,7 @@ _CIRCLE = 24
 def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
     """Evaluate at points of any shape. Horner's rule runs over blocks of terms, each a matrix product."""
     if coefficients.size <= 16:
-        result = np.full(points.shape, coefficients[-1] if coefficients.size else 0, dtype=np.complex128)
-        for coefficient in coefficients[-2::-1]:
-            result = result * points + coefficient
-        return result
+        return horner(coefficients.tolist() or [0.0], points)
     width = math.isqrt(coefficients.size - 1) + 1
     blocks = np.pad(coefficients, (0, -coefficients.size % width)).reshape(-1, width)
     flat = points.ravel()

@@ -150,7 +150,6 @@ def _time_unit(value: object) -> str:
 Time = Annotated[float, Quantity("time", "not_negative")]
 PositiveTime = Annotated[float, Quantity("time")]
 Rate = Annotated[float, Quantity("rate")]
-SignedRate = Annotated[float, Quantity("rate", "any")]
 Positive = Annotated[float, Quantity()]
 NotNegative = Annotated[float, Quantity(sign="not_negative")]
 Real = Annotated[float, Quantity(sign="any")]

@@ -16,6 +16,7 @@ from sojourn.laws import Law
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.unlimited import Boundary
 from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.numerics.exponentials import log_remainder
 from sojourn.numerics.taylor import Jet, polynomial
 
 # An array of complex values, or a `Jet` at gap 0. The formulas need only arithmetic.
@@ -23,7 +24,6 @@ Value = Any
 Transforms = Callable[[Law, Any, int], Any]
 
 _HEAVY_TRAFFIC = 0.9
-_LOGARITHM_REMAINDER = np.array([(-1) ** (power + 1) / power for power in range(2, 18)])
 
 
 def exact_transforms(law: Law, s: Complexes, order: int) -> Complexes:
@@ -45,7 +45,7 @@ def _evaluate(coefficients: Floats, at: Value) -> Value:
 
 
 def _log1p_less_linear(x: Complexes) -> Complexes:
-    return np.where(np.abs(x) < 0.1, x * x * polynomial(_LOGARITHM_REMAINDER, x), special.log1p(x) - x)
+    return -x * x * log_remainder(x)
 
 
 class Functions:
