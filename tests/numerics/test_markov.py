@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sojourn.numerics.markov import stationary
+from sojourn.numerics.markov.stationary import stationary
 
 
 @pytest.mark.parametrize("band", [1, 7, 200])

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+from sojourn.distributions.base import Distribution
 from sojourn.errors import UnstableError, at
 from sojourn.laws import Law
-from sojourn.models.distributions import Distribution
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.fields import Spec
 

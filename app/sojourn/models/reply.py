@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.distributions.base import CountDistribution, Distribution, TimeDistribution
 from sojourn.errors import LimitExceededError, UnsupportedError
 from sojourn.models.base import Solution
-from sojourn.models.distributions import CountDistribution, Distribution, TimeDistribution
 from sojourn.models.registry import solution_of
 from sojourn.models.request import Report, SolveRequest
 from sojourn.numerics.arrays import EPSILON

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sojourn.models.distributions import NEGLIGIBLE_TAIL, CountDistribution, Head, cut, table_quantiles
+from sojourn.distributions.base import NEGLIGIBLE_TAIL, CountDistribution, Head, cut, table_quantiles
 from sojourn.models.hysteretic_rate.stationary import Stationary
 from sojourn.numerics.arrays import Estimate, Floats
 from sojourn.numerics.convolution import renewal

@@ -2,8 +2,8 @@
 
 from functools import cached_property
 
+from sojourn.distributions.base import Distribution
 from sojourn.models.base import Solution
-from sojourn.models.distributions import Distribution
 from sojourn.models.hysteretic_rate.counts import InSystem
 from sojourn.models.hysteretic_rate.spec import HystereticRate
 from sojourn.models.hysteretic_rate.stationary import Stationary

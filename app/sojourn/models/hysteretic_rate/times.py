@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from sojourn.distributions.inverter import FIRST_REACH
+from sojourn.distributions.transformed import TransformedTime
 from sojourn.errors import LimitExceededError, at
 from sojourn.models.hysteretic_rate.delays import Delays
 from sojourn.models.hysteretic_rate.spec import MAX_PRODUCT_FOR_TIMES, MAX_THRESHOLD_FOR_TIMES
 from sojourn.models.hysteretic_rate.stationary import Stationary
 from sojourn.models.hysteretic_rate.tagged import SOJOURN, WAIT
-from sojourn.models.survival import FIRST_REACH
-from sojourn.models.transformed import TransformedTime
 from sojourn.numerics.arrays import EPSILON, Complexes, Floats
-from sojourn.numerics.inversion import PRECISE
+from sojourn.numerics.transforms.inversion import PRECISE
 
 _UNAFFECTED = 1e-20
 # Terms of one Fourier series, times the states of the tagged customer.

@@ -16,7 +16,7 @@ from sojourn.models.mg1.cycle import Cycle, Rest
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.convolution import convolve
 from sojourn.numerics.ladder import Ladder, descending_ladder
-from sojourn.numerics.markov import stationary
+from sojourn.numerics.markov.stationary import stationary
 
 _NEGLIGIBLE = 1e-20
 

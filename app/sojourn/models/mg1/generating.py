@@ -17,7 +17,7 @@ from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.unlimited import Boundary
 from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.numerics.exponentials import log_remainder
-from sojourn.numerics.taylor import Jet, polynomial
+from sojourn.numerics.transforms.taylor import Jet, polynomial
 
 # An array of complex values, or a `Jet` at gap 0. The formulas need only arithmetic.
 Value = Any

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from scipy import signal, special
 
-from sojourn.models.distributions import NEGLIGIBLE_TAIL, CountDistribution, variance_error
+from sojourn.distributions.base import NEGLIGIBLE_TAIL, CountDistribution, variance_error
+from sojourn.distributions.transformed import Table, TransformedCount
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue, crossings
 from sojourn.models.mg1.generating import Functions, moment_transforms
 from sojourn.models.mg1.unlimited import Boundary
-from sojourn.models.transformed import Table, TransformedCount
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
 from sojourn.numerics.convolution import growing_renewal
-from sojourn.numerics.taylor import Jet, polynomial
+from sojourn.numerics.transforms.taylor import Jet, polynomial
 
 _NEGLIGIBLE = 1e-24
 

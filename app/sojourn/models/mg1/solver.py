@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.distributions.base import CountDistribution, Distribution, TabulatedCount
+from sojourn.distributions.transformed import TransformedCount
 from sojourn.models.base import Solution
-from sojourn.models.distributions import CountDistribution, Distribution, TabulatedCount
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue
 from sojourn.models.mg1.generating import Functions, moment_transforms
@@ -19,9 +20,8 @@ from sojourn.models.mg1.totals import Totals
 from sojourn.models.mg1.unlimited import Boundary, boundary_of, unlimited_totals
 from sojourn.models.mg1.waits_finite import FiniteWaits
 from sojourn.models.mg1.waits_unlimited import UnlimitedWaits
-from sojourn.models.transformed import TransformedCount
 from sojourn.numerics.arrays import EPSILON, Complexes
-from sojourn.numerics.taylor import Jet
+from sojourn.numerics.transforms.taylor import Jet
 
 
 def solve(system: MG1) -> Solution:

@@ -15,7 +15,7 @@ from sojourn.laws import Law
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.generating import Transforms
 from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.taylor import powers
+from sojourn.numerics.transforms.taylor import powers
 
 Waits = tuple[Complexes, Complexes]
 """The weights, at the start of their service, of those served first in a busy period and of the others."""

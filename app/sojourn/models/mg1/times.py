@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.distributions.base import variance_error
+from sojourn.distributions.inverter import FIRST_REACH
+from sojourn.distributions.transformed import TransformedTime
 from sojourn.errors import LimitExceededError, at
-from sojourn.models.distributions import variance_error
 from sojourn.models.mg1 import spec
 from sojourn.models.mg1.atoms import known_parts, spacings
 from sojourn.models.mg1.cycle import Cycle
@@ -18,10 +20,8 @@ from sojourn.models.mg1.generating import Functions, Transforms, exact_transform
 from sojourn.models.mg1.tagged import Clock, circle_behind
 from sojourn.models.mg1.waits_finite import FiniteWaits
 from sojourn.models.mg1.waits_unlimited import UnlimitedWaits
-from sojourn.models.survival import FIRST_REACH
-from sojourn.models.transformed import TransformedTime
 from sojourn.numerics.arrays import EPSILON, Complexes
-from sojourn.numerics.taylor import Jet, moments_of
+from sojourn.numerics.transforms.taylor import Jet, moments_of
 
 # In array elements: the work for one window of times, and the memory for one batch of points.
 _WORK = 2.5e9

@@ -10,7 +10,7 @@ from sojourn.models.mg1.finite import FiniteQueue
 from sojourn.models.mg1.generating import Transforms, exact_transforms
 from sojourn.models.mg1.tagged import Clock, Waiting, Waits, circle_behind, idle_rest
 from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.taylor import horner_steps, polynomial, powers
+from sojourn.numerics.transforms.taylor import horner_steps, polynomial, powers
 
 _NEGLIGIBLE = 1e-22
 # Forward recursion may magnify rounding by the inverse of this. Backward, eight lengths then reach 1e-16.

@@ -13,7 +13,7 @@ from sojourn.models.mg1.generating import Functions, Transforms, exact_transform
 from sojourn.models.mg1.tagged import Clock, Waiting, Waits, circle_behind, idle_rest
 from sojourn.models.mg1.unlimited import Boundary
 from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.taylor import Circle, polynomial
+from sojourn.numerics.transforms.taylor import Circle, polynomial
 
 # The closed forms divide by powers of y. Where those fall below this, power series take over.
 _LEAST_POWER = 0.1

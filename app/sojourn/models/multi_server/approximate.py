@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from sojourn.distributions.base import TimeDistribution
 from sojourn.errors import UnsupportedError, at
 from sojourn.laws import Law
 from sojourn.laws.exponential import Exponential
-from sojourn.models.distributions import TimeDistribution
 from sojourn.models.multi_server import phase_fit
 from sojourn.models.multi_server.counts import GeometricTail, TailedCount
 from sojourn.models.multi_server.erlang_c import ErlangC

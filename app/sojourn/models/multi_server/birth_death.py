@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.distributions.base import TimeDistribution
 from sojourn.errors import LimitExceededError, at
-from sojourn.models.distributions import TimeDistribution
 from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.counts import TailedCount
 from sojourn.models.multi_server.solution import ServersSolution, Summary

@@ -8,21 +8,21 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.distributions.base import TimeDistribution
+from sojourn.distributions.transformed import TransformedTime
 from sojourn.errors import LimitExceededError
 from sojourn.laws import Law
-from sojourn.models.distributions import TimeDistribution
 from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.counts import power_terms
 from sojourn.models.multi_server.phase_levels import Levels
 from sojourn.models.multi_server.solution import SIMULATE, Summary
 from sojourn.models.multi_server.times import PointwiseTime
-from sojourn.models.transformed import TransformedTime
-from sojourn.numerics.absorbing import occupation
 from sojourn.numerics.arrays import EPSILON, Complexes, Floats
 from sojourn.numerics.birth_counts import Births
 from sojourn.numerics.convolution import convolve
 from sojourn.numerics.exponentials import in_chunks
-from sojourn.numerics.inversion import Transform
+from sojourn.numerics.markov.absorbing import occupation
+from sojourn.numerics.transforms.inversion import Transform
 
 _NEGLIGIBLE = 1e-22
 _LIFETIMES = 50

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.models.distributions import NEGLIGIBLE_TAIL, CountDistribution, Head, cut, table_quantiles
+from sojourn.distributions.base import NEGLIGIBLE_TAIL, CountDistribution, Head, cut, table_quantiles
 from sojourn.numerics.arrays import Estimate, Floats
 
 

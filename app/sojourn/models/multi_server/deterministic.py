@@ -12,7 +12,7 @@ from scipy import special
 from scipy.linalg.lapack import dtbtrs
 from scipy.optimize import brentq
 
-from sojourn.models.distributions import TimeDistribution
+from sojourn.distributions.base import TimeDistribution
 from sojourn.models.multi_server.counts import GeometricTail, TailedCount
 from sojourn.models.multi_server.solution import ServersSolution, Summary
 from sojourn.models.multi_server.spec import MultiServer

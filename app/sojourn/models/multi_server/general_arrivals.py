@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 from scipy.optimize import brentq
 
+from sojourn.distributions.base import TimeDistribution
 from sojourn.errors import LimitExceededError
 from sojourn.laws import Law
 from sojourn.laws.base import Counts
-from sojourn.models.distributions import TimeDistribution
 from sojourn.models.multi_server.counts import NO_TAIL, GeometricTail, TailedCount
 from sojourn.models.multi_server.solution import ServersSolution, Summary
 from sojourn.models.multi_server.spec import MultiServer

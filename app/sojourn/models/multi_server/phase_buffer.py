@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.models.distributions import TimeDistribution
+from sojourn.distributions.base import TimeDistribution
 from sojourn.models.multi_server.buffer_times import BufferTimes
 from sojourn.models.multi_server.counts import TailedCount
 from sojourn.models.multi_server.phase_levels import Clock, Levels

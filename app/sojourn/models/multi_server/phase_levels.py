@@ -12,9 +12,9 @@ import numpy as np
 
 from sojourn.laws.base import Phases
 from sojourn.models.multi_server import limits
-from sojourn.numerics.absorbing import occupation
 from sojourn.numerics.arrays import Floats
-from sojourn.numerics.markov import stationary
+from sojourn.numerics.markov.absorbing import occupation
+from sojourn.numerics.markov.stationary import stationary
 
 _INSTANT = 1e-16
 _ROUNDED_ATOM = 1e-14

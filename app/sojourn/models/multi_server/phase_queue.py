@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.models.distributions import TimeDistribution
+from sojourn.distributions.base import TimeDistribution
 from sojourn.models.multi_server.counts import MatrixTail, TailedCount
 from sojourn.models.multi_server.phase_levels import Clock, Levels
 from sojourn.models.multi_server.phase_time import PhaseTime
 from sojourn.models.multi_server.solution import ServersSolution, Summary
 from sojourn.models.multi_server.spec import MultiServer
-from sojourn.numerics.absorbing import first_passage, occupation
 from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.numerics.markov.absorbing import first_passage, occupation
 
 
 class PhaseQueue(ServersSolution):

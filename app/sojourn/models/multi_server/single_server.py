@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sojourn.distributions.base import Distribution
 from sojourn.models.base import Solution
-from sojourn.models.distributions import Distribution
 from sojourn.models.mg1 import solver
 from sojourn.models.mg1.spec import MG1
 from sojourn.models.multi_server.spec import MultiServer

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.distributions.base import CountDistribution, Distribution, TimeDistribution
 from sojourn.models.base import Solution
-from sojourn.models.distributions import CountDistribution, Distribution, TimeDistribution
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.numerics.arrays import EPSILON, Floats
 

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
+from sojourn.distributions.base import TimeDistribution
 from sojourn.laws import Law
-from sojourn.models.distributions import TimeDistribution
 from sojourn.numerics.arrays import EPSILON, Estimate, Floats
 
 _ROOT_TOLERANCE = 1e-14

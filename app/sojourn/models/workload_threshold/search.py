@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
-from sojourn.models.distributions import TimeDistribution
+from sojourn.distributions.base import TimeDistribution
 from sojourn.numerics.arrays import EPSILON, Estimate, Floats
 
 FARTHEST = 1e270

@@ -3,9 +3,9 @@
 import math
 from functools import cached_property
 
+from sojourn.distributions.base import Distribution
 from sojourn.errors import LimitExceededError, at
 from sojourn.models.base import Solution
-from sojourn.models.distributions import Distribution
 from sojourn.models.workload_threshold import work
 from sojourn.models.workload_threshold.backlog import Backlog, Workload
 from sojourn.models.workload_threshold.customer import Sojourn, Wait

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sojourn.laws import Law
-from sojourn.models.distributions import (
+from sojourn.distributions.base import (
     NEGLIGIBLE_TAIL,
     CountDistribution,
     Distribution,
@@ -18,10 +17,11 @@ from sojourn.models.distributions import (
     cut,
     table_quantiles,
 )
-from sojourn.models.survival import Inverter
+from sojourn.distributions.inverter import Inverter
+from sojourn.laws import Law
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
-from sojourn.numerics.inversion import Transform
-from sojourn.numerics.taylor import Circle
+from sojourn.numerics.transforms.inversion import Transform
+from sojourn.numerics.transforms.taylor import Circle
 
 Lazy = float | Callable[[], float]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.laws import Law
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
-from sojourn.numerics.inversion import PRECISE, SHARP, FourierSeries, Inverse, Transform
+from sojourn.numerics.transforms.inversion import PRECISE, SHARP, FourierSeries, Inverse, Transform
 
 # One series serves the times from an eighth of its reach up to the reach.
 _WINDOW = 8.0

@@ -1,0 +1,1 @@
+"""Distributions of times and counts: from a tail, a transform or a table."""

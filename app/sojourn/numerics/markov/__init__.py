@@ -1,0 +1,1 @@
+"""Markov chains: stationary laws and times to absorption."""

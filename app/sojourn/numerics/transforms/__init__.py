@@ -1,0 +1,1 @@
+"""From a transform back to a function or a sequence."""
