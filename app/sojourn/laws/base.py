@@ -9,6 +9,8 @@ from pydantic import Field, ValidationInfo, field_validator
 from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.spec.fields import Spec
 
+Stretch = Literal[-1, 1]
+
 
 class Counts(NamedTuple):
     """The law of a count A at k = 0, 1, ... Each term keeps its relative accuracy, however small."""
@@ -93,6 +95,14 @@ class Law(Spec):
 
     def phases(self, most: int) -> Phases | None:
         """An exact phase-type form with at most `most` phases, if the law has one."""
+        return None
+
+    def stretch(self, parameter: str) -> Stretch | None:
+        """1 if X is proportional to this field, -1 if it is inversely so, and otherwise None.
+
+        The answer depends on which other fields are set, but holds whatever their values, so a search
+        may vary those too. A uniform law's `high` is thus None, though it is a scale while `low` is 0.
+        """
         return None
 
     def assumptions(self) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sojourn.laws.base import Atoms, Counts, Law, Phases
+from sojourn.laws.base import Atoms, Counts, Law, Phases, Stretch
 from sojourn.laws.counting import counts_from_points
 from sojourn.laws.fields import example
 from sojourn.numerics.arrays import Complexes, Floats
@@ -48,3 +48,6 @@ class Deterministic(Law):
 
     def phases(self, most: int) -> Phases | None:
         return None if self.value else Phases(np.empty(0), np.empty((0, 0)))
+
+    def stretch(self, parameter: str) -> Stretch | None:
+        return 1 if parameter == "value" else None

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from sojourn.laws.base import Counts, Law, Phases
+from sojourn.laws.base import Counts, Law, Phases, Stretch
 from sojourn.laws.fields import example
 from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.spec.fields import PositiveTime, Rate, refuse
@@ -54,3 +54,6 @@ class Exponential(Law):
 
     def phases(self, most: int) -> Phases | None:
         return Phases(np.ones(1), np.full((1, 1), -1 / self.moment(1))) if most else None
+
+    def stretch(self, parameter: str) -> Stretch | None:
+        return 1 if parameter == "mean" else -1 if parameter == "rate" else None

@@ -17,7 +17,7 @@ from pydantic import (
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
-from sojourn.laws.base import Law
+from sojourn.laws.base import Law, Stretch
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.fields import LARGEST, SMALLEST, Positive, PositiveTime, Quantity, Units, refuse
 
@@ -158,3 +158,7 @@ class MeanAndSpread(Law):
     def variability(self) -> float:
         """The scv, however it was given."""
         return self.scv or ((self.std or 0) / self.mean) ** 2
+
+    def stretch(self, parameter: str) -> Stretch | None:
+        # Beside a fixed standard deviation, the mean changes the shape.
+        return 1 if parameter == "mean" and self.std is None else None

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from scipy import special
 
-from sojourn.laws.base import Counts, Phases
+from sojourn.laws.base import Counts, Phases, Stretch
 from sojourn.laws.counting import LogScale, counts_from_pmf
 from sojourn.laws.fields import MAX_ERLANG_SHAPE, MeanAndSpread, example
 from sojourn.laws.forms import Form, FormedLaw, survival_from_partial_moments
@@ -108,6 +108,9 @@ class Erlang(FormedLaw):
 
     def build(self) -> Form:
         return GammaForm(self.mean, self.shape)
+
+    def stretch(self, parameter: str) -> Stretch | None:
+        return 1 if parameter == "mean" else None
 
 
 class Gamma(MeanAndSpread, FormedLaw):

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from sojourn.laws.base import Counts
+from sojourn.laws.base import Counts, Stretch
 from sojourn.laws.counting import LOG_UNDERFLOW, LogScale, poisson_breaks
 from sojourn.laws.delays import delayed, delayed_survival
 from sojourn.laws.fields import MAX_SHAPE, check_range, example
@@ -99,3 +99,6 @@ class Pareto(FormedLaw):
 
     def build(self) -> Form:
         return ParetoForm(self.scale, self.shape)
+
+    def stretch(self, parameter: str) -> Stretch | None:
+        return 1 if parameter == "scale" else None

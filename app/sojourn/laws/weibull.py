@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from sojourn.laws.base import Counts
+from sojourn.laws.base import Counts, Stretch
 from sojourn.laws.counting import LOG_UNDERFLOW, LogScale
 from sojourn.laws.fields import MAX_SHAPE, MIN_WEIBULL_SHAPE, check_range, example
 from sojourn.laws.forms import Form, FormedLaw, survival_from_partial_moments
@@ -89,3 +89,6 @@ class Weibull(FormedLaw):
 
     def build(self) -> Form:
         return GammaForm(self.scale, 1) if self.shape == 1 else WeibullForm(self.scale, self.shape)
+
+    def stretch(self, parameter: str) -> Stretch | None:
+        return 1 if parameter == "scale" else None
