@@ -14,6 +14,7 @@ import httpx
 
 from sojourn import errors
 from sojourn.files.content import Timings, as_json, as_query, file_content
+from sojourn.operations import OPERATIONS
 
 Json = dict[str, Any]
 Progress = Callable[[float], None]
@@ -24,7 +25,6 @@ _CANCEL_SECONDS = 3.0
 _LONGEST_PAUSE = 60.0
 _POLL_SECONDS = (0.01, 1.0)
 _LOST_CONTACT_SECONDS = 120.0
-_LONG_WORK = ("batch", "sweep", "optimize", "simulate")
 # What a proxy in front of the service means by a status, when it sends no problem document.
 _BY_STATUS: dict[int, type[errors.SojournError]] = {
     401: errors.UnauthorizedError,
@@ -110,7 +110,7 @@ class Client:
 
     def _compute(self, operation: str, request: Mapping[str, Any]) -> Json:
         headers = {"Content-Type": "application/json"}
-        if self._jobs and operation in _LONG_WORK:
+        if self._jobs and OPERATIONS[operation].lane == "bulk":
             headers |= {"Prefer": "respond-async", "Idempotency-Key": uuid.uuid4().hex}
         submission = {"content": as_json(request), "headers": headers}
         status, body = self._send("POST", f"v1/{operation}", **submission)

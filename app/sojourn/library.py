@@ -1,6 +1,5 @@
 """The routes as functions that run in this process. They raise the exceptions of `sojourn.errors`."""
 
-import base64
 from collections.abc import Mapping
 from typing import Any
 
@@ -40,7 +39,7 @@ def fit(data: Timings, **options: Any) -> dict[str, Any]:
 
     `data` is a file's content as bytes or text, a `pathlib.Path` to the file, or the timings themselves.
     """
-    return _call("fit", {"data": base64.b64encode(file_content(data)).decode(), "options": as_query(options)})
+    return _call("fit", operations.request_of("fit", file_content(data), as_query(options)))
 
 
 def catalog() -> dict[str, Any]:

@@ -1,5 +1,5 @@
 import sojourn
-from sojourn.planning import batch
+from sojourn.operations import batch
 from tests.planning.support import ERLANG, BackEnd, exponential, pointers, refusal, span
 
 

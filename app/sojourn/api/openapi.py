@@ -2,19 +2,19 @@
 
 import json
 import sys
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
-from sojourn import __version__, operations
+from sojourn import __version__
 from sojourn.api import schemas
 from sojourn.api.replies import CSV, JSON, PROBLEM
 from sojourn.api.routes import JOB_ID
 from sojourn.errors import SojournError
-from sojourn.fitting import FitOptions
 from sojourn.models.registry import MODELS
+from sojourn.operations import OPERATIONS, Operation
 
 Json = dict[str, Any]
 
@@ -25,49 +25,6 @@ _DESCRIPTION = (
     "Plain numbers share one time unit, whichever you mean. With a `time_unit`, or with every quantity "
     'spelled out, times and rates may be text such as `"250ms"` and `"200/h"`.'
 )
-_SOLVE_EXAMPLES = {name: {"system": dict(model.system.example)} for name, model in MODELS.items()}
-_CALL_CENTRE = {"model": "multi_server", "service": {"type": "exponential", "mean": "3 min"}}
-_STAFFING = {
-    "system": _CALL_CENTRE | {"arrival_rate": "200/h"},
-    "vary": {"servers": {"from": 1, "to": 100}},
-    "minimize": {"servers": 1},
-    "subject_to": [{"measure": "service_level", "at": "20s", "min": 0.8}],
-}
-_LOAD_CURVE = {
-    "system": _CALL_CENTRE | {"servers": 14},
-    "vary": {"arrival_rate": {"from": "100/h", "to": "250/h", "step": "50/h"}},
-    "measures": ["mean_wait", "wait.p99"],
-}
-
-
-class _Operation(NamedTuple):
-    summary: str
-    reply: type[BaseModel]
-    examples: Json
-
-
-_OPERATIONS = {
-    "solve": _Operation("Measures and distributions of one system", schemas.SolveReply, _SOLVE_EXAMPLES),
-    "batch": _Operation(
-        "Many requests to solve or optimize",
-        schemas.BatchReply,
-        {"mixed": {"requests": [_SOLVE_EXAMPLES["mg1"], _STAFFING]}},
-    ),
-    "sweep": _Operation("A table of measures over a grid", schemas.SweepReply, {"load": _LOAD_CURVE}),
-    "optimize": _Operation(
-        "The best parameters under constraints", schemas.OptimizeReply, {"staffing": _STAFFING}
-    ),
-    "simulate": _Operation(
-        "A second opinion, by simulation",
-        schemas.SimulateReply,
-        {"mg1": _SOLVE_EXAMPLES["mg1"] | {"customers": 50_000, "seed": 1}},
-    ),
-    "fit": _Operation(
-        "From a file of measurements to a time law",
-        schemas.FitReply,
-        {"timings": "elapsed\n120\n95\n310\n142\n88\n"},
-    ),
-}
 
 
 class _Generator(GenerateJsonSchema):
@@ -104,14 +61,17 @@ def _problem_responses() -> Json:
     return responses
 
 
-def _computing(name: str, operation: _Operation) -> Json:
-    examples = {label: {"value": value} for label, value in operation.examples.items()}
+def _computing(name: str, operation: Operation) -> Json:
+    code, reply = operation.implementation, getattr(schemas, f"{name.title()}Reply")
+    examples = {label: {"value": value} for label, value in code.examples.items()}
     parameters: list[Json] = [{"$ref": f"#/components/parameters/{key}"} for key in ("prefer", "idempotency")]
-    body = {JSON: _shape(operations.REQUESTS[name])[JSON] | {"examples": examples}}
-    if name == "fit":
+    body = {JSON: _shape(code.request)[JSON] | {"examples": examples}} if code.request else {}
+    if code.options:
         file = {"schema": _TEXT | {"format": "binary"}}
-        body = {"text/plain": {"schema": _TEXT, "examples": examples}, "application/octet-stream": file}
-        for option, schema in FitOptions.model_json_schema(schema_generator=_Generator)["properties"].items():
+        body |= {"text/plain": {"schema": _TEXT, "examples": examples}, "application/octet-stream": file}
+        for option, schema in code.options.model_json_schema(schema_generator=_Generator)[
+            "properties"
+        ].items():
             description = schema.pop("description")
             given = schema.get("anyOf", [schema])[0]
             parameters.append({"name": option, "in": "query", "description": description, "schema": given})
@@ -127,11 +87,11 @@ def _computing(name: str, operation: _Operation) -> Json:
         "requestBody": {"required": True, "content": body},
         "responses": {
             "200": {
-                "description": operation.reply.__doc__,
+                "description": reply.__doc__,
                 "headers": {
                     "X-Cache": _header("Whether it was computed for this request.", enum=["hit", "miss"])
                 },
-                "content": _shape(operation.reply) | ({CSV: {"schema": _TEXT}} if name == "sweep" else {}),
+                "content": _shape(reply) | ({CSV: {"schema": _TEXT}} if operation.has_csv else {}),
             },
             "202": {
                 "description": "Accepted as a job, and stored durably.",
@@ -154,7 +114,7 @@ def _paths() -> Json:
     job, health = _shape(schemas.Job), _shape(schemas.Health)
     job_or_table = job | {CSV: {"schema": _TEXT}}
     return {
-        **{f"/v1/{name}": {"post": _computing(name, operation)} for name, operation in _OPERATIONS.items()},
+        **{f"/v1/{name}": {"post": _computing(name, operation)} for name, operation in OPERATIONS.items()},
         "/v1/models": {"get": _reading("models", "compute", "Every model", _shape(schemas.Catalog), 401)},
         "/v1/jobs/{id}": {
             "parameters": [
@@ -174,7 +134,7 @@ def _paths() -> Json:
 
 
 def _component_schemas() -> Json:
-    requests = [kind for name, kind in operations.REQUESTS.items() if name != "fit"]
+    requests = [kind for row in OPERATIONS.values() if (kind := row.implementation.request)]
     kinds: list[type[BaseModel]] = [*requests, schemas.Job, schemas.Catalog, schemas.Health]
     _, found = models_json_schema(
         [(kind, "validation") for kind in kinds],

@@ -9,13 +9,13 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sojourn import operations
 from sojourn.api import intake
 from sojourn.api.replies import CSV, JSON, RETRY_AFTER, Reply, job_reply
+from sojourn.operations import OPERATIONS
 from sojourn.runtime.jobs.store import label_of, no_such_job
 from sojourn.runtime.service import Service
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import encode_reply
 from sojourn.runtime.work import Work
 
-OPERATIONS = ("solve", "batch", "sweep", "optimize", "simulate", "fit")
 JOB_ID = "^[0-9a-f]{32}$"
 
 
@@ -46,11 +46,11 @@ class Routes:
         with self._intake.holding(body):
             intake.require_readable(operation, headers, body)
             work = Work(operation, body)
-            if operation == "fit":
+            if OPERATIONS[operation].takes_file:
                 work = work._replace(options=intake.options_of(scope["query_string"]))
             if b"prefer" in headers and intake.wants_job(scope["headers"]):
                 return await self._submit(work, request, intake.idempotency_key_of(headers))
-            if operation == "sweep" and intake.wants_csv(headers):
+            if OPERATIONS[operation].has_csv and intake.wants_csv(headers):
                 work = work._replace(form="csv")
             answer = await self._service.answer_at_once(work)
             if isinstance(answer, str):
@@ -75,7 +75,7 @@ class Routes:
         if request.method == "DELETE":
             return job_reply(await self._service.cancel(job_id, owner))
         job = await self._service.job(job_id, owner)
-        has_table = job.operation == "sweep" and job.status == "succeeded"
+        has_table = OPERATIONS[job.operation].has_csv and job.status == "succeeded"
         if has_table and job.outcome and intake.wants_csv(dict(request.scope["headers"])):
             return Reply(await self._service.tabulate(job.outcome), 200, {"Cache-Control": "no-store"}, CSV)
         return job_reply(job)

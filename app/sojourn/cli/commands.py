@@ -8,6 +8,7 @@ import typer
 from sojourn import __version__
 from sojourn.cli import flags
 from sojourn.cli.terminal import ending_well
+from sojourn.operations import OPERATIONS
 
 app = typer.Typer(
     add_completion=False,
@@ -72,13 +73,9 @@ def _given(*values: str | bool | None) -> dict[str, str]:
     return {name: str(value) for name, value in zip(names, values, strict=True) if value not in (None, False)}
 
 
-for _operation, _help in {
-    "solve": "Give the measures and percentiles of one system.",
-    "optimize": "Find the best settings: how many servers, how large a buffer, how much load.",
-    "sweep": "Tabulate measures over a grid of parameters.",
-    "simulate": "Estimate by simulation, with confidence intervals.",
-}.items():
-    app.command(_operation, help=_help)(_about_a_system(_operation))
+for _row in OPERATIONS.values():
+    if _row.takes_system:
+        app.command(_row.name, help=f"{_row.summary}.")(_about_a_system(_row.name))
 
 
 @app.command()

@@ -1,6 +1,5 @@
 """One run of a command: asks this process or a service, and prints the reply in the form asked for."""
 
-import base64
 import signal
 import sys
 from collections.abc import Callable, Mapping
@@ -106,6 +105,6 @@ def _in_process(
 
     if operation == "catalog":
         return operations.catalog()
-    if operation == "fit":
-        request = {"data": base64.b64encode(request).decode(), "options": dict(options)}
+    if isinstance(request, bytes):
+        request = operations.request_of(operation, request, options)
     return operations.run(operations.plan(operation, request), on_progress)

@@ -1,18 +1,20 @@
-"""Many requests to solve or optimize, answered in order."""
+"""`batch`: many requests to solve or optimize, answered in order."""
 
 import itertools
 from collections.abc import Mapping
 from typing import Any
 
 from sojourn.errors import LimitExceededError, SojournError
-from sojourn.models.reply import solve
-from sojourn.models.request import MAX_POINTS, Report, SolveRequest
+from sojourn.models.request import MAX_POINTS, Report
+from sojourn.operations import running, solve
+from sojourn.operations.optimize import STAFFING
+from sojourn.operations.table import OPERATIONS, Implementation
 from sojourn.planning import cost, optimize
 from sojourn.planning.chunks import Steps, chunk_sizes, spread, together
 from sojourn.planning.guard import as_problem
 from sojourn.planning.plan import Plan, Task
 from sojourn.planning.reading import pointer, repointed
-from sojourn.planning.request import MAX_BATCH_TERMS, BatchRequest
+from sojourn.planning.request import MAX_BATCH_ITEMS, MAX_BATCH_TERMS, BatchRequest
 from sojourn.spec.parsing import parse
 
 # The reply's size is checked between stages, so a stage bounds how far it can overshoot.
@@ -23,7 +25,8 @@ _PROBES = 30
 
 def plan(request: Any) -> Plan:
     batch = parse(BatchRequest, request)
-    items = [_with_unit(item, batch.time_unit) for item in batch.requests]
+    shared = batch.model_dump(exclude={"requests"}, exclude_unset=True, exclude_none=True)
+    items = [_inheriting(item, shared) for item in batch.requests]
     sizes = chunk_sizes(map(_seconds, items), cost.TASK_SECONDS)
     results: list[dict[str, Any]] = []
     terms = 0
@@ -40,7 +43,8 @@ def plan(request: Any) -> Plan:
 
 def _run_stage(items: list[Any], start: int, sizes: list[int]) -> Steps[list[dict[str, Any]]]:
     stage = items[start : start + sum(sizes)]
-    first_part = len(stage) / (2 if any(map(_is_search, stage)) else 1)
+    # Half of the progress is kept for the items that go on, where it is known that some may.
+    first_part = len(stage) / (2 if any(map(_may_go_on, stage)) else 1)
     states = yield from spread(
         stage,
         sizes,
@@ -48,13 +52,15 @@ def _run_stage(items: list[Any], start: int, sizes: list[int]) -> Steps[list[dic
         lambda item, error: error if _is_search(item) else {"error": error.problem},
         lambda done: (start + first_part * done / len(stage)) / len(items),
     )
-    # A search that outgrew its chunk, or was lost with it, goes on as a plan of its own.
+    # A long simulation, and a search that outgrew its chunk or was lost with it, go on as plans of their own.
     going = [
-        index for index, state in enumerate(states) if isinstance(state, SojournError) or "fresh" in state
+        index
+        for index, state in enumerate(states)
+        if isinstance(state, SojournError) or not ("reply" in state or "error" in state)
     ]
     replies = yield from together(
-        [optimize.plan(stage[index], states[index]) for index in going],
-        lambda done: (start + first_part * (1 + done / len(going))) / len(items),
+        [_rest_of(stage[index], states[index]) for index in going],
+        lambda done: (start + first_part + (len(stage) - first_part) * done / len(going)) / len(items),
     )
     for index, reply in zip(going, replies, strict=True):
         states[index] = {"error": reply.problem} if isinstance(reply, SojournError) else {"reply": reply}
@@ -65,11 +71,8 @@ def _run_stage(items: list[Any], start: int, sizes: list[int]) -> Steps[list[dic
 
 
 def answer_items(items: list[Any]) -> list[dict[str, Any]]:
-    """For each item its `reply`, its `error`, or the state of a search that is to go on."""
+    """For each item its `reply`, its `error`, or the state from which it is to go on."""
     return [_answer(item) for item in items]
-
-
-TASKS = {"batch.items": answer_items}
 
 
 def _answer(item: Any) -> dict[str, Any]:
@@ -77,7 +80,8 @@ def _answer(item: Any) -> dict[str, Any]:
         if _is_search(item):
             seconds = min(4 * _seconds(item), cost.TASK_SECONDS)
             return optimize.advance({"request": item, "known": [], "solve": True, "seconds": seconds})
-        return {"reply": solve(parse(SolveRequest, item))}
+        found = running.start("solve", item)
+        return {"continuation": found.state} if isinstance(found, running.Continuation) else {"reply": found}
     except Exception as error:
         return {"error": as_problem(error).problem}
 
@@ -86,10 +90,21 @@ def _is_search(item: Any) -> bool:
     return isinstance(item, Mapping) and "vary" in item
 
 
-def _with_unit(item: Any, unit: str | None) -> Any:
-    if unit and isinstance(item, Mapping) and item.get("time_unit") is None:
-        return {**item, "time_unit": unit}
-    return item
+def _may_go_on(item: Any) -> bool:
+    return _is_search(item) or OPERATIONS["solve"].implementation.resume is not None
+
+
+def _rest_of(item: Any, state: Any) -> Plan:
+    if _is_search(item):
+        return optimize.plan(item, state)
+    return running.plan("solve", item, running.Continuation(state["continuation"]))
+
+
+def _inheriting(item: Any, shared: Mapping[str, Any]) -> Any:
+    """The batch's own members, such as `time_unit`, stand for those that an item leaves out."""
+    if not (shared and isinstance(item, Mapping)):
+        return item
+    return {**item, **{name: value for name, value in shared.items() if item.get(name) is None}}
 
 
 def _seconds(item: Any) -> float:
@@ -112,3 +127,12 @@ def _terms(result: Mapping[str, Any]) -> int:
     reply = result["best"]["result"] if "best" in result else result
     distributions = reply.get("distributions", {}).values()
     return sum(len(found.get(name, ())) for found in distributions for name in ("pmf", "tail", "curve"))
+
+
+IMPLEMENTATION = Implementation(
+    request=BatchRequest,
+    plan=plan,
+    tasks={"batch.items": answer_items},
+    limits={"requests": MAX_BATCH_ITEMS, "listed_terms": MAX_BATCH_TERMS},
+    examples={"mixed": {"requests": [next(iter(solve.IMPLEMENTATION.examples.values())), STAFFING]}},
+)

@@ -1,0 +1,17 @@
+"""`fit`: from a file of measurements to a time law."""
+
+import base64
+
+from sojourn.files.formats import MAX_JSON_VALUES, MAX_ROWS
+from sojourn.fitting import FitOptions, fit
+from sojourn.operations.table import Implementation
+from sojourn.spec.parsing import validate
+
+IMPLEMENTATION = Implementation(
+    options=FitOptions,
+    read_file=lambda data, options: {"data": base64.b64encode(data).decode(), "options": dict(options)},
+    check=lambda request: validate(FitOptions, request["options"]),
+    start=lambda request: fit(base64.b64decode(request["data"]), request.get("options", {})),
+    limits={"rows": MAX_ROWS, "json_values": MAX_JSON_VALUES},
+    examples={"timings": "elapsed\n120\n95\n310\n142\n88\n"},
+)

@@ -1,0 +1,40 @@
+"""`solve`: the measures and distributions of one system."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sojourn.models import reply
+from sojourn.models.registry import MODELS
+from sojourn.models.request import SolveRequest
+from sojourn.operations.table import Implementation
+from sojourn.spec.parsing import parse
+
+_LIGHT_TYPES = (
+    *(None, "deterministic", "exponential", "erlang", "gamma", "lognormal", "hyperexponential", "uniform"),
+    *("weibull", "pareto", "empirical", "histogram", "fixed", "geometric", "pmf"),
+)
+
+
+def _parse_if_light(raw: Any) -> SolveRequest | None:
+    """Laws of other types solve equations as they are built."""
+    pending = [raw.get("system") if isinstance(raw, dict) else None]
+    while pending:
+        if isinstance(part := pending.pop(), dict):
+            if part.get("type") not in _LIGHT_TYPES:
+                return None
+            pending += part.values()
+    return parse(SolveRequest, raw)
+
+
+def _answer_if_trivial(request: SolveRequest) -> Mapping[str, Any] | None:
+    measures_only = request.report.distributions == () and not request.report.tail_at
+    return reply.solve(request) if measures_only and request.system.has_closed_form() else None
+
+
+IMPLEMENTATION = Implementation(
+    request=SolveRequest,
+    start=lambda request: reply.solve(parse(SolveRequest, request)),
+    parse_if_light=_parse_if_light,
+    answer_if_trivial=_answer_if_trivial,
+    examples={name: {"system": dict(model.system.example)} for name, model in MODELS.items()},
+)

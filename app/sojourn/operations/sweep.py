@@ -1,0 +1,30 @@
+"""`sweep`: a table of measures over a grid of parameters."""
+
+from sojourn.operations.table import Implementation
+from sojourn.planning import request, sweep
+from sojourn.planning.table import to_csv
+
+IMPLEMENTATION = Implementation(
+    request=request.SweepRequest,
+    check=sweep.read,
+    plan=sweep.plan,
+    tasks=sweep.TASKS,
+    to_csv=to_csv,
+    limits={
+        "points": request.MAX_SWEEP_POINTS,
+        "varied_fields": request.MAX_VARIED,
+        "measures": request.MAX_MEASURES,
+        "cells": request.MAX_SWEEP_CELLS,
+    },
+    examples={
+        "load": {
+            "system": {
+                "model": "multi_server",
+                "service": {"type": "exponential", "mean": "3 min"},
+                "servers": 14,
+            },
+            "vary": {"arrival_rate": {"from": "100/h", "to": "250/h", "step": "50/h"}},
+            "measures": ["mean_wait", "wait.p99"],
+        }
+    },
+)

@@ -1,0 +1,128 @@
+"""The table of operations.
+
+A row holds what callers need to know. It names the module that does the work, which is imported on first
+use, so that a client and `--help` load no solver.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
+
+from sojourn.planning.plan import Plan
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from sojourn.spec.parsing import Request
+
+Json = dict[str, Any]
+Tasks = Mapping[str, Callable[[Any], Any]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Implementation:
+    """How an operation is done. Each function takes the request as it was sent."""
+
+    examples: Mapping[str, Any]
+    """Requests by name, or for a file its text."""
+    request: "type[Request] | None" = None
+    """The shape of a JSON body."""
+    options: "type[BaseModel] | None" = None
+    """The query parameters that go with a file."""
+    read_file: Callable[[bytes, Mapping[str, Any]], Any] | None = None
+    """Turns a file and its options into the request that the functions below take."""
+    check: Callable[[Any], object] | None = None
+    """Refuses a request that is wrong as a whole, without computing. By default `request` is parsed."""
+    start: Callable[[Any], Mapping[str, Any]] | None = None
+    """The first task. It gives the reply, or `{"continuation": STATE}` if long work remains."""
+    resume: Callable[[Any, Any], Plan] | None = None
+    """The plan that goes on from a request and that STATE, which is JSON."""
+    plan: Callable[[Any], Plan] | None = None
+    """In place of `start`, for a row that is `planned`."""
+    tasks: Tasks = field(default_factory=dict)
+    """What plans may ask for. Each name starts with the operation's own and a dot."""
+    long_tasks: Tasks = field(default_factory=dict)
+    """More tasks, which stay off the quick lane even when a round has only one."""
+    parse_if_light: "Callable[[Any], BaseModel | None] | None" = None
+    """The parsed request, if parsing takes so little time that the event loop may do it."""
+    answer_if_trivial: Callable[[Any], Mapping[str, Any] | None] | None = None
+    """The reply to such a parsed request, if that takes only microseconds too."""
+    to_csv: Callable[[Any], str] | None = None
+    """The reply as CSV, for a row that `has_csv`."""
+    limits: Mapping[str, float] = field(default_factory=dict)
+    """For the catalogue."""
+
+
+@dataclass(frozen=True)
+class Operation:
+    """One thing to ask for: `POST /v1/NAME`, `sojourn NAME`, and a function and a method of that name."""
+
+    name: str
+    summary: str
+    module: str
+    """Where its `IMPLEMENTATION` is."""
+    takes_json: bool = True
+    takes_file: bool = False
+    """With `takes_json` too, a body that is a JSON object is the request, and any other is a file."""
+    takes_system: bool = True
+    """Whether the request has a `system`, which the command line's flags can then describe."""
+    lane: Literal["quick", "bulk"] = "bulk"
+    """Where a request is admitted and starts. Clients send what starts on the bulk lane as a job."""
+    planned: bool = False
+    """Whether it begins as a plan. If not, it begins as one task, and needs a planner only to go on."""
+    has_csv: bool = False
+    """Whether `Accept: text/csv` is honoured."""
+
+    @cached_property
+    def implementation(self) -> Implementation:
+        found: Implementation = import_module(self.module).IMPLEMENTATION
+        return found
+
+
+OPERATIONS = {
+    row.name: row
+    for row in (
+        Operation(
+            "solve",
+            "Give the measures and percentiles of one system",
+            "sojourn.operations.solve",
+            lane="quick",
+        ),
+        Operation(
+            "optimize",
+            "Find the best settings: how many servers, how large a buffer, how much load",
+            "sojourn.operations.optimize",
+            planned=True,
+        ),
+        Operation(
+            "sweep",
+            "Tabulate measures over a grid of parameters",
+            "sojourn.operations.sweep",
+            planned=True,
+            has_csv=True,
+        ),
+        Operation(
+            "simulate",
+            "Estimate by simulation, with confidence intervals",
+            "sojourn.operations.simulate",
+        ),
+        Operation(
+            "batch",
+            "Answer many requests to solve or optimize",
+            "sojourn.operations.batch",
+            takes_system=False,
+            planned=True,
+        ),
+        Operation(
+            "fit",
+            "Turn a file of timings into a time law",
+            "sojourn.operations.fit",
+            takes_json=False,
+            takes_file=True,
+            takes_system=False,
+            lane="quick",
+        ),
+    )
+}
