@@ -14,7 +14,7 @@ export const color = (name) =>
 /** An opaque wash of a colour, so that stacked areas keep their own hues. */
 export const tint = (name) => `color-mix(in srgb, ${color(name)} 28%, ${color("surface")})`;
 
-function decades(plot, axis, least, most) {
+function decades(_plot, _axis, least, most) {
   const [low, high] = [Math.ceil(Math.log10(least) - 1e-9), Math.floor(Math.log10(most) + 1e-9)];
   const step = Math.ceil((high - low + 1) / MOST_DECADES);
   return Array.from({ length: Math.floor((high - low) / step) + 1 }, (_, at) =>
@@ -31,10 +31,10 @@ export function axes(x, y) {
     stroke: () => color("muted"),
     ticks: { show: false },
     grid: { stroke: () => color("line"), width: 1 },
-    values: (plot, splits) => splits.map((value) => tick(value)),
-    ...(log && { splits: decades, filter: (plot, splits) => splits }),
+    values: (_plot, splits) => splits.map((value) => tick(value)),
+    ...(log && { splits: decades, filter: (_plot, splits) => splits }),
   });
-  const widest = (plot, labels) => 14 + 6.6 * Math.max(2, ...(labels ?? []).map((text) => text.length));
+  const widest = (_plot, labels) => 14 + 6.6 * Math.max(2, ...(labels ?? []).map((text) => text.length));
   return [
     { ...common(x), size: 26, space: 64, grid: { show: false }, ...(x.whole && { incrs: WHOLE_STEPS }) },
     {

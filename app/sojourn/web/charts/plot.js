@@ -1,8 +1,8 @@
 // One chart: series of [x, y] points, drawn by uPlot in the page's colours and at its container's width.
 
-import uPlot from "../vendor/uplot/uPlot.esm.js";
 import { element } from "../core/dom.js";
 import { number } from "../core/format.js";
+import uPlot from "../vendor/uplot/uPlot.esm.js";
 import { axes, color, drawMarks, drawWhiskers, tint } from "./ink.js";
 
 const DARK = matchMedia("(prefers-color-scheme: dark)");
@@ -101,7 +101,7 @@ class ChartPlot extends HTMLElement {
       series: [{}, ...series.map((one) => ({ pxAlign: one.kind === "bars", ...style(one) }))],
       hooks: {
         ready: [(plot) => plot.over.append(box)],
-        drawAxes: [(plot) => series.forEach((one) => drawWhiskers(plot, one, height))],
+        drawAxes: series.map((one) => (plot) => drawWhiskers(plot, one, height)),
         draw: [(plot) => drawMarks(plot, marks)],
         setCursor: [follow],
       },

@@ -76,7 +76,8 @@ export function drawSystem(container, shape, state, onEdit) {
       case "union":
         return law(inner, options);
       case "object":
-        return group(options, field(options), members(inner, (parent[name] ??= {}), slot.pointer));
+        parent[name] ??= {};
+        return group(options, field(options), members(inner, parent[name], slot.pointer));
       case "components":
         return components(inner, options);
       case "choice": {
@@ -121,7 +122,8 @@ export function drawSystem(container, shape, state, onEdit) {
 
   function components({ item }, options) {
     const { parent, name, pointer } = options;
-    const laws = (parent[name] ??= []);
+    parent[name] ??= [];
+    const laws = parent[name];
     const drop = (index) => {
       laws.splice(index, 1);
       parent.probabilities?.splice(index, 1);

@@ -1,6 +1,6 @@
 // A file of timings becomes the service time: the service reads it, and a dialog shows what it found.
 
-import { post, Problem } from "../core/api.js";
+import { Problem, post } from "../core/api.js";
 import { button, byId, element, rebuild, toast } from "../core/dom.js";
 import { duration, number, percent, rounded } from "../core/format.js";
 import { stateFor } from "../core/state.js";
@@ -37,7 +37,8 @@ function review(file, bench) {
 
   async function read() {
     reading?.abort();
-    const { signal } = (reading = new AbortController());
+    reading = new AbortController();
+    const { signal } = reading;
     reply = problem = null;
     chosen = "";
     draw();

@@ -56,14 +56,14 @@ export function judge({ parameters, measures, error }, search, best) {
   const values = { ...measures, ...parameters };
   const unsolved = (why) => ({ parameters, values, objective: null, verdict: "unsolved", why });
   if (error) return unsolved(error.code.replace("_", " "));
-  const valueOf = (name) => values[name] ?? Infinity;
-  const terms = Object.entries(weightsOf(search)).map(([name, weight]) => weight && weight * valueOf(name));
+  const read = (name) => values[name] ?? Infinity;
+  const terms = Object.entries(weightsOf(search)).map(([name, weight]) => weight && weight * read(name));
   const objective = terms.reduce((sum, term) => sum + term);
   if (!Number.isFinite(objective)) return unsolved("infinite");
 
   const unit = search.time_unit;
   const holds = ({ measure, min, max }) =>
-    valueOf(measure) >= roughly(min ?? -Infinity, unit) && valueOf(measure) <= roughly(max ?? Infinity, unit);
+    read(measure) >= roughly(min ?? -Infinity, unit) && read(measure) <= roughly(max ?? Infinity, unit);
   const isBest = Object.entries(parameters).every(([path, value]) => best?.[path] === value);
   if (isBest || search.subject_to.every(holds))
     return { parameters, values, objective, verdict: "feasible", isBest };
@@ -75,10 +75,9 @@ function curveCards(bench, search, points) {
   const unit = search.time_unit;
   const ends = [points[0], points.at(-1)].map(({ parameters }) => parameters[path]);
 
-  function curveCard(title, up, valueOf, bounds = []) {
-    if (points.every((point) => valueOf(point) == null)) return null;
-    const trace = (keep) =>
-      points.map((point) => [point.parameters[path], keep(point) ? valueOf(point) : null]);
+  function curveCard(title, up, read, bounds = []) {
+    if (points.every((point) => read(point) == null)) return null;
+    const trace = (keep) => points.map((point) => [point.parameters[path], keep(point) ? read(point) : null]);
     const series = [
       {
         name: "Feasible",

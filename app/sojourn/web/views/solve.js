@@ -45,7 +45,10 @@ function tailCard(runs, unit) {
   const names = TIMES.filter((name) => runs[0].reply.distributions[name]);
   const node = element("section", { class: "card" });
   const draw = (name) => {
-    const choose = (other) => draw((chosenTime = other));
+    const choose = (other) => {
+      chosenTime = other;
+      draw(other);
+    };
     const choices = names.map((other) =>
       button(measureNamed(other).label, () => choose(other), {
         id: `tail-${other}`,

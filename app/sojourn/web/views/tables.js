@@ -8,7 +8,7 @@ import { measureNamed } from "../core/words.js";
 const OTHER_NULLS = ["limit_exceeded", "unsupported"];
 
 /** A run's measure or quantile, such as `sojourn.p99`, in the page's time unit. Undefined if it has none. */
-function valueOf({ reply, scale }, name) {
+function figureOf({ reply, scale }, name) {
   const [distribution, part] = name.split(/\.(.*)/);
   const quantile = reply.distributions[distribution]?.quantiles.find(({ p }) => percentileName(p) === part);
   const value = part ? quantile?.value : reply.measures[name];
@@ -16,7 +16,7 @@ function valueOf({ reply, scale }, name) {
 }
 
 function shown(run, name, units, digits) {
-  const value = valueOf(run, name);
+  const value = figureOf(run, name);
   const codes = run.reply.warnings.map(({ code }) => code);
   const isInfinite = codes.includes("infinite_value") && !codes.some((code) => OTHER_NULLS.includes(code));
   return value === null && isInfinite ? "∞" : quantity(value, measureNamed(name).dimension, units, digits);
@@ -24,12 +24,12 @@ function shown(run, name, units, digits) {
 
 /** The measures that most people came for, out of those that this reply has. */
 export function headline([run, ...others], units) {
-  const firstOf = (...names) => names.find((name) => valueOf(run, name) !== undefined);
+  const firstOf = (...names) => names.find((name) => figureOf(run, name) !== undefined);
   const names = [
     firstOf("sojourn.p99", "mean_sojourn", "mean_workload"),
     firstOf("mean_wait"),
     firstOf("prob_abandon", "prob_blocking", "mean_in_system"),
-    valueOf(run, "prob_fast") === undefined ? "utilization" : "switch_rate",
+    figureOf(run, "prob_fast") === undefined ? "utilization" : "switch_rate",
   ];
   return names.filter(Boolean).map((name) => ({
     label: measureNamed(name).label,
@@ -65,7 +65,12 @@ export function measuresCard(runs, units) {
     const margin = (half) =>
       number(dimension === "share" ? 100 * half : half * displayFactor(dimension, units), 2);
     const cells = runs.map((run) =>
-      withInterval(shown(run, name, units), valueOf(run, name), run.reply.confidence?.measures[name], margin),
+      withInterval(
+        shown(run, name, units),
+        figureOf(run, name),
+        run.reply.confidence?.measures[name],
+        margin,
+      ),
     );
     return [element("span", { title: name }, label), ...cells];
   });
