@@ -7,6 +7,8 @@ PYTHON ?= $(shell for name in python3.11 python3 python; do \
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --python-version 3.11 \
 	--custom-compile-command "make pins" $(if $(UPGRADE),--upgrade)
+NODE_BIN := $(VENV)/node/node_modules/.bin
+SEEDS ?= 0.2
 
 .PHONY: help serve test lint openapi scenarios pins bench
 
@@ -16,14 +18,16 @@ help: ## List the targets
 serve: $(VENV)/.runtime ## Start the service (HOST=127.0.0.1 PORT=8000)
 	@exec $(BIN)/sojourn serve $(if $(HOST),--host $(HOST)) $(if $(PORT),--port $(PORT))
 
-test: $(VENV)/.dev ## Run the tests (TESTS=tests/web picks some)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(TESTS)
+test: $(VENV)/.dev ## Run the tests (TESTS=tests/web picks some, SEEDS=1 runs every random seed)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --seeds $(SEEDS) $(TESTS)
 
-lint: $(VENV)/.dev ## Check style, types, layers and the Dockerfile
+lint: $(VENV)/.dev $(VENV)/.node ## Check style, types, imports, the workbench and the Dockerfile
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python .ci/check_cycles.py
+	$(NODE_BIN)/biome ci --error-on-warnings
 	$(BIN)/hadolint Dockerfile
 
 # By way of a second file, so that a failure does not empty the first.
@@ -41,6 +45,7 @@ pins: $(VENV)/.dev ## Write requirements/ from pyproject.toml (UPGRADE=1 takes t
 	$(COMPILE) pyproject.toml --extra redis -o requirements/runtime.txt
 	$(COMPILE) --group build -c requirements/runtime.txt -o requirements/build.txt
 	$(COMPILE) --group dev -c requirements/runtime.txt -c requirements/build.txt -o requirements/dev.txt
+	npm install --silent --prefix requirements --package-lock-only --omit-lockfile-registry-resolved
 
 bench: $(VENV)/.dev ## Measure Sojourn and its peers side by side
 	$(BIN)/python -m benchmarks
@@ -58,4 +63,12 @@ $(VENV)/.runtime: pyproject.toml requirements/runtime.txt requirements/build.txt
 $(VENV)/.dev: $(VENV)/.runtime requirements/dev.txt
 	@echo "Installing the test and lint tools in $(VENV)."
 	@$(INSTALL) --require-hashes -r requirements/dev.txt
+	@touch $@
+
+$(VENV)/.node: requirements/package.json requirements/package-lock.json | $(BIN)/pip
+	@command -v npm >/dev/null || { echo "The JavaScript tools need Node.js and npm: install them."; exit 1; }
+	@echo "Installing the JavaScript tools in $(VENV)/node."
+	@mkdir -p $(VENV)/node
+	@cp $^ $(VENV)/node
+	@npm ci --loglevel error --no-audit --no-fund --ignore-scripts --prefix $(VENV)/node
 	@touch $@

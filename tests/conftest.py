@@ -1,4 +1,38 @@
+"""Options for the whole suite."""
+
+import math
 import os
+from collections import defaultdict
+
+import pytest
 
 # Threaded BLAS only slows the small matrices here, and makes results depend on the core count.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--seeds",
+        type=float,
+        default=1.0,
+        metavar="SHARE",
+        help="the share of its seeds to run, for each test that has a parameter named seed (default 1)",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    """Keep each test's first seeds, and at least one. Tests often cycle their options by `seed % n`."""
+    share = config.getoption("seeds")
+    if not 0 < share <= 1:
+        raise pytest.UsageError("--seeds takes a share above 0 and at most 1, such as 0.25")
+    seeded = defaultdict(list)
+    for item in items:
+        if hasattr(item, "callspec") and "seed" in item.callspec.params:
+            seeded[item.parent, item.originalname].append(item)
+    dropped = set()
+    for cases in seeded.values():
+        seeds = list(dict.fromkeys(case.callspec.params["seed"] for case in cases))
+        kept = seeds[: math.ceil(share * len(seeds))]
+        dropped.update(case for case in cases if case.callspec.params["seed"] not in kept)
+    config.hook.pytest_deselected(items=[item for item in items if item in dropped])
+    items[:] = [item for item in items if item not in dropped]
