@@ -1,7 +1,6 @@
-"""What a solver's distributions offer, and the plain case of a count with a known table."""
+"""What a solver's distributions offer."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,9 @@ import numpy as np
 from sojourn.numerics.arrays import Estimate, Floats
 
 NEGLIGIBLE_TAIL = 1e-12
+"""A reply's pmf ends where less than this remains."""
+LEVEL_ROUNDING = 1e-13
+"""A level that is missed by this share counts as met, so that rounding cannot lose an exact step."""
 
 
 class Distribution(ABC):
@@ -45,6 +47,10 @@ class TimeDistribution(Distribution):
     smooth = True
     """Selects the accuracy targets: those for smooth laws, or those for atoms and kinks."""
 
+    def breaks(self) -> Floats:
+        """The times, ascending, at which the tail may jump or turn flat. 0 need not be listed."""
+        return np.empty(0)
+
     def curve(self, times: Floats) -> Floats:
         """P(X > t) for a plot, where a cheaper and coarser method will do."""
         return self.survival(times).values
@@ -78,37 +84,5 @@ def cut(pmf: Floats, tails: Floats, max_points: int, error: float) -> Head:
 
 def table_quantiles(tails: Floats, levels: Floats) -> Floats:
     """Quantiles from descending tails; the table's size where it is too short."""
-    # A level that the distribution function meets exactly must not be lost to rounding.
-    slack = 1e-13 * np.minimum(levels, 1 - levels)
+    slack = LEVEL_ROUNDING * np.minimum(levels, 1 - levels)
     return np.asarray(np.searchsorted(-tails, levels - 1 - slack), dtype=np.float64)
-
-
-class TabulatedCount(CountDistribution):
-    """A count whose whole pmf is known, each term to the relative error `error`."""
-
-    def __init__(self, pmf: Floats, error: float) -> None:
-        self.pmf = pmf
-        self.error = error
-
-    @cached_property
-    def tails(self) -> Floats:
-        tails: Floats = np.append(np.cumsum(self.pmf[:0:-1])[::-1], 0.0)
-        return tails.clip(max=1.0)
-
-    @cached_property
-    def mean(self) -> float:
-        return float(self.pmf @ np.arange(self.pmf.size))
-
-    @property
-    def variance(self) -> float:
-        return float(self.pmf @ (np.arange(self.pmf.size) - self.mean) ** 2)
-
-    def head(self, max_points: int) -> Head:
-        return cut(self.pmf, self.tails, max_points, self.error * float(self.pmf[:max_points].max()))
-
-    def survival(self, values: Floats) -> Estimate:
-        tails = self.tails[np.minimum(values, self.pmf.size - 1).astype(np.intp)]
-        return Estimate(tails, self.error * tails)
-
-    def quantiles(self, levels: Floats) -> Estimate:
-        return Estimate(table_quantiles(self.tails, levels), np.zeros(levels.size))

@@ -20,8 +20,8 @@ from sojourn.distributions.base import (
 from sojourn.distributions.inverter import Inverter
 from sojourn.laws import Law
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
+from sojourn.numerics.transforms.circle import Circle
 from sojourn.numerics.transforms.inversion import Transform
-from sojourn.numerics.transforms.taylor import Circle
 
 Lazy = float | Callable[[], float]
 
@@ -76,6 +76,9 @@ class TransformedTime(_GivenMoments, TimeDistribution):
             survival_transform, scale, *targets, noise, known, spacings, least_terms, most_terms
         )
 
+    def breaks(self) -> Floats:
+        return np.unique(np.concatenate([[], *(law.atoms().values for _, law in self._inverter.known)]))
+
     def survival(self, values: Floats) -> Estimate:
         tails, errors = np.full(values.size, 1 - self.zero), np.full(values.size, EPSILON)
         positive = values > 0
@@ -105,10 +108,10 @@ def table_from(tail_function: Transform, size: int) -> Table:
     """The first terms, from the generating function of P(X > k) as a function of 1 - z."""
     circle = Circle.of_at_least(size)
     values = circle.sample(tail_function)
-    tails, tail_errors = circle.coefficients(values)
+    tails, tail_errors = circle.estimate(values)
     values *= -circle.gaps
     values += 1
-    pmf, errors = circle.coefficients(values)
+    pmf, errors = circle.estimate(values)
     pmf[pmf < errors] = 0.0
     return Table(pmf, np.minimum.accumulate(tails.clip(0, 1)), float(errors[-1]), float(tail_errors[-1]))
 
@@ -131,10 +134,10 @@ class TransformedCount(_GivenMoments, CountDistribution):
         noise: float = 8 * EPSILON,
     ) -> None:
         super().__init__(mean, variance)
-        self._tail_function = tail_function
+        self.tail_function = tail_function
         self._make_table = table or (lambda size: table_from(tail_function, size))
         self._least_size = least_size
-        self._noise = noise
+        self.error = noise
         self._table: Table | None = None
 
     def _tabulate(self, most: int, tail: float) -> Table:
@@ -150,10 +153,10 @@ class TransformedCount(_GivenMoments, CountDistribution):
     def _inverter(self) -> Inverter:
         # A count's tails are a comb of impulses, and a filtered series is the smooth curve through them.
         def transform(s: Complexes) -> Complexes:
-            return self._tail_function(-special.expm1(-s))
+            return self.tail_function(-special.expm1(-s))
 
         scale = max(self.mean, LONGEST_TABLE) if math.isfinite(self.mean) else LONGEST_TABLE
-        return Inverter(transform, scale, 1e-10, 1e-9, self._noise, most_terms=1 << 19, finest=2.0)
+        return Inverter(transform, scale, 1e-10, 1e-9, self.error, most_terms=1 << 19, finest=2.0)
 
     def head(self, max_points: int) -> Head:
         table = self._tabulate(max_points, NEGLIGIBLE_TAIL)

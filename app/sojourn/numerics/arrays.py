@@ -9,6 +9,8 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 EPSILON = float(np.finfo(np.float64).eps)
+TINY = 1e-300
+"""Stands in for 0 under a logarithm or a division: near the least double that has all its digits."""
 
 
 class Estimate(NamedTuple):

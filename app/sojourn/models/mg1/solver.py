@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.distributions.base import CountDistribution, Distribution, TabulatedCount
+from sojourn.distributions.base import CountDistribution, Distribution
+from sojourn.distributions.table import TabulatedCount
 from sojourn.distributions.transformed import TransformedCount
 from sojourn.models.base import Solution
 from sojourn.models.mg1.cycle import Cycle

@@ -21,7 +21,8 @@ from sojourn.models.mg1.tagged import Clock, circle_behind
 from sojourn.models.mg1.waits_finite import FiniteWaits
 from sojourn.models.mg1.waits_unlimited import UnlimitedWaits
 from sojourn.numerics.arrays import EPSILON, Complexes
-from sojourn.numerics.transforms.taylor import Jet, moments_of
+from sojourn.numerics.transforms.circle import moments_of
+from sojourn.numerics.transforms.taylor import Jet
 
 # In array elements: the work for one window of times, and the memory for one batch of points.
 _WORK = 2.5e9

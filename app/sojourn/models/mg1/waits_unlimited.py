@@ -13,7 +13,8 @@ from sojourn.models.mg1.generating import Functions, Transforms, exact_transform
 from sojourn.models.mg1.tagged import Clock, Waiting, Waits, circle_behind, idle_rest
 from sojourn.models.mg1.unlimited import Boundary
 from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.transforms.taylor import Circle, polynomial
+from sojourn.numerics.transforms.circle import Circle
+from sojourn.numerics.transforms.taylor import polynomial
 
 # The closed forms divide by powers of y. Where those fall below this, power series take over.
 _LEAST_POWER = 0.1
@@ -48,7 +49,7 @@ class UnlimitedWaits:
     def _series(self) -> list[Floats]:
         circle = Circle(16 * self.degree)
         forms = self._closed_forms(Functions(self.cycle, self.boundary, circle.gaps))
-        return [circle.coefficients(values).values for values in forms]
+        return [circle.coefficients(values) for values in forms]
 
     def _functions(self, clock: Clock) -> Functions:
         gap = clock.s / self.cycle.rate

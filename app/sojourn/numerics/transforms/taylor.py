@@ -1,19 +1,15 @@
-"""Power series: evaluating them, and finding their coefficients from a function's values."""
+"""Power series: evaluating them, and arithmetic on their first terms."""
 
 import math
-from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 from scipy.signal import lfilter
 
-from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
+from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.numerics.exponentials import horner
 
+# The table of powers for this many points stays in the processor's cache.
 _CHUNK = 4096
-_CIRCLE = 24
 
 
 def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
@@ -58,76 +54,6 @@ def powers(points: Complexes, count: int) -> Complexes:
         np.multiply(table[:step], table[filled - 1] * points, out=table[filled : filled + step])
         filled += step
     return table
-
-
-class Circle:
-    """Points inside the unit circle whose values give the first `size` terms of a real power series.
-
-    The radius damps the aliased terms to 1e-14, and undoing it magnifies rounding at most 56 times.
-    """
-
-    def __init__(self, size: int) -> None:
-        self.size = max(size, 8)
-        self.count = 2 * fft.next_fast_len(4 * self.size, real=True)
-        self.damping = 32.0 / self.count
-        self.gaps: Complexes = -np.expm1(
-            -self.damping - 2j * math.pi / self.count * np.arange(self.count // 2 + 1)
-        )
-        """1 - z at each point, which keeps its digits near z = 1."""
-        self._growth = np.exp(self.damping * np.arange(self.size))
-
-    @staticmethod
-    def of_at_least(size: int) -> "Circle":
-        """Small circles come in few sizes, and are kept."""
-        return _small_circle(-(-size // 32) * 32) if size <= 1024 else Circle(size)
-
-    def sample(self, function: Callable[[Complexes], Complexes]) -> Complexes:
-        """A function of 1 - z at each point, in pieces that keep its temporaries small."""
-        step = 16 * _CHUNK
-        return np.concatenate([function(self.gaps[at : at + step]) for at in range(0, self.gaps.size, step)])
-
-    def coefficients(self, values: Complexes) -> Estimate:
-        """Their errors show in the negative powers, which should be zero."""
-        damped = fft.irfft(values, self.count)
-        first, last = damped[: self.size], damped[-min(self.size, 256) :]
-        # Aliased terms vary smoothly, so second differences leave the noise alone.
-        noise = np.abs(last[2:] - 2 * last[1:-1] + last[:-2]).max() + EPSILON / 4 * np.abs(first).max()
-        return Estimate(first * self._growth, noise * self._growth + abs(last[-1]))
-
-
-_small_circle = cache(Circle)
-
-
-class Moments(NamedTuple):
-    """The first two moments of a measure, and the absolute error of the second."""
-
-    first: float
-    second: float
-    error: float
-
-
-def moments_of(transform: Callable[[Complexes], Complexes], radius: float) -> Moments:
-    """The moments of a measure whose Laplace transform is analytic at 0, by Cauchy's formula.
-
-    The circle shrinks from `radius` while that helps. On one that is too large the last coefficients have not
-    decayed; on one that is too small they show the rounding noise.
-    """
-    points = np.exp(-2j * math.pi / _CIRCLE * np.arange(_CIRCLE // 2 + 1))
-    best = Moments(math.nan, math.nan, math.inf)
-    for _ in range(24):
-        terms = fft.irfft(transform(radius * points), _CIRCLE)
-        noise = 4 * np.abs(terms[-6:]).max() + EPSILON * abs(terms[0])
-        found = Moments(
-            *(float(term) for term in (-terms[1] / radius, 2 * terms[2] / radius**2, 2 * noise / radius**2))
-        )
-        if found.error < best.error:
-            best = found
-        elif noise < 1e-9 * abs(terms[0]):
-            break
-        if best.error < 1e-10 * best.second:
-            break
-        radius /= 4
-    return best
 
 
 class Jet:
