@@ -6,6 +6,7 @@ from pydantic import TypeAdapter
 from scipy import stats
 
 from sojourn.distributions.combined import MixedTime, ScaledTime, ShiftedTime, SummedTime
+from sojourn.distributions.quantile import QuantileSearch
 from sojourn.distributions.tail import LawTime, RefinableTime
 from sojourn.laws import TimeLaw
 
@@ -67,14 +68,14 @@ class Coarse(RefinableTime):
     mean = variance = 1.0
     bias = 1e-2
 
-    def tail(self, time):
+    def tails(self, time):
         return np.exp(-time) * (1 + self.bias)
 
-    def tail_error(self, time):
+    def tail_errors(self, time):
         return np.exp(-time) * self.bias * 1.1
 
     def refine(self, time, aim):
-        missed = self.tail_error(time) > aim
+        missed = (self.tail_errors(time) > aim).any()
         self.bias /= 10 if missed else 1
         return missed
 
@@ -86,3 +87,17 @@ def test_a_costly_tail_is_refined_as_far_as_its_aim_and_no_further():
     assert time.bias > 1e-7
     times = np.linspace(0, 9, 200)
     assert time.curve(times) == pytest.approx(np.exp(-times), abs=1e-5)
+
+
+@pytest.mark.parametrize("shape", [0.5, 3, 30])
+def test_many_points_to_a_round_need_few_rounds(shape):
+    rounds, truth = [], stats.gamma(shape)
+
+    def tails(times):
+        rounds.append(times)
+        return truth.sf(times)
+
+    targets = [0.5, 0.1, 0.05, 0.01, 0.001]
+    found = QuantileSearch(tails, shape, tolerance=1e-8, points=8).crossings(targets)
+    assert [time for time, _ in found] == pytest.approx(truth.isf(targets), rel=1e-8)
+    assert len(rounds) <= 6

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from sojourn.numerics.arrays import EPSILON, TINY, Estimate, Floats
 _LAW_ERROR = 256 * EPSILON
 # The rounding of E[X^2] - E[X]^2, relative to the first term.
 _VARIANCE_ROUNDING = 4 * EPSILON
+# A tail that is known to rounding shows its slope over this relative step.
+_SLOPE_STEP = 1e-6
 # A root is found this much more closely than its aim, so that the search adds nothing to the error.
 _ROOT_SHARE_OF_AIM = 1e-3
 # Refining seldom moves a quantile by more than this share, so the next search starts from there.
@@ -46,16 +49,15 @@ class TailTime(TimeDistribution):
 
     def quantiles(self, levels: Floats) -> Estimate:
         typical = self.mean / max(self.tail(0.0), TINY) if self.mean < math.inf else 1.0
-        search = QuantileSearch(self.tail, typical, self.breaks())
-        values, errors = np.empty(levels.size), np.zeros(levels.size)
-        for index, target in enumerate((1 - levels).tolist()):
-            time, is_root = search.crossing(target)
-            values[index] = time
-            if is_root:
-                error = self.tail_error(time, target)
-                slope = search.slope(time, target, error + EPSILON * target)
-                errors[index] = search.error(time, target, error, slope)
-        return Estimate(values, errors)
+        search = QuantileSearch(lambda times: map(self.tail, times), typical, self.breaks())
+        targets = (1 - levels).tolist()
+        crossings, errors = search.crossings(targets), np.zeros(levels.size)
+        roots = [index for index, crossing in enumerate(crossings) if crossing.is_root]
+        times, targets = [crossings[index].time for index in roots], [targets[index] for index in roots]
+        errors[roots], _ = search.errors(
+            times, targets, list(map(self.tail_error, times, targets)), _SLOPE_STEP
+        )
+        return Estimate(np.array([time for time, _ in crossings]), errors)
 
 
 class LawTime(TailTime):
@@ -90,6 +92,9 @@ class LawTime(TailTime):
 class RefinableTime(TimeDistribution):
     """A time whose tail is costly. A subclass gives it and its error, and may improve both on request."""
 
+    points_per_round = 1
+    """For each level of a search. About 8 is best if a call of `tails` costs much the same at any size."""
+
     def __init__(self, positive: float, typical: float, aims: tuple[float, float]) -> None:
         """`positive` is P(X > 0), and `typical` starts the first search.
 
@@ -99,54 +104,56 @@ class RefinableTime(TimeDistribution):
         self.tail_aim, self.quantile_aim = aims
 
     @abstractmethod
-    def tail(self, time: float) -> float:
-        """P(X > time), for time > 0."""
+    def tails(self, times: Floats) -> Floats:
+        """P(X > t), at times above 0 in any order."""
 
     @abstractmethod
-    def tail_error(self, time: float) -> float:
-        """The absolute error of that."""
+    def tail_errors(self, times: Floats) -> Floats:
+        """The absolute errors of those."""
 
-    def refine(self, time: float, aim: float) -> bool:
-        """Make later tails more accurate, if that at `time` misses `aim` and more effort would help."""
+    def refine(self, times: Floats, aims: Floats) -> bool:
+        """Make later tails more accurate, if an error is above its aim and more effort would help."""
         return False
 
     @cached_property
     def _search(self) -> QuantileSearch:
-        def tail(time: float) -> float:
-            return self.tail(time) if time > 0 else self.positive
+        def tails(times: list[float]) -> Iterator[float]:
+            later = [time for time in times if time > 0]
+            found = iter(self.tails(np.array(later)).tolist() if later else ())
+            return (next(found) if time > 0 else self.positive for time in times)
 
-        return QuantileSearch(tail, self.typical, self.breaks(), self.quantile_aim * _ROOT_SHARE_OF_AIM)
+        tolerance = self.quantile_aim * _ROOT_SHARE_OF_AIM
+        return QuantileSearch(tails, self.typical, self.breaks(), tolerance, self.points_per_round)
 
-    def _refine_fully(self, time: float, aim: float) -> bool:
+    def _refine_fully(self, times: Floats, aims: Floats) -> bool:
         refined = False
-        while self.refine(time, aim):
+        while self.refine(times, aims):
             self._search.forget()
             refined = True
         return refined
 
     def survival(self, values: Floats) -> Estimate:
-        tails, errors = np.full(values.size, self.positive), np.full(values.size, EPSILON)
-        for index, time in enumerate(values.tolist()):
-            if time > 0:
-                self._refine_fully(time, self.tail_aim)
-                tails[index], errors[index] = self._search.tail(time), self.tail_error(time)
-        return Estimate(tails, errors)
+        errors, times = np.full(values.size, EPSILON), values[values > 0]
+        if times.size:
+            self._refine_fully(times, np.full(times.size, self.tail_aim))
+            errors[values > 0] = self.tail_errors(times)
+        return Estimate(np.array(self._search.tails(values.tolist())), errors)
 
     def quantiles(self, levels: Floats) -> Estimate:
-        return Estimate(*np.array([self._quantile(1 - level) for level in levels.tolist()]).reshape(-1, 2).T)
-
-    def _quantile(self, target: float) -> tuple[float, float]:
-        search = self._search
+        search, errors = self._search, np.zeros(levels.size)
         while True:
-            time = search.crossing(target).time
-            if not 0 < time < math.inf:
-                return time, 0.0
-            error = self.tail_error(time)
-            slope = search.slope(time, target, error, self.quantile_aim)
-            if not self._refine_fully(time, self.quantile_aim * slope):
-                return time, search.error(time, target, error, slope)
-            for side in (-1, 1):
-                search.tail(time * (1 + side * _REFINED_MOVE))
+            values = np.array([time for time, _ in search.crossings((1 - levels).tolist())])
+            inside = (values > 0) & (values < math.inf)
+            if not inside.any():
+                return Estimate(values, errors)
+            times, targets = values[inside], 1 - levels[inside]
+            doubts = self.tail_errors(times).tolist()
+            errors[inside], slopes = search.errors(
+                times.tolist(), targets.tolist(), doubts, self.quantile_aim
+            )
+            if not self._refine_fully(times, self.quantile_aim * np.array(slopes)):
+                return Estimate(values, errors)
+            search.tails(np.outer(times, [1 - _REFINED_MOVE, 1 + _REFINED_MOVE]).ravel().tolist())
 
     def curve(self, times: Floats) -> Floats:
         """Computes the tail at ever more of these ascending times, until interpolation predicts it."""
@@ -166,4 +173,4 @@ class RefinableTime(TimeDistribution):
         return np.asarray(np.exp(PchipInterpolator(times[known], logs[known])(times)))
 
     def _log_tails(self, times: Floats) -> Floats:
-        return np.log(np.maximum([self._search.tail(time) for time in times.tolist()], TINY))
+        return np.log(np.maximum(self._search.tails(times.tolist()), TINY))
