@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from sojourn.errors import InvalidError, LimitExceededError, UnstableError
-from sojourn.models.hysteretic_rate import delays
+from sojourn.models.hysteretic_rate import correction
+from sojourn.models.hysteretic_rate.ballot import BallotSums
 from sojourn.models.hysteretic_rate.spec import HystereticRate
 from sojourn.models.hysteretic_rate.stationary import Stationary
-from sojourn.models.hysteretic_rate.tagged import Rows
-from sojourn.models.hysteretic_rate.times import Times
-from sojourn.models.hysteretic_rate.walks import Walks
+from sojourn.models.hysteretic_rate.tagged import TaggedRecursion
+from sojourn.models.hysteretic_rate.times import WaitAndSojourn
 from tests.hysteretic_rate.systems import fixed, geometric, pmf, random_system, system
 from tests.support import measures, solve
 
@@ -31,7 +31,7 @@ RATES = ("arrival_rate", "service_rate", "fast_service_rate")
 def test_the_tagged_customer_obeys_littles_law(fields):
     """The transform at 0 is the mean. It comes from the tagged customer, and the measures do not."""
     stationary = Stationary(HystereticRate(**fields))
-    times, zero = Times(stationary), np.array([1e-30 + 0j])
+    times, zero = WaitAndSojourn(stationary), np.array([1e-30 + 0j])
     for column, count in enumerate(["mean_in_queue", "mean_in_system"]):
         mean = times.transform(zero, column)[0].real
         assert mean * stationary.throughput == pytest.approx(stationary.measures[count], rel=1e-10)
@@ -47,11 +47,11 @@ def test_the_tagged_customer_obeys_littles_law(fields):
         system(12, 10, 20, 20, 1000),
     ],
 )
-def test_walks_and_rows_agree_on_single_arrivals(fields):
+def test_ballot_sums_and_the_recursion_agree_on_single_arrivals(fields):
     stationary = Stationary(HystereticRate(**fields))
-    rows = Rows(stationary, lambda work: None)
-    s = np.array([1j, 5j, 3 + 40j, 500j, 1e5 + 1e6j]) / rows.longest()
-    assert np.abs((Walks(stationary).sweep(s) - rows.sweep(s)) * s[:, None]).max() < 3e-13
+    rows = TaggedRecursion(stationary, lambda work: None)
+    s = np.array([1j, 5j, 3 + 40j, 500j, 1e5 + 1e6j]) / rows.longest_mean()
+    assert np.abs((BallotSums(stationary).evaluate(s) - rows.evaluate(s)) * s[:, None]).max() < 3e-13
 
 
 @pytest.mark.parametrize("unit", [1e-9, 604_800])
@@ -133,14 +133,14 @@ def test_times_past_their_limit_are_left_out_or_refused():
 def test_the_bound_on_work_first_costs_accuracy_and_then_the_times(monkeypatch):
     fields = system(0.6, 0.6, 2, 0, 300, fixed(2))
     free = solve(fields)
-    monkeypatch.setattr(delays, "MOST_WORK", 16_000_000)
+    monkeypatch.setattr(correction, "MOST_WORK", 16_000_000)
     bounded = solve(fields)
     error = bounded["accuracy"]["error_estimate"]
     assert "accuracy_missed" in {warning["code"] for warning in bounded["warnings"]}
     assert free["warnings"] == []
     found, truth = (reply["distributions"]["wait"]["quantiles"] for reply in (bounded, free))
     assert [q["value"] for q in found] == pytest.approx([q["value"] for q in truth], rel=error)
-    monkeypatch.setattr(delays, "MOST_WORK", 2_000_000)
+    monkeypatch.setattr(correction, "MOST_WORK", 2_000_000)
     reply = solve(fields)
     assert list(reply["distributions"]) == ["in_system"]
     assert {warning["code"] for warning in reply["warnings"]} == {"limit_exceeded"}

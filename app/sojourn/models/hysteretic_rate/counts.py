@@ -21,7 +21,7 @@ def _above(stationary: Stationary, decay: float) -> tuple[Floats, float]:
 
     Without that decay each term is an average of the last few, so their range holds all later ones.
     """
-    inflow, steps = stationary.inflow, stationary.fast_steps
+    inflow, steps = stationary.inflow, stationary.fast_kernel
     if steps.is_geometric:
         return inflow.head, 0.0
     reach = steps.head.size
@@ -39,7 +39,7 @@ def _above(stationary: Stationary, decay: float) -> tuple[Floats, float]:
 class InSystem(CountDistribution):
     def __init__(self, stationary: Stationary) -> None:
         self._stationary = stationary
-        self._decay = stationary.fast_steps.tilted()[1]
+        self._decay = stationary.fast_kernel.tilted()[1]
         above, self._spread = _above(stationary, self._decay)
         self._fast = np.append(stationary.fast, above)
         self._pmf = np.append(stationary.slow + stationary.fast, above)

@@ -1,4 +1,7 @@
-"""Solves `hysteretic_rate`: the measures at once, and each distribution when it is asked for."""
+"""Solves `hysteretic_rate`: the measures at once, and each distribution when it is asked for.
+
+The package's docstring gives the notation and the source, and says which module derives what.
+"""
 
 from functools import cached_property
 
@@ -7,7 +10,7 @@ from sojourn.models.base import Solution
 from sojourn.models.hysteretic_rate.counts import InSystem
 from sojourn.models.hysteretic_rate.spec import HystereticRate
 from sojourn.models.hysteretic_rate.stationary import Stationary
-from sojourn.models.hysteretic_rate.times import Times
+from sojourn.models.hysteretic_rate.times import WaitAndSojourn
 
 
 class HystereticSolution(Solution):
@@ -25,8 +28,8 @@ class HystereticSolution(Solution):
         return InSystem(self._stationary) if name == "in_system" else self._times.distribution(name)
 
     @cached_property
-    def _times(self) -> Times:
-        return Times(self._stationary)
+    def _times(self) -> WaitAndSojourn:
+        return WaitAndSojourn(self._stationary)
 
 
 def solve(system: HystereticRate) -> Solution:

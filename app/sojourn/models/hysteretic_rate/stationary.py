@@ -1,6 +1,21 @@
 """The measures, and the stationary law of the number present.
 
-A fast spell is a busy period of a plain batch queue, so its length and its area have closed forms.
+The states are (n, slow) for n <= N and (n, fast) for n > K. `slow` gives the former, and the rate r of
+switches. A fast spell is a busy period of a plain batch queue in w = n - K - 1, which ends at w = -1. For
+f = C(w + 1, k), which is 0 there, Dynkin's formula says that
+
+    E[f at the start] = -E[integral over the spell of (generator applied to f)].
+
+With k = 1, 2 and 3 that gives the spell's length and the integrals of w and of C(w, 2) in turn, each as
+positive terms over the drift nu - lam m. So no measure needs the infinite tail or is a difference from 1.
+They equal equations (18) and (20) of Liu and Tseng, once the misprint in (20) is corrected.
+
+The fast states f[n] themselves follow by level crossing, again in positive terms:
+
+    nu f[n+1] = r + lam * sum over i <= n of f[i] P(X > n - i)              for K <= n <= N,
+    nu f[n+1] = lam * sum over i <= n of (s[i] + f[i]) P(X > n - i)         for n >= N.
+
+See "Measures" and "Number present" in docs/methods/hysteretic_rate.md.
 """
 
 import math
@@ -9,7 +24,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from sojourn.models.hysteretic_rate.series import Series
+from sojourn.models.hysteretic_rate.batch_sequence import BatchSequence
 from sojourn.models.hysteretic_rate.slow import slow_states
 from sojourn.models.hysteretic_rate.spec import HystereticRate
 from sojourn.numerics.arrays import EPSILON, Complexes, Floats
@@ -20,12 +35,12 @@ _LOG_LARGEST = math.log(np.finfo(np.float64).max)
 
 
 class Stationary:
-    """In the comments, K and N are the thresholds and X is a batch's size."""
+    """`sizes[j]` is P(X = j + 1), `size_tails[j]` is P(X > j), and `slow[n]` is P(n present, and slow)."""
 
     def __init__(self, system: HystereticRate) -> None:
         self.system = system
-        self.sizes = Series(*system.batch_size.sizes())
-        self.size_tails = self.sizes.onward()
+        self.sizes = BatchSequence(*system.batch_size.sizes())
+        self.size_tails = self.sizes.tail_sums()
         self.mean_size = system.batch_size.mean_size()
         rate, lower, upper = system.arrival_rate, system.lower_threshold, system.upper_threshold
         self.throughput = rate * self.mean_size
@@ -33,12 +48,13 @@ class Stationary:
         slow = slow_states(self.sizes, rate / system.service_rate, lower, upper)
         self._overshoot = slow.overshoot
 
-        # Over one fast spell, the integrals of 1, of w and of w (w - 1) / 2, where w = n - K - 1.
+        # E[C(w + 1, k)] at the start of a fast spell, where w is the band plus the overshoot of N + 1.
         band = upper - lower
-        over = slow.overshoot.rest().binomial_sums(3)
+        over = slow.overshoot.without_first().binomial_sums(3)
         height = band + 1 + over[0]
         pairs = math.comb(band + 1, 2) + (band + 1) * over[0] + over[1]
         triples = math.comb(band + 1, 3) + math.comb(band + 1, 2) * over[0] + (band + 1) * over[1] + over[2]
+        # Over one fast spell, the integrals of 1, of w and of C(w, 2).
         _, size_pairs, size_triples = self.size_tails.binomial_sums(3)
         spread = rate * (self.mean_size + size_pairs)
         spell = height / self.drift
@@ -62,14 +78,14 @@ class Stationary:
             "mean_in_queue": queue,
             "mean_wait": queue / self.throughput,
             "mean_sojourn": (queue + utilization) / self.throughput,
-            "prob_wait": (self.size_tails.rest().total() + utilization) / self.mean_size,
+            "prob_wait": (self.size_tails.without_first().total() + utilization) / self.mean_size,
             "switch_rate": switching / total,
             "mean_busy_period": math.exp(log_period) if log_period < _LOG_LARGEST else math.inf,
             "prob_slow": slow_time / total,
             "prob_fast": prob_fast,
             "mean_fast_period": spell,
         }
-        # Near the stability limit, the last digit of a rate moves the drift by this much.
+        # The drift is a difference of terms that hold four roundings: both rates, the mean and a product.
         sensitivity = 4 * EPSILON * system.fast_service_rate / self.drift
         self.error = slow.rounding + slow.error / busy + sensitivity
         self.slow_share_error = self.error + slow.error / max(slow_time, _SMALLEST_SHARE * total)
@@ -82,9 +98,9 @@ class Stationary:
         return float(self.slow @ (np.arange(self.slow.size) - mean) ** 2) + self.measures["prob_fast"] * fast
 
     @cached_property
-    def fast_steps(self) -> Series:
-        """The kernel of level crossing while fast."""
-        return self.size_tails.times(self.system.arrival_rate / self.system.fast_service_rate)
+    def fast_kernel(self) -> BatchSequence:
+        """(lam / nu) P(X > j), the kernel of level crossing while fast."""
+        return self.size_tails.scaled(self.system.arrival_rate / self.system.fast_service_rate)
 
     @cached_property
     def fast(self) -> Floats:
@@ -92,14 +108,14 @@ class Stationary:
         lower, upper = self.system.lower_threshold, self.system.upper_threshold
         lowest = self.measures["switch_rate"] / self.system.fast_service_rate
         return np.append(
-            np.zeros(lower + 1), lowest * self.fast_steps.renewal(upper - lower + 1).cumsum()[:-1]
+            np.zeros(lower + 1), lowest * self.fast_kernel.renewal(upper - lower + 1).cumsum()[:-1]
         )
 
     @cached_property
-    def inflow(self) -> Series:
+    def inflow(self) -> BatchSequence:
         """The rate of jumps from N or less to N + 1 + j or more, over the fast service rate."""
-        switching = self._overshoot.times(self.measures["switch_rate"] / self.system.fast_service_rate)
-        return switching.with_head(switching.head + self.fast_steps.carried_past(self.fast).head)
+        switching = self._overshoot.scaled(self.measures["switch_rate"] / self.system.fast_service_rate)
+        return switching.with_head(switching.head + self.fast_kernel.carried_past(self.fast).head)
 
     @cached_property
     def prob_above(self) -> float:
@@ -112,8 +128,12 @@ class Stationary:
         return np.append(self.prob_above, (self.slow + self.fast)[:0:-1]).cumsum()[::-1]
 
     def tail_function(self, logs: Complexes) -> Complexes:
-        """The generating function of P(n > k), at exp(logs)."""
-        steps = self.fast_steps.onward().at(logs)
+        """The generating function of P(n > k), at z = exp(logs).
+
+        Above N the law has the generating function inflow(z) / (1 - z fast_kernel(z)). Its tails are written
+        with tail sums of both, so that nothing cancels at z = 1.
+        """
+        steps = self.fast_kernel.tail_sums().at(logs)
         divisor = self.drift / self.system.fast_service_rate - special.expm1(logs) * steps
-        above = (self.inflow.beyond().at(logs) + self.prob_above * steps) / divisor
-        return Series(self.tails).at(logs) + np.exp(self.tails.size * logs) * above
+        above = (self.inflow.strict_tail_sums().at(logs) + self.prob_above * steps) / divisor
+        return BatchSequence(self.tails).at(logs) + np.exp(self.tails.size * logs) * above

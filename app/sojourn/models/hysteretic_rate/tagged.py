@@ -1,10 +1,26 @@
-"""How much longer a tagged customer stays than it would with a server that is always fast.
+"""The correction for slow service, by a recursion over the states of a tagged customer.
 
-Its state is the speed, the number p of services still to end before its wait or its stay does, and the number
-b of other customers present. That delay is the Laplace transform of P(T > t) - P(T if always fast > t).
-It is 0 once the server is fast and b has reached the lower threshold K, and the server is slow only while
-p + b is at most the upper threshold N. So each p has one short row of unknowns for each speed, and a row
-follows from the one before by a convolution. Rows run from the most customers to the fewest.
+Later arrivals can speed up the server, so a wait or a sojourn T depends on the speed, the number p of
+services still to end before T does, and the number b of other customers present. With g = nu / (nu + s), a
+server that is always fast would give T the transform g^p. The correction of a state is
+
+    D(p, b, speed) = the Laplace transform of P(T > t) - P(T > t if always fast) = (g^p - E[exp(-sT)]) / s.
+
+It is 0 once the server is fast and b >= K, since the count cannot fall to K while the p are there. And the
+server is slow only while p + b <= N. So each p has one finite row of unknowns for each speed. Conditioning on
+the next event, with c[x] = P(X = x), gives
+
+    (s + lam + nu) D(p, b, fast) = nu D(p - 1, b, speed) + lam * sum of c[x] D(p, b + x, fast),
+    (s + lam + mu) D(p, b, slow) = mu D(p - 1, b, slow) + lam * sum of c[x] D(p, b + x, speed)
+                                   + (1 - mu / nu) g^p,
+
+where `speed` is the one that the thresholds set in the new state, and D(0, b) = 0. Each is a triangular
+Toeplitz system in b, so a row is the one before it convolved with the transform of one service and its
+arrivals. That kernel's moduli add up to at most 1, so rounding errors add from row to row and never grow.
+And the correction is computed itself, not as a difference, so it keeps its digits at s = 0.
+
+The rows stop at p = N + 1: see `beyond_threshold`. In the arrays, b runs downwards. See "Wait and sojourn" in
+docs/methods/hysteretic_rate.md.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +34,9 @@ from sojourn.numerics.arrays import Complexes, Floats
 
 WAIT, SOJOURN = 0, 1
 
-_NEGLIGIBLE = 1e-17
+# A term this far below the largest is lost in the rounding of their sum.
+_BELOW_ROUNDING = 1e-17
+# Rows are padded to a multiple of this, so that one spectrum of the kernel serves as many of them.
 _ROW_STEP = 32
 
 
@@ -51,7 +69,7 @@ class _Service:
             used = min(count, reach)
             kernel[count] = another * (sizes[reach - used :] @ kernel[count - used : count])
         magnitudes = np.abs(kernel)
-        self._mattering = np.flatnonzero((magnitudes > _NEGLIGIBLE * magnitudes[:1]).any(axis=1))
+        self._mattering = np.flatnonzero((magnitudes > _BELOW_ROUNDING * magnitudes[:1]).any(axis=1))
         self._kernel = kernel.T
         self._longest = size
         self._room = 0
@@ -73,14 +91,14 @@ class _Service:
         return self._spectrum.size
 
 
-class Rows:
+class TaggedRecursion:
     """`spend` is told the cells of each FFT that is done, and may raise to stop the work."""
 
     def __init__(self, stationary: Stationary, spend: Callable[[int], None]) -> None:
         self._stationary, self._spend = stationary, spend
         self._lower, self._upper = stationary.system.lower_threshold, stationary.system.upper_threshold
 
-    def longest(self) -> float:
+    def longest_mean(self) -> float:
         """The largest mean time still to go, in any state."""
         fast_rate = self._stationary.system.fast_service_rate
         return max(
@@ -89,21 +107,25 @@ class Rows:
             for row in pair
         )
 
-    def sweep(self, s: Complexes) -> Complexes:
-        """For each s, the two delays of those who start within the rows, and the last row from b = 0 up."""
-        swept = np.zeros((s.size, 2 + self._lower), dtype=np.complex128)
+    def evaluate(self, s: Complexes) -> Complexes:
+        """For each s, the corrections of the wait and of the sojourn, and then D(N + 1, b, fast) for b < K.
+
+        The two corrections count only the customers who start within the rows.
+        """
+        results = np.zeros((s.size, 2 + self._lower), dtype=np.complex128)
         for ahead, rows in enumerate(self._rows(s)):
             for row, weights in zip(rows, self._weights[ahead], strict=True):
-                swept[:, :2] += row[:, row.shape[1] - len(weights) :] @ weights
+                results[:, :2] += row[:, row.shape[1] - len(weights) :] @ weights
             if ahead == self._upper:
-                swept[:, 2:] = rows[1][:, ::-1]
-        return swept
+                results[:, 2:] = rows[1][:, ::-1]
+        return results
 
     def _rows(self, s: Complexes) -> Iterator[tuple[Complexes, Complexes]]:
         """The slow and the fast row for p = 1 to N + 1, or until both have died away."""
         lower, upper, system = self._lower, self._upper, self._stationary.system
         slow_service = _Service(self._stationary, system.service_rate, s, upper)
         fast_service = _Service(self._stationary, system.fast_service_rate, s, lower)
+        # 1 / mu - 1 / nu: what a slow service adds to the mean.
         lag = (
             (system.fast_service_rate - system.service_rate) / system.fast_service_rate / system.service_rate
         )
@@ -123,9 +145,9 @@ class Rows:
                 slow = slow_service.before(slow)
             self._spend(slow_service.cells + fast_service.cells)
             yield slow, fast
-            if position % _ROW_STEP == 0 and np.abs(always_fast).max() < _NEGLIGIBLE:
+            if position % _ROW_STEP == 0 and np.abs(always_fast).max() < _BELOW_ROUNDING:
                 left = max(np.abs(row * s[:, None]).max(initial=0) for row in (slow, fast))
-                if left < _NEGLIGIBLE:
+                if left < _BELOW_ROUNDING:
                     return
 
     def _add_switches(self, slow: Complexes, above: Complexes) -> None:
@@ -150,7 +172,11 @@ class Rows:
 
     @cached_property
     def _weights(self) -> list[tuple[Floats, Floats]]:
-        """For each p, the share of waits and of stays that begin in each of its rows' last states."""
+        """For each p, the share of waits and of stays that begin in each of its rows' last states.
+
+        A batch finds the stationary law (PASTA), and a customer's batch is weighted by its size. Each batch
+        that finds fewer than p and leaves at least p has exactly one member in place p.
+        """
         lower, upper, stationary = self._lower, self._upper, self._stationary
         size = upper + lower + 2
         shares = stationary.sizes.terms(size) / stationary.mean_size

@@ -1,4 +1,17 @@
-"""The wait and the sojourn: what a server that is always fast would give, plus the delay of being slow."""
+"""The wait and the sojourn: what a server that is always fast would give, plus a correction for slow service.
+
+A customer waits for the Q that its batch finds, which has the stationary law (PASTA), and for the J ahead of
+it in its own batch, where P(J = j) = P(X > j) / m. If every service were fast, the wait would be Erlang with
+Q + J stages. With g = nu / (nu + s), its tail would have the Laplace transform
+
+    (1 - E[g^Q] E[g^J]) / s = (q(g) + E[g^Q] j(g)) / (s + nu),
+
+where q and j are the generating functions of the tails of Q and J. The right side does not cancel at s = 0.
+The sojourn has one stage more. `tagged` defines the correction that is added to either.
+
+Means come from Little's law, variances from the transform near 0, and tails and quantiles from its inversion.
+See "Wait and sojourn" in docs/methods/hysteretic_rate.md.
+"""
 
 import math
 from bisect import bisect_left
@@ -10,18 +23,29 @@ from scipy import special
 from sojourn.distributions.inverter import FIRST_REACH
 from sojourn.distributions.transformed import TransformedTime
 from sojourn.errors import LimitExceededError, at
-from sojourn.models.hysteretic_rate.delays import Delays
+from sojourn.models.hysteretic_rate.correction import Correction
+from sojourn.models.hysteretic_rate.slow import FIXED_ROUNDINGS
 from sojourn.models.hysteretic_rate.spec import MAX_PRODUCT_FOR_TIMES, MAX_THRESHOLD_FOR_TIMES
 from sojourn.models.hysteretic_rate.stationary import Stationary
 from sojourn.models.hysteretic_rate.tagged import SOJOURN, WAIT
 from sojourn.numerics.arrays import EPSILON, Complexes, Floats
 from sojourn.numerics.transforms.inversion import PRECISE
 
+# A share of the customers who wait that cannot move a tail of 1e-15 in its first three digits.
 _UNAFFECTED = 1e-20
 # Terms of one Fourier series, times the states of the tagged customer.
 _MOST_TERMS_BY_STATES = 4_000_000_000
+# However few the states: the transform is smooth, so more terms than this would add only noise.
+_MOST_TERMS = 1 << 16
+# Moments are extrapolated from s = ih, ..., 4ih, with h this share of one over the longest time. The
+# truncation is then about its eighth power, and rounding is magnified by its inverse.
 _STEPS = np.arange(1.0, 5.0)
 _STEP_SHARE = 0.01
+# The bulk of a distribution ends this many standard deviations above its mean.
+_BULK_DEVIATIONS = 4
+# A variance is quadratic in the stationary terms and in their normalisation, so it has up to four times
+# their relative error.
+_VARIANCE_SENSITIVITY = 4
 
 
 def _single_speed(stationary: Stationary) -> float | None:
@@ -56,12 +80,12 @@ def _limit_at_zero(values: Floats) -> tuple[float, float]:
     return finer, abs(finer - float(values[:3] @ np.array([15, -6, 1])) / 10)
 
 
-class Times:
+class WaitAndSojourn:
     """Both distributions. They share their transforms' arguments, so the second costs next to nothing."""
 
     def __init__(self, stationary: Stationary) -> None:
         system = stationary.system
-        self._delays: Delays | None = None
+        self._correction: Correction | None = None
         if (rate := _single_speed(stationary)) is not None:
             rates = {"service_rate": rate, "fast_service_rate": rate}
             stationary = Stationary(
@@ -69,15 +93,16 @@ class Times:
             )
         else:
             _require_within_limits(stationary)
-            self._delays = Delays(stationary)
+            self._correction = Correction(stationary)
         self._stationary, self._measures = stationary, stationary.measures
         self._fast_rate, self._rows = (
             stationary.system.fast_service_rate,
             stationary.system.upper_threshold + 1,
         )
         # The law of the number ahead in one's own batch.
-        self._mates = stationary.size_tails.times(1 / stationary.mean_size)
-        self._noise = EPSILON * (16 + self._rows / 2 + 4 * math.sqrt(stationary.sizes.head.size))
+        self._ahead_in_batch = stationary.size_tails.scaled(1 / stationary.mean_size)
+        # Half a rounding for each row, and the random walk of those in four sums over the batch law.
+        self._noise = EPSILON * (FIXED_ROUNDINGS + self._rows / 2 + 4 * math.sqrt(stationary.sizes.head.size))
 
     def distribution(self, name: str) -> TransformedTime:
         column = WAIT if name == "wait" else SOJOURN
@@ -100,56 +125,65 @@ class Times:
     def _scale(self) -> float:
         """The first window of times then ends just past the bulk, so it needs the fewest terms."""
         mean = self._measures["mean_sojourn"]
-        return (mean + 4 * math.sqrt(max(self._variance(SOJOURN, mean)[0], 0.0))) / 5
+        return (mean + _BULK_DEVIATIONS * math.sqrt(max(self._variance(SOJOURN, mean)[0], 0.0))) / 5
 
     @cached_property
     def _most_terms(self) -> int:
         """Refinement stops here, so that a costly system gets a larger error estimate and not a refusal."""
-        most = min(_MOST_TERMS_BY_STATES // self._rows**2, 1 << 16)
-        if not (delays := self._delays):
+        most = min(_MOST_TERMS_BY_STATES // self._rows**2, _MOST_TERMS)
+        if not (correction := self._correction):
             return most
         period = PRECISE.periods * FIRST_REACH * self._scale
         line = PRECISE.damping / period, 2 * math.pi / period
-        return bisect_left(range(most), True, key=lambda terms: not delays.affordable(*line, terms))
+        return bisect_left(range(most), True, key=lambda terms: not correction.affordable(*line, terms))
 
     def transform(self, s: Complexes, column: int) -> Complexes:
         """Of P(T > t), for `WAIT` or `SOJOURN`."""
         logs = -special.log1p(s / self._fast_rate)
         service = 1 / (s + self._fast_rate)
         found = self._stationary.tail_function(logs)
-        transform = service * (found + (1 - s * service * found) * self._mates.beyond().at(logs))
+        transform = service * (
+            found + (1 - s * service * found) * self._ahead_in_batch.strict_tail_sums().at(logs)
+        )
         if column == SOJOURN:
             transform = service * (1 + self._fast_rate * transform)
-        if self._delays:
-            transform += self._delays.at(s.ravel())[:, column].reshape(s.shape)
+        if self._correction:
+            transform += self._correction.at(s.ravel())[:, column].reshape(s.shape)
         return transform
 
     @cached_property
     def _near_zero(self) -> tuple[float, Complexes]:
-        """A step h that is small beside every delay, and the delays at s = ih, 2ih, ..."""
-        assert self._delays
+        """A step h that is small beside every time, and the corrections at s = ih, 2ih, ..."""
+        assert self._correction
         stationary, system = self._stationary, self._stationary.system
-        # Those far back are delayed only if fewer than K arrive before they reach the front.
-        far_back = (stationary.sizes.head.size + 1 / stationary.fast_steps.tilted()[1]) / self._fast_rate
-        far_back = min(far_back, system.lower_threshold / system.arrival_rate)
-        step = _STEP_SHARE / (self._delays.longest + far_back)
-        return step, self._delays.at(1j * step * _STEPS)
+        # Those beyond the threshold meet slow service only if fewer than K arrive before they reach the
+        # front.
+        approach = (stationary.sizes.head.size + 1 / stationary.fast_kernel.tilted()[1]) / self._fast_rate
+        approach = min(approach, system.lower_threshold / system.arrival_rate)
+        step = _STEP_SHARE / (self._correction.longest_mean + approach)
+        return step, self._correction.at(1j * step * _STEPS)
 
     def _variance(self, column: int, mean: float) -> tuple[float, float]:
         """The variance and its relative error."""
         stationary = self._stationary
-        _, mates, mate_pairs = self._mates.binomial_sums(3)
-        services = stationary.measures["mean_in_system"] + mates + (column == SOJOURN)
-        spread = stationary.variance + 2 * mate_pairs + mates - mates**2
+        _, ahead, ahead_pairs = self._ahead_in_batch.binomial_sums(3)
+        services = stationary.measures["mean_in_system"] + ahead + (column == SOJOURN)
+        spread = stationary.variance + 2 * ahead_pairs + ahead - ahead**2
         fast_mean, fast_variance = services / self._fast_rate, (services + spread) / self._fast_rate**2
-        if not self._delays:
-            return fast_variance, 4 * stationary.error
-        # The delay's first two moments are the limits of its real and imaginary parts.
-        step, delays = self._near_zero
-        delay, _ = _limit_at_zero(delays[:, column].real)
-        moment, truncation = _limit_at_zero(-delays[:, column].imag / (step * _STEPS))
-        variance = fast_variance + 2 * moment - delay * (2 * fast_mean + delay)
+        if not self._correction:
+            return fast_variance, _VARIANCE_SENSITIVITY * stationary.error
+        # At s = ih the correction is about shift - ih moment: what it adds to E[T] and to E[T^2] / 2.
+        step, corrections = self._near_zero
+        shift, _ = _limit_at_zero(corrections[:, column].real)
+        moment, truncation = _limit_at_zero(-corrections[:, column].imag / (step * _STEPS))
+        variance = fast_variance + 2 * moment - shift * (2 * fast_mean + shift)
         # Little's law gives the mean by another route, and so shows the rounding.
-        rounding = abs(fast_mean + delay - mean) + self._noise * abs(delay)
-        error = 2 * truncation + 4 * rounding / step + 4 * stationary.error * (variance + abs(delay) * mean)
+        rounding = abs(fast_mean + shift - mean) + self._noise * abs(shift)
+        # The variance holds the moment twice, and the extrapolation's weights add up to about 2 over the
+        # step.
+        error = (
+            2 * truncation
+            + 4 * rounding / step
+            + _VARIANCE_SENSITIVITY * stationary.error * (variance + abs(shift) * mean)
+        )
         return variance, error / abs(variance)

@@ -1,4 +1,8 @@
-"""Sequences shaped like a batch law: a finite table, or one term that goes on geometrically."""
+"""Sequences shaped like a batch law: a finite table, or one term that goes on geometrically.
+
+Tail sums, overshoots and renewal kernels of a batch law keep that shape, so geometric batches need no
+truncation. Every operation adds positive terms only.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +13,16 @@ from scipy import special
 from sojourn.numerics.arrays import EPSILON, Complexes, Floats
 from sojourn.numerics.convolution import renewal
 
+# The complex numbers in one table of powers: 4 MB.
 _MOST_CELLS = 1 << 18
+# Newton's method converges monotonically here, so only a fault can reach this.
+_MOST_NEWTON_STEPS = 200
+# A step this small that has stopped shrinking is the rounding of a sum of up to 10,000 terms.
+_ROUNDING_STEP = 1e-14
 
 
 @dataclass(frozen=True)
-class Series:
+class BatchSequence:
     """Terms a[0], a[1], ... of 0 or more. `ratio` is above 0 only if `head` has one term."""
 
     head: Floats
@@ -25,10 +34,10 @@ class Series:
     def is_geometric(self) -> bool:
         return self.head.size == 1
 
-    def with_head(self, head: Floats) -> "Series":
-        return Series(head, self.ratio, self.fall)
+    def with_head(self, head: Floats) -> "BatchSequence":
+        return BatchSequence(head, self.ratio, self.fall)
 
-    def times(self, factor: float) -> "Series":
+    def scaled(self, factor: float) -> "BatchSequence":
         return self.with_head(self.head * factor)
 
     def terms(self, size: int) -> Floats:
@@ -42,30 +51,30 @@ class Series:
     def total(self) -> float:
         return float(self.head.sum()) / self.fall
 
-    def onward(self) -> "Series":
+    def tail_sums(self) -> "BatchSequence":
         """The sums from each term on."""
         return self.with_head(self.head[::-1].cumsum()[::-1] / self.fall)
 
-    def rest(self) -> "Series":
+    def without_first(self) -> "BatchSequence":
         """All terms but the first."""
-        return self.times(self.ratio) if self.is_geometric else Series(self.head[1:])
+        return self.scaled(self.ratio) if self.is_geometric else BatchSequence(self.head[1:])
 
-    def beyond(self) -> "Series":
+    def strict_tail_sums(self) -> "BatchSequence":
         """The sums after each term."""
-        return self.rest().onward()
+        return self.without_first().tail_sums()
 
     def binomial_sums(self, count: int) -> list[float]:
         """The sums of a[j], of j a[j], of j (j - 1) a[j] / 2, and so on."""
         if self.is_geometric:
             return [self.total() * (self.ratio / self.fall) ** order for order in range(count)]
-        return [self.total(), *self.beyond().binomial_sums(count - 1)] if count else []
+        return [self.total(), *self.strict_tail_sums().binomial_sums(count - 1)] if count else []
 
-    def carried_past(self, levels: Floats) -> "Series":
+    def carried_past(self, levels: Floats) -> "BatchSequence":
         """The sum over k of levels[-1 - k] a[k + j]: what steps from these levels carry past the last."""
         if self.is_geometric:
             return self.with_head(np.array([levels[::-1] @ self.terms(levels.size)]))
         recent = levels[::-1][: self.head.size]
-        return Series(np.correlate(self.terms(self.head.size + recent.size - 1), recent, "valid"))
+        return BatchSequence(np.correlate(self.terms(self.head.size + recent.size - 1), recent, "valid"))
 
     def renewal(self, size: int) -> Floats:
         """u[0] = 1 and u[n] = a[0] u[n-1] + a[1] u[n-2] + ..., for a total of at most 1."""
@@ -76,31 +85,35 @@ class Series:
         terms[1:] = first * np.exp(self._log_ratio_plus(first) * np.arange(size - 1))
         return terms
 
-    def tilted(self) -> tuple["Series", float]:
-        """The terms a[j] exp((j + 1) t) that add up to 1, and that t. Their renewal sequence stays level."""
+    def tilted(self) -> tuple["BatchSequence", float]:
+        """The terms a[j] exp((j + 1) t) that add up to 1, and that t.
+
+        If u is the renewal sequence of `a`, theirs is u[n] exp(n t), which lies in [0, 1] and tends to a
+        constant by the renewal theorem. So t is the decay rate of u, and is negative if u grows.
+        """
         if self.is_geometric:
             first = float(self.head[0])
             share = first / (self.ratio + first)
             tilt = -self._log_ratio_plus(first)
-            return Series(np.array([share]), self.ratio / (self.ratio + first), share), tilt
+            return BatchSequence(np.array([share]), self.ratio / (self.ratio + first), share), tilt
         lags = np.arange(1.0, self.head.size + 1)
         with np.errstate(divide="ignore"):
             logs = np.log(self.head)
         tilt, last_step = 0.0, math.inf
         # The logarithm of the sum is convex, so Newton's method falls to its root from the first step on.
-        for attempt in range(200):
+        for attempt in range(_MOST_NEWTON_STEPS):
             exponents = logs + tilt * lags
             largest = exponents.max()
             weights = np.exp(exponents - largest)
             total = weights.sum()
             step = float((largest + math.log(total)) * total / (weights @ lags))
-            if attempt and (step <= EPSILON * abs(tilt) or last_step <= step < 1e-14):
-                break
+            if attempt and (step <= EPSILON * abs(tilt) or last_step <= step < _ROUNDING_STEP):
+                return BatchSequence(weights / total), tilt
             tilt, last_step = tilt - step, abs(step)
-        return Series(weights / total), tilt
+        raise ArithmeticError("the decay rate of the level-crossing sequence did not converge")
 
     def at(self, logs: Complexes) -> Complexes:
-        """The generating function at exp(logs), inside the unit circle."""
+        """The generating function at exp(logs), whose logarithm keeps the digits of a point near 1."""
         if self.is_geometric:
             if not self.ratio:
                 return np.full(logs.shape, self.head[0], dtype=np.complex128)
@@ -117,6 +130,7 @@ class Series:
         return values.reshape(logs.shape)
 
     def _log_ratio_plus(self, extra: float) -> float:
+        """log(ratio + extra), from whichever of `ratio` and `fall` holds its digits."""
         near_one = abs(extra - self.fall) < 0.5
         return math.log1p(extra - self.fall) if near_one else math.log(self.ratio + extra)
 

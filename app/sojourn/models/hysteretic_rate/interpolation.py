@@ -1,5 +1,6 @@
 """Costly Laplace transforms, rebuilt from few samples when their functions vanish after some time T.
 
+This is Shannon's sampling theorem with time and frequency exchanged, and a Gaussian window for speed.
 Samples on the imaginary axis, 2 pi / (T + G) apart, are the Fourier coefficients of a function repeated
 with gaps of length G. A window that is 1 up to T, and falls smoothly within the gaps, cuts one copy out.
 Its transform falls like a Gaussian, so each value is a short sum of samples. Inversion asks for points
@@ -15,12 +16,15 @@ from scipy import special
 
 from sojourn.numerics.arrays import Complexes
 
-# In periods: the gap, and the standard deviation of the window's edges.
+# In periods: the gap, and the standard deviation of the window's edges. An edge lies 7.5 of those from
+# either copy, where a Gaussian tail is 3e-14.
 _GAP = 1 / 3
 _EDGE = _GAP / 15
+# Past 8.3 standard deviations the window's transform is below 1e-15.
 _NEIGHBOURS = math.ceil(8.3 / (2 * math.pi * _EDGE))
 # More damping than this, per period, would magnify the noise in the gap.
 _MOST_DAMPING = 24.0
+# In sample spacings: points far from any sample, where too short a period shows most.
 _PROBES = np.array([0.37, 0.5, 1.61])
 
 Transforms = Callable[[Complexes], Complexes]
@@ -44,7 +48,7 @@ def remembered(transforms: Transforms) -> Transforms:
     return recall
 
 
-class Resampled:
+class InterpolatedTransform:
     """`transforms` gives a row for each s. `support` is a first guess at T."""
 
     def __init__(self, transforms: Transforms, support: float, tolerance: float) -> None:
