@@ -7,12 +7,12 @@ import pytest
 
 from sojourn.errors import InvalidError, LimitExceededError, MalformedError, SojournError
 from sojourn.files.formats import read_measurements
-from sojourn.files.measurements import Reading
 from sojourn.files.options import FitOptions
+from sojourn.files.reading import FitReading
 
 
 def read(text, **options):
-    reading = Reading(FitOptions(**options))
+    reading = FitReading(FitOptions(**options))
     samples = read_measurements(text if isinstance(text, bytes) else text.encode(), reading)
     return samples.values.tolist(), reading
 

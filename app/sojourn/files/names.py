@@ -2,11 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from sojourn.files.measurements import Reading, bad_option
-from sojourn.spec.echo import did_you_mean, listed, quoted
+from sojourn.files.reading import bad_option
 from sojourn.spec.units import unit_name
 
 LONGEST = 300
@@ -54,20 +53,6 @@ def matching(wanted: str, names: Sequence[str]) -> list[int]:
     return []
 
 
-def pick_metric(names: Sequence[str], reading: Reading) -> str:
-    wanted = reading.options.metric
-    if wanted is None:
-        if len(names) > 1:
-            bad_option("metric", f"Give metric, as the file has several: {listed(names)}")
-        return names[0]
-    stem = re.sub(r"_(bucket|sum|count)$", "", wanted.strip(), flags=re.IGNORECASE)
-    found = matching(wanted, names) or matching(stem, names)
-    if len(found) != 1:
-        close = did_you_mean(wanted, names)
-        bad_option("metric", f"No histogram or summary is named {quoted(wanted)}{close}: use {listed(names)}")
-    return names[found[0]]
-
-
 class Condition(NamedTuple):
     """One part of the `labels` option."""
 
@@ -94,35 +79,3 @@ def conditions(labels: str | None) -> list[Condition]:
         found.append(Condition(part[1].strip('"'), value, part[2] == "="))
         position = part.end()
     return found
-
-
-Labels = tuple[tuple[str, str], ...]
-
-
-def pick_series(series: Iterable[Labels], reading: Reading) -> list[Labels]:
-    """The series that `labels` selects. Several are added up, with a warning."""
-    kept = list(series)
-    for condition in conditions(reading.options.labels):
-        values = [_value(labels, condition.name) for labels in kept]
-        if not any(values):
-            names = listed(sorted({name for labels in kept for name, _ in labels})) or "none"
-            bad_option("labels", f"No series has the label {quoted(condition.name)}; the labels are {names}")
-        kept = [labels for labels, value in zip(kept, values, strict=True) if condition.holds(value)]
-        if not kept:
-            known = listed(sorted(set(values)))
-            bad_option("labels", f"No series is left by {quoted(condition.name)}, whose values are {known}")
-    if len(kept) > 1:
-        reading.warn(
-            "series_added",
-            f"Added up {len(kept):,} series, which differ in {differing(kept)}. Give labels to pick one.",
-        )
-    return kept
-
-
-def differing(series: Sequence[Labels]) -> str:
-    shared = set(series[0]).intersection(*series)
-    return listed(sorted({pair[0] for labels in series for pair in labels if pair not in shared}))
-
-
-def _value(labels: Labels, name: str) -> str:
-    return next((value for key, value in labels if key.casefold() == name.casefold()), "")

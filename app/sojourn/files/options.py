@@ -1,4 +1,4 @@
-"""How to read a file of measurements: the query parameters of `/v1/fit`."""
+"""How to read a file: the query parameters of the routes that take one."""
 
 import codecs
 from typing import Annotated, Literal
@@ -24,15 +24,11 @@ def _encoding(name: str) -> str:
 Name = Annotated[str, Field(max_length=1000)]
 
 
-class FitOptions(Spec):
-    """How to read the file. What is left out is detected, and what is ambiguous is refused."""
+class FileOptions(Spec):
+    """What applies to any table, whatever it holds."""
 
-    column: Name | None = None
-    """The column of timings, by name or by position from 1. In a JSON array of objects, the key."""
     unit: TimeUnit | None = None
     """The unit of the file's plain numbers, such as `ms`. The law then carries it."""
-    metric: Name | None = None
-    """The name of the Prometheus or OpenTelemetry metric."""
     labels: Name | None = None
     """Keeps the series, or the rows, with these values: `method=GET,route=/pay`."""
     decimal: Literal["point", "comma"] | None = None
@@ -41,3 +37,12 @@ class FitOptions(Spec):
     """The file's code page, such as `cp1251`. It matters only for names outside ASCII."""
     skip_invalid: bool = False
     """Leave out rows that hold no valid time, with a warning, instead of refusing the file."""
+
+
+class FitOptions(FileOptions):
+    """How to read the file. What is left out is detected, and what is ambiguous is refused."""
+
+    column: Name | None = None
+    """The column of timings, by name or by position from 1. In a JSON array of objects, the key."""
+    metric: Name | None = None
+    """The name of the Prometheus or OpenTelemetry metric."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from sojourn.errors import MalformedError
+from sojourn.files.limits import SAMPLE_CHARACTERS
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -56,6 +57,12 @@ def decode(data: bytes, encoding: str | None = None, names: Sequence[str] = ()) 
         # Pasted from Markdown. The fence's line stays, so that the others keep their numbers.
         return fence[1] + text.rstrip()[fence.end() : -3]
     return text
+
+
+def head_of(text: str) -> str:
+    """The first lines, whole."""
+    head = text[:SAMPLE_CHARACTERS]
+    return head if len(head) == len(text) else head.rpartition("\n")[0] or head
 
 
 def _code_page(data: bytes, names: Sequence[str]) -> str:

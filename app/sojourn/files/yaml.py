@@ -11,7 +11,8 @@ from typing import Any, NoReturn
 import yaml
 
 from sojourn.errors import MalformedError
-from sojourn.files.request import MAX_DEPTH, TOO_DEEP, require_shallow
+from sojourn.files.json import TOO_DEEP, require_shallow
+from sojourn.files.limits import MAX_DEPTH
 from sojourn.spec.echo import printable, quoted
 from sojourn.spec.numerals import possible_marks, read_numeral
 

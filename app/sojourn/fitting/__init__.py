@@ -10,9 +10,9 @@ from sojourn.spec.parsing import validate
 def fit(data: bytes, options: Mapping[str, Any]) -> dict[str, Any]:
     """The reply of `/v1/fit`. `options` are the fields of `FitOptions`."""
     # Imported here, so that naming the options loads no scipy.
-    from sojourn.fitting.reply import reply_to
+    from sojourn.fitting.answer import reply_to
 
-    return reply_to(data, validate(FitOptions, dict(options)))
+    return dict(reply_to(data, validate(FitOptions, dict(options))))
 
 
 __all__ = ["FitOptions", "fit"]

@@ -12,7 +12,8 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from sojourn.errors import InvalidError
-from sojourn.files.measurements import Buckets, Reading
+from sojourn.files.reading import Reading
+from sojourn.files.timings.measurements import Buckets
 from sojourn.numerics.arrays import Floats
 
 # The least width of the step that opens the tail, as a share of the last bound.

@@ -1,25 +1,16 @@
-"""Timings from a CSV or TSV file, or from one number a line."""
+"""A CSV or TSV file, or one number a line."""
 
 import re
-from array import array
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from sojourn.files.cells import Column, is_timing
-from sojourn.files.columns import pick_column, row_filters
-from sojourn.files.layout import (
-    END,
-    MOST_COLUMNS,
-    ONE_COLUMN,
-    SPACES,
-    Layout,
-    Row,
-    find_layout,
-    is_decoration,
-    rows_of,
-)
-from sojourn.files.measurements import Reading, Samples, bad_option
-from sojourn.files.names import folded, names_a_timing, split_unit
+from sojourn.files.limits import MOST_COLUMNS
+from sojourn.files.names import conditions, names_a_timing, split_unit
+from sojourn.files.reading import Reading
+from sojourn.files.tables.cells import is_timing
+from sojourn.files.tables.layout import END, ONE_COLUMN, SPACES, Layout, Row, is_decoration, rows_of
+from sojourn.files.tables.table import Rows, Table, cells_at
+from sojourn.numerics.arrays import Floats
 from sojourn.spec.echo import quoted
 
 MOST_SUMMARY_ROWS = 8
@@ -42,69 +33,54 @@ _FOOTER = re.compile(r"\(\d+ rows?(?: affected)?\)")
 _HOURS_AND_MINUTES = re.compile(r"\bh?h:mm(?!:)", re.IGNORECASE)
 
 
-def read_table(text: str, reading: Reading) -> Samples:
-    reading.source["format"] = "table"
-    reading.refuse_unused("metric")
-    if reading.options.column is None and (items := _one_row_of_numbers(text)):
-        reading.refuse_unused("labels")
-        reading.place = "item"
-        return Column(items, range(1, len(items) + 1), reading).samples("," if ";" in text else ".")
-    layout = find_layout(text, reading)
-    table = _Table(layout, reading)
-    cells, lines = table.collect(text)
-    if _HOURS_AND_MINUTES.search(reading.source.get("column", "")):
-        cells = [f"{cell.strip()}:00" if cell.count(":") == 1 else cell for cell in cells]
-    if not reading.unit and [folded(name) for name in table.names[:2]] == ["timestamp", "elapsed"]:
-        reading.source["format"] = "jmeter"
-    column = Column(cells, lines, reading)
-    return column.samples("," if layout.delimiter == ";" else ".", points_are_decimal=layout.delimiter == ",")
+class DelimitedTable(Table):
+    """Accounts for each row that it leaves out: titles, comments, repeated headers and totals."""
 
-
-def _one_row_of_numbers(text: str) -> list[str]:
-    """The items of a file such as "12, 15, 9", if that is what it is."""
-    row = text.strip().rstrip(",;")
-    if "\n" in row or not re.fullmatch(r"[\d.,;\seE+-]+", row):
-        return []
-    if ";" in row:
-        return row.split(";")
-    if len(words := row.split()) > 1:
-        return [word.removesuffix(",") for word in words]
-    return [] if row.count(",") == 1 and "." not in row else row.split(",")
-
-
-class _Table:
-    """Takes one column from every row, and accounts for each row that it leaves out."""
-
-    def __init__(self, layout: Layout, reading: Reading) -> None:
-        self.layout, self.reading = layout, reading
+    def __init__(self, text: str, layout: Layout, reading: Reading) -> None:
+        super().__init__(reading)
+        self.text, self.layout = text, layout
         self.header = layout.header.cells if layout.header else []
         if layout.delimiter == SPACES and self.header[:1] == ["#"] and len(self.header) > layout.width:
             self.header = self.header[1:]
         self.width = len(self.header) or layout.width
         self.names = [" ".join(name.lstrip("# ").split()) for name in self.header[:MOST_COLUMNS]]
         self.names = self.names or [""] * min(self.width, MOST_COLUMNS)
-        self.index = pick_column(self.names, [row.cells for row in layout.sample], reading)
-        self.filters = row_filters(self.names, reading)
+        self.sample = [row.cells for row in layout.sample]
+        self.usual_mark = "," if layout.delimiter == ";" else "."
+        self.points_are_decimal = layout.delimiter == ","
+        self.drops_totals = True
+        self.index = 0
         self.left_out: dict[str, list[int]] = defaultdict(list)
         self.short: list[int] = []
         self.spanning: list[int] = []
         self.above = max((row.line for row in [*layout.titles, layout.header] if row), default=0)
         self.left_out["above the table"] = [row.line for row in layout.titles if self._may_be_data(row)]
+
+    def select(self, columns: Sequence[int]) -> Rows:
+        self.index = columns[0]
         self._doubt_header()
         self._take_row_of_units()
+        # A total that `labels` asks for by name is wanted.
+        asked = {part.value.lower() for part in conditions(self.reading.options.labels) if part.equal}
+        self.drops_totals &= not asked & (_SUMMARIES | _SUMMARIES_OR_LABELS)
+        return super().select(columns)
+
+    def times(self, rows: Rows, at: int) -> Floats:
+        if _HOURS_AND_MINUTES.search(self.names[at]):
+            cells = [f"{cell.strip()}:00" if cell.count(":") == 1 else cell for cell in rows.cells[at]]
+            rows = Rows(rows.lines, {at: cells})
+        return super().times(rows, at)
 
     def _may_be_data(self, title: Row) -> bool:
         """It holds a number, or it is as full as the header that was guessed, and may be the true one."""
         header = self.layout.header
-        guessed = (
-            header is not None and self.reading.options.column is None and 1 < title.filled == header.filled
-        )
+        guessed = header is not None and self.layout.guessed and 1 < title.filled == header.filled
         return guessed or title.timings > 0
 
     def _doubt_header(self) -> None:
         """Two lone names above the numbers may be a title and a header, or a header and a bad row."""
         header, titles = self.layout.header, self.layout.titles
-        if not (header and titles) or self.reading.options.column or header.filled > 1:
+        if not (header and titles) or not self.layout.guessed or header.filled > 1:
             return
         name, title = self.names[self.index], "".join(titles[-1].cells).strip()
         recognised = names_a_timing(name) or split_unit(name)[1]
@@ -123,33 +99,28 @@ class _Table:
                 self.reading.state_unit(unit, f"line {first.line}")
                 self.above = first.line
 
-    def collect(self, text: str) -> tuple[list[str], "array[int]"]:
-        cells: list[str] = []
-        lines = array("q")
-        index, width, above, filters = self.index, self.width, self.above, self.filters
+    def _rows(self, columns: list[int]) -> Iterator[tuple[int, Sequence[str]]]:
+        index, width, above, pick = self.index, self.width, self.above, cells_at(columns)
         last_line, last_row = 0, [END]
-        last_kept: deque[list[str]] = deque(maxlen=MOST_SUMMARY_ROWS)
-        filtered = 0
-        for line, row in rows_of(text, self.layout.delimiter):
+        # The last rows are held back, as they may be totals.
+        held: deque[tuple[int, list[str]]] = deque()
+        for line, row in rows_of(self.text, self.layout.delimiter):
             if line > last_line + 1 and last_line > above:
                 self._check_span(last_line, last_row)
             last_line, last_row = line, row
             usual = len(row) == width and row[index][:1].isdigit() and row[0][:1] != "#"
             if line <= above or not (usual or self._is_data(line, row)):
                 continue
-            if filters and not all(at < len(row) and test.holds(row[at]) for at, test in filters):
-                filtered += 1
-                continue
-            last_kept.append(row)
-            cells.append(row[index])
-            lines.append(line)
+            held.append((line, row if usual else row + [""] * (max(columns) + 1 - len(row))))
+            if len(held) > MOST_SUMMARY_ROWS:
+                line, row = held.popleft()
+                yield line, pick(row)
         if last_row != [END]:
             self.reading.fail(last_line, "a quote opens and is never closed: close it or remove it")
-        for _ in range(self._summary_rows(last_kept, lines)):
-            cells.pop()
-            self.left_out["a summary below the table"].insert(0, lines.pop())
-        self._report(filtered, len(cells))
-        return cells, lines
+        for _ in range(self._summary_rows(held) if self.drops_totals else 0):
+            self.left_out["a summary below the table"].insert(0, held.pop()[0])
+        yield from ((line, pick(row)) for line, row in held)
+        self._report()
 
     def _is_data(self, line: int, row: list[str]) -> bool:
         if row == [END] or is_decoration(row):
@@ -176,10 +147,10 @@ class _Table:
             return True
         return False
 
-    def _summary_rows(self, rows: Sequence[list[str]], lines: Sequence[int]) -> int:
+    def _summary_rows(self, rows: Sequence[tuple[int, list[str]]]) -> int:
         """How many of the last rows have a word such as "Total", which no row above has as its label."""
         found: list[set[str]] = []
-        for row, line in zip(reversed(rows), reversed(lines), strict=False):
+        for line, row in reversed(rows):
             above = [other.cells for other in self.layout.sample if other.line < line]
             words = {
                 word
@@ -210,7 +181,7 @@ class _Table:
                 self.spanning.append(line)
                 return
 
-    def _report(self, filtered: int, kept: int) -> None:
+    def _report(self) -> None:
         reading = self.reading
         for why, lines in self.left_out.items():
             reading.skip(lines, why)
@@ -220,10 +191,4 @@ class _Table:
             reading.warn(
                 "rows_joined",
                 f"A quoted cell takes in the rows after {reading.places(self.spanning)}: check its quotes.",
-            )
-        if filtered and not kept:
-            bad_option("labels", f"None of the {filtered:,} rows has these labels")
-        if filtered:
-            reading.warn(
-                "rows_filtered", f"Kept the {kept:,} of {kept + filtered:,} rows that have these labels."
             )

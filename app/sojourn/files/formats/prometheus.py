@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.errors import InvalidError
-from sojourn.files.measurements import Buckets, Quantiles, Reading, bad_option
-from sojourn.files.names import Labels, differing, pick_metric, pick_series, split_unit
+from sojourn.files.document import Document
+from sojourn.files.formats.series import Labels, differing, pick_metric, pick_series
+from sojourn.files.names import split_unit
+from sojourn.files.reading import FitReading, bad_option
+from sojourn.files.timings.measurements import Buckets, Quantiles
 from sojourn.spec.echo import quoted
 from sojourn.spec.fields import LARGEST
 
@@ -37,14 +40,12 @@ _Series = dict[str, list[_Sample]]
 """The samples of one series, by kind: bucket, quantile, sum or count."""
 
 
-def is_exposition(text: str) -> bool:
-    return bool(_SIGNATURE.search(text[:200_000]))
-
-
-def read_exposition(text: str, reading: Reading) -> Buckets | Quantiles:
+def read_exposition(document: Document, reading: FitReading) -> Buckets | Quantiles | None:
+    if not _SIGNATURE.search(document.head):
+        return None
     reading.source["format"] = "prometheus"
     reading.refuse_unused("column")
-    families = _families(text, reading)
+    families = _families(document.text, reading)
     names = [name for name, family in families.items() if any(map(_has_shape, family.values()))]
     if not names:
         raise InvalidError("The file has no histogram or summary: send the _bucket lines of a histogram.")
@@ -68,7 +69,7 @@ def _has_shape(series: _Series) -> bool:
     return "bucket" in series or "quantile" in series
 
 
-def _families(text: str, reading: Reading) -> dict[str, dict[Labels, _Series]]:
+def _families(text: str, reading: FitReading) -> dict[str, dict[Labels, _Series]]:
     families: dict[str, dict[Labels, _Series]] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
     unread = []
     started = False
@@ -98,14 +99,14 @@ def _families(text: str, reading: Reading) -> dict[str, dict[Labels, _Series]]:
     return families
 
 
-def _number(text: str, line: int, reading: Reading) -> float:
+def _number(text: str, line: int, reading: FitReading) -> float:
     try:
         return float(text)
     except ValueError:
         reading.fail(line, f"{quoted(text)} is not a number")
 
 
-def _amount(sample: _Sample, reading: Reading) -> float:
+def _amount(sample: _Sample, reading: FitReading) -> float:
     value = _number(sample.value, sample.line, reading)
     if not 0 <= value <= LARGEST:
         empty = ": the summary has seen nothing lately" if math.isnan(value) and sample.key else ""
@@ -113,7 +114,7 @@ def _amount(sample: _Sample, reading: Reading) -> float:
     return value
 
 
-def _by_key(samples: list[_Sample], reading: Reading) -> dict[float, _Sample]:
+def _by_key(samples: list[_Sample], reading: FitReading) -> dict[float, _Sample]:
     found: dict[float, _Sample] = {}
     for sample in samples:
         key = _number(sample.key, sample.line, reading) if sample.key else 0.0
@@ -125,11 +126,11 @@ def _by_key(samples: list[_Sample], reading: Reading) -> dict[float, _Sample]:
     return dict(sorted(found.items()))
 
 
-def _single(series: _Series, kind: str, reading: Reading) -> float | None:
+def _single(series: _Series, kind: str, reading: FitReading) -> float | None:
     return next((_amount(sample, reading) for sample in _by_key(series[kind], reading).values()), None)
 
 
-def _histogram(series: _Series, reading: Reading) -> Buckets:
+def _histogram(series: _Series, reading: FitReading) -> Buckets:
     buckets = _by_key(series["bucket"], reading)
     bounds, samples = list(buckets), list(buckets.values())
     if not bounds:
@@ -159,7 +160,7 @@ def _histogram(series: _Series, reading: Reading) -> Buckets:
     return Buckets(np.array(bounds), np.diff(reached, prepend=0.0), total)
 
 
-def _summary(series: _Series, reading: Reading) -> Quantiles:
+def _summary(series: _Series, reading: FitReading) -> Quantiles:
     points = _by_key(series["quantile"], reading)
     values = [_amount(sample, reading) for sample in points.values()]
     for index, (level, sample) in enumerate(points.items()):

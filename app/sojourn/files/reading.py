@@ -1,50 +1,18 @@
-"""What a file of measurements holds, whatever its format."""
+"""One pass over one file: the caller's options, and what the readers learn and assume."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 from sojourn.errors import InvalidError, at
-from sojourn.files.options import FitOptions
-from sojourn.numerics.arrays import Floats
+from sojourn.files.options import FileOptions, FitOptions
 
 MOST_LINES_NAMED = 5
 
 
-class Samples(NamedTuple):
-    """Single timings, in the file's order."""
-
-    values: Floats
-
-
-class Buckets(NamedTuple):
-    """Counts of timings up to each bound, and above the one before it. The last bound may be infinite."""
-
-    bounds: Floats
-    counts: Floats
-    total: float | None
-    """The sum of the timings."""
-    least: float | None = None
-    greatest: float | None = None
-
-
-class Quantiles(NamedTuple):
-    """The timings at ascending probabilities."""
-
-    levels: Floats
-    values: Floats
-    size: float | None
-    total: float | None
-
-
-Measurements = Samples | Buckets | Quantiles
-
-
 @dataclass
 class Reading:
-    """One pass over one file: the caller's options, and what the readers learn and assume."""
-
-    options: FitOptions
+    options: FileOptions
     source: dict[str, str] = field(default_factory=dict)
     unit: str | None = None
     warnings: list[dict[str, str]] = field(default_factory=list)
@@ -83,6 +51,11 @@ class Reading:
         for name in names:
             if getattr(self.options, name) is not None:
                 bad_option(name, f"Leave out {name}: it does not apply to this {self.source['format']} file")
+
+
+@dataclass
+class FitReading(Reading):
+    options: FitOptions
 
 
 def bad_option(name: str, detail: str) -> NoReturn:

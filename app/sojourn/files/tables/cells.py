@@ -5,14 +5,16 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sojourn.errors import InvalidError
-from sojourn.files.measurements import Reading, Samples
+from sojourn.files.reading import Reading
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.echo import quoted
 from sojourn.spec.fields import LARGEST, SMALLEST
 from sojourn.spec.numerals import NUMERAL, Mark, possible_marks, read_numeral
 from sojourn.spec.units import LONGEST, convert, read_time
+
+Lines = NDArray[np.int64]
 
 MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"}
 
@@ -50,24 +52,16 @@ def is_timing(cell: str) -> bool:
 class Column:
     """Cells and their lines. Each distinct cell is read once, as timings repeat."""
 
-    def __init__(self, cells: list[str], lines: Sequence[int], reading: Reading) -> None:
+    def __init__(self, cells: list[str], lines: Sequence[int] | Lines, reading: Reading) -> None:
         positions: dict[str, int] = {}
         self.codes = np.array([positions.setdefault(cell, len(positions)) for cell in cells], dtype=np.intp)
         self.texts = [trimmed(cell) for cell in positions]
         self.lines = np.asarray(lines)
         self.reading = reading
 
-    def samples(self, usual_mark: Mark = ".", points_are_decimal: bool = False) -> Samples:
-        """`usual_mark` is the decimal mark that the file's format suggests."""
-        values = self._numbers(self._decimal_mark(usual_mark, points_are_decimal))[self.codes]
-        kept = ~np.isnan(values)
-        values = values[kept]
-        if values.size > 5 and values[-1] > values[:-1].max() and math.isclose(values[-1], values[:-1].sum()):
-            last = self.reading.places([int(self.lines[kept][-1])])
-            self.reading.warn("total_kept", f"Kept {last}, though it is the sum of the rest: is it a total?")
-        if not values.size:
-            raise InvalidError("The file holds no timings: check column and labels, or send another file.")
-        return Samples(values + 0.0)
+    def times(self, usual_mark: Mark = ".", points_are_decimal: bool = False) -> Floats:
+        """Each cell in the reading's unit, or NaN where it is left out. The format suggests `usual_mark`."""
+        return self._numbers(self._decimal_mark(usual_mark, points_are_decimal))[self.codes] + 0.0
 
     def _line(self, index: int) -> int:
         return int(self.lines[np.argmax(self.codes == index)])

@@ -1,6 +1,7 @@
 """A histogram from OpenTelemetry's JSON: one data point, a metric, or a whole export."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn
@@ -8,11 +9,16 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from sojourn.errors import InvalidError
-from sojourn.files.measurements import Buckets, Reading, bad_option
-from sojourn.files.names import Labels, differing, pick_metric, pick_series, split_unit
+from sojourn.files.document import Document
+from sojourn.files.formats.series import Labels, differing, pick_metric, pick_series
+from sojourn.files.names import split_unit
+from sojourn.files.reading import FitReading, bad_option
+from sojourn.files.timings.measurements import Buckets
 from sojourn.spec.echo import quoted
 from sojourn.spec.fields import LARGEST
 from sojourn.spec.units import unit_name
+
+_SIGNATURE = re.compile('"(?:bucket_?counts|resourcemetrics)"', re.IGNORECASE)
 
 
 class _Point(NamedTuple):
@@ -23,15 +29,12 @@ class _Point(NamedTuple):
     labels: Labels
 
 
-def is_telemetry(text: str) -> bool:
-    lowered = text.lower()
-    return any(key in lowered for key in ('"bucketcounts"', '"bucket_counts"', '"resourcemetrics"'))
-
-
-def read_telemetry(documents: list[Any], reading: Reading) -> Buckets:
+def read_metrics(document: Document, reading: FitReading) -> Buckets | None:
+    if not (document.is_json and _SIGNATURE.search(document.text)):
+        return None
     reading.source["format"] = "opentelemetry"
     reading.refuse_unused("column")
-    points = list(_points(documents, _Point({}, "", "", False, ())))
+    points = list(_points(document.values, _Point({}, "", "", False, ())))
     if not points:
         raise InvalidError("The file has no histogram point: send one with its bucketCounts.")
     names = list(dict.fromkeys(point.metric for point in points))
@@ -91,7 +94,7 @@ def _attributes(fields: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _current(points: list[_Point], reading: Reading) -> list[_Point]:
+def _current(points: list[_Point], reading: FitReading) -> list[_Point]:
     """Delta points add up, but each cumulative point already holds those before it."""
     if len(points) == 1 or all(point.delta for point in points):
         return points
@@ -101,7 +104,7 @@ def _current(points: list[_Point], reading: Reading) -> list[_Point]:
     return [max(points, key=lambda point: _number(point.fields["timeunixnano"], "timeUnixNano"))]
 
 
-def _take_unit(points: list[_Point], reading: Reading) -> None:
+def _take_unit(points: list[_Point], reading: FitReading) -> None:
     written = points[0].unit
     if any(point.unit != written for point in points):
         bad_option("labels", "The series have different units: give labels to pick one")

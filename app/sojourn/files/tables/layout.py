@@ -9,14 +9,12 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from sojourn.errors import InvalidError
-from sojourn.files.cells import MISSING, is_timing
-from sojourn.files.measurements import Reading
+from sojourn.files.limits import MOST_COLUMNS, SAMPLE_ROWS
 from sojourn.files.names import matching, names_a_timing
+from sojourn.files.reading import Reading
+from sojourn.files.tables.cells import MISSING, is_timing
 from sojourn.spec.echo import quoted
 
-SAMPLE_ROWS = 200
-SAMPLE_CHARACTERS = 200_000
-MOST_COLUMNS = 2_000
 MOST_TITLES = 40
 ONE_COLUMN = "\0"
 SPACES = " "
@@ -43,6 +41,8 @@ class Layout(NamedTuple):
     sample: list[Row]
     """The first rows of data."""
     width: int
+    guessed: bool = True
+    """Whether the header was told by its looks alone, with no name to go by."""
 
 
 def rows_of(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -70,11 +70,12 @@ def is_decoration(cells: list[str]) -> bool:
     return not joined or (not joined.strip("-=+|:_ \t") and ("---" in joined or "===" in joined))
 
 
-def find_layout(text: str, reading: Reading) -> Layout:
-    head = text[:SAMPLE_CHARACTERS]
-    if len(text) > len(head):
-        head = head.rpartition("\n")[0] or head
-    wanted = reading.options.column
+def find_layout(head: str, wanted: str | None, reading: Reading) -> Layout:
+    """`wanted` is a column's name or position, if the caller knows one."""
+    return _best_layout(head, wanted, reading)._replace(guessed=wanted is None)
+
+
+def _best_layout(head: str, wanted: str | None, reading: Reading) -> Layout:
     if declared := _DECLARED.match(head):
         return _layout(head, declared[1], wanted)
     single = _layout(head, ONE_COLUMN, wanted)
@@ -86,7 +87,7 @@ def find_layout(text: str, reading: Reading) -> Layout:
             return single
         return single if _timing_share(single) > 0.5 and _spaces_in_numbers(spaced) else spaced
     if best.delimiter == "," and _timing_share(single) > 0.5 and not _has_names(best):
-        return _commas_in_numbers(single, best, reading)
+        return _commas_in_numbers(single, best, wanted, reading)
     return best
 
 
@@ -107,11 +108,11 @@ def _merit(layout: Layout) -> tuple[bool, bool, float]:
     return _timing_share(layout) > 0.5, headed and _has_names(layout), round(even, 1)
 
 
-def _commas_in_numbers(single: Layout, split: Layout, reading: Reading) -> Layout:
+def _commas_in_numbers(single: Layout, split: Layout, wanted: str | None, reading: Reading) -> Layout:
     """Rows such as 12,5 with no header of two names: one number each, or two?"""
     options = reading.options
-    if options.column and options.column.strip().isdecimal() and options.decimal != "comma":
-        return single if single.header and options.column.strip() == "1" else split
+    if wanted and wanted.strip().isdecimal() and options.decimal != "comma":
+        return single if single.header and wanted.strip() == "1" else split
     if single.header or options.decimal or any(len(row.cells) != split.width for row in split.sample):
         return single
     pairs = [_DECIMAL_COMMA.fullmatch(row.cells[0]) for row in single.sample]

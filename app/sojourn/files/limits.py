@@ -1,0 +1,11 @@
+"""How much of a file is read."""
+
+MAX_ROWS = 5_000_000
+MAX_JSON_VALUES = 10_000_000
+MAX_DEPTH = 64
+MOST_COLUMNS = 2_000
+
+SAMPLE_ROWS = 200
+"""The first rows, from which a table's layout and the meaning of its columns are told."""
+SAMPLE_CHARACTERS = 200_000
+"""The start of a file, from which its format is told."""

@@ -1,0 +1,1 @@
+"""What a file of measurements holds, and how the columns of a table give it."""

@@ -1,0 +1,145 @@
+"""The law as measured, from single timings, buckets or quantiles, with its summary."""
+
+import math
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from sojourn.errors import InvalidError, LimitExceededError
+from sojourn.files.reading import Reading
+from sojourn.files.timings.measurements import Buckets, Measurements, Quantiles, Samples
+from sojourn.fitting import buckets
+from sojourn.fitting.reply import FitSummary
+from sojourn.laws import LAW_LIMITS, Law, TimeLaw
+from sojourn.numerics.arrays import Floats
+from sojourn.spec.fields import SMALLEST, Spec
+from sojourn.spec.parsing import validate
+
+LISTED_IN_FULL = 10_000
+FEW = 100
+LEVELS = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
+
+Json = dict[str, Any]
+
+
+class _Holder(Spec):
+    law: TimeLaw
+
+
+class Measured(NamedTuple):
+    law: Json
+    summary: FitSummary
+    edges: Floats
+    """Ascending times above 0."""
+    counts: Floats
+    """The timings at 0, then those up to each edge, then those beyond the last."""
+
+
+def measured_from(found: Measurements, reading: Reading) -> Measured:
+    match found:
+        case Samples():
+            return _of_samples(found)
+        case Buckets():
+            return _of_buckets(buckets.tidied(found), reading)
+        case Quantiles():
+            return _of_quantiles(found, reading)
+
+
+def built(law: Json) -> Law:
+    return validate(_Holder, {"law": law}).law
+
+
+def _of_samples(samples: Samples) -> Measured:
+    values = samples.values
+    distinct, counts = np.unique(values, return_counts=True)
+    if distinct.size > LAW_LIMITS["samples"]:
+        raise LimitExceededError(
+            f"The file has {distinct.size:,} different timings, and a law holds "
+            f"{LAW_LIMITS['samples']:,.0f}: round them to fewer digits, or send a part."
+        )
+    law: Json = {"type": "empirical"}
+    if values.size <= LISTED_IN_FULL or distinct.size == values.size:
+        law["samples"] = values.tolist()
+    else:
+        law |= {"samples": distinct.tolist(), "weights": counts.tolist()}
+    quantiles = np.quantile(values, list(LEVELS.values()), method="inverted_cdf")
+    mean = min(max(math.fsum(values.tolist()) / values.size, distinct[0]), distinct[-1])
+    summary = _summary(values.size, mean, np.mean((values - mean) ** 2), quantiles, distinct[0], distinct[-1])
+    positive = distinct[distinct > 0]
+    zeros = [] if distinct[0] == 0 else [0.0]
+    return Measured(law, summary, (positive[1:] + positive[:-1]) / 2, np.append(zeros, counts))
+
+
+def _of_buckets(histogram: Buckets, reading: Reading) -> Measured:
+    bounds, counts = histogram.bounds, histogram.counts
+    law = buckets.law_of(histogram, reading)
+    summary = _summary_of_law(law, float(counts.sum()), histogram.least, histogram.greatest, reading)
+    counts = np.concatenate([[] if bounds[0] == 0 else [0.0], counts, [0.0] if bounds[-1] < math.inf else []])
+    return Measured(law, summary, bounds[(bounds > 0) & (bounds < math.inf)], counts)
+
+
+def _of_quantiles(quantiles: Quantiles, reading: Reading) -> Measured:
+    inside = (quantiles.levels > 0) & (quantiles.levels < 1)
+    levels, values = quantiles.levels[inside], quantiles.values[inside]
+    if levels.size < 2:
+        raise InvalidError("The summary has fewer than two quantiles between 0 and 1: send a histogram.")
+    points = {f"{100 * level:.12g}": value for level, value in zip(levels, values.tolist(), strict=True)}
+    law: Json = {"type": "percentiles", "values": points}
+    if quantiles.size and quantiles.total:
+        mean = quantiles.total / quantiles.size
+        try:
+            built(law | {"mean": mean})
+            law["mean"] = mean
+        except (InvalidError, LimitExceededError):
+            reading.warn(
+                "sum_ignored",
+                f"The mean, {mean:.6g}, contradicts the quantiles, which often cover only the last minutes. "
+                "The law follows the quantiles alone.",
+            )
+    ends = dict(zip(quantiles.levels.tolist(), quantiles.values.tolist(), strict=True))
+    summary = _summary_of_law(law, quantiles.size, ends.get(0.0), ends.get(1.0), reading)
+    last = np.append(values[1:] > values[:-1], True) & (values > 0)
+    reached = np.concatenate([[levels[values == 0].max(initial=0.0)], levels[last], [1.0]])
+    return Measured(law, summary, values[last], np.diff(reached, prepend=0.0) * (quantiles.size or FEW))
+
+
+def _summary_of_law(
+    written: Json, size: float | None, least: Any, greatest: Any, reading: Reading
+) -> FitSummary:
+    try:
+        law = built(written)
+    except (InvalidError, LimitExceededError) as error:
+        raise type(error)(f"The measurements make no valid law: {error.detail}.") from None
+    told = {warning["code"] for warning in reading.warnings}
+    for code, detail in law.assumptions():
+        if code not in told:
+            reading.warn(code, detail)
+    mean = law.moment(1)
+    quantiles = quantiles_of(law, np.array(list(LEVELS.values())))
+    return _summary(size, mean, max(law.moment(2) - mean**2, 0.0), quantiles, least, greatest)
+
+
+def quantiles_of(law: Law, levels: Floats) -> Floats:
+    """By bisection, from the bound that Markov's inequality gives."""
+    low, high = np.zeros(levels.size), law.moment(1) / (1 - levels)
+    high[law.survival(low) <= 1 - levels] = 0
+    for _ in range(70):
+        middle = (low + high) / 2
+        below = law.survival(middle) > 1 - levels + 1e-15
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.array([float(f"{value:.10g}") for value in high])
+
+
+def _summary(
+    size: Any, mean: float, variance: float, quantiles: Floats, least: Any, greatest: Any
+) -> FitSummary:
+    figures = {
+        "mean": mean,
+        "std": math.sqrt(variance),
+        "scv": variance / mean**2 if mean > SMALLEST else None,
+        "min": least,
+        **dict(zip(LEVELS, quantiles, strict=True)),
+        "max": greatest,
+    }
+    finite = {name: None if x is None or not math.isfinite(x) else float(x) for name, x in figures.items()}
+    return cast(FitSummary, {"count": None if size is None else round(size), **finite})
