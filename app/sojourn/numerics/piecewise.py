@@ -1,4 +1,10 @@
-"""Functions held as a polynomial on each of many panels, so that jumps, kinks and layers cost little."""
+"""Functions held as a polynomial on each of many panels, so that jumps, kinks and layers cost little.
+
+A panel keeps the values at its 16 Gauss-Legendre nodes. Interpolation there is well conditioned, and the rule
+integrates the product of two such polynomials exactly. So a convolution is exact once the panels are cut at
+the edges of both functions. Errors are relative to the size of each panel's own values, so a far tail keeps
+its digits.
+"""
 
 import math
 from collections.abc import Callable, Iterator

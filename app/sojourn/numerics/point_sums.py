@@ -1,4 +1,14 @@
-"""Sums of w exp(-sx) over many points x, at many s, to full accuracy and without visiting every pair."""
+"""Sums of w exp(-sx) over many points x, at many s, to full accuracy and without visiting every pair.
+
+This is the Laplace transform of measured samples. Each set of s takes the cheapest of three ways.
+
+- Few pairs are summed directly.
+- On a vertical line of evenly spaced s, which is what inversion asks for, the sum is a non-uniform Fourier
+  transform. Each point is rounded to a grid, and each Taylor term of what the rounding left is one FFT.
+- Elsewhere the points go into bins narrow beside 1 / |s|, and a bin enters by its Taylor moments.
+
+No Taylor series has an argument above 4 in size, so it cancels less than two digits of its own bin's share.
+"""
 
 import math
 
@@ -11,9 +21,13 @@ from sojourn.numerics.exponentials import exp_remainder, in_chunks
 
 # A bin spans at most _SPAN / |s|, over which _BIN_TERMS Taylor terms are exact.
 _SPAN, _BIN_TERMS = 4, 33
+# A grid of four points to a step leaves angles below pi / 4, for which this many terms are exact.
 _LINE_TERMS = 17
+# In bins: 5 MB of moments.
 _LARGEST_KEPT_BINNING = 20_000
+# exp(-42) is below rounding.
 _DEAD = 42
+# Up to these sizes the simpler method is also the quicker. They do not affect the accuracy.
 FEW_PAIRS = 10_000
 _FEW_POINTS = 200
 _FEW_PAIRS_ON_A_LINE = 1_500
@@ -78,6 +92,7 @@ class PointSum:
         if not order:
             return self._by_lines(s)
         moments = [float(self.weights.sum()), float((self.weights * self.points).sum())]
+        # Where |s| times the mean is above a quarter, raising the order loses about a digit at most.
         large = np.abs(s) * moments[1] > 0.25 * moments[0]
         values = np.empty_like(s)
         values[large] = raise_order(self(s[large]), s[large], moments[:order])

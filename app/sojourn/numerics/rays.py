@@ -15,8 +15,12 @@ from scipy import special
 from sojourn.numerics.arrays import Complexes
 from sojourn.numerics.exponentials import in_chunks
 
+# The error is then exp(-14 pi), or 1e-19.
 _STEPS_PER_ANGLE = 7
+# Of the Taylor series of exp(-sx) for |sx| < 1, which leaves 1 / 20!, or 4e-19.
 _TERMS = 20
+# exp(-40) is below rounding.
+_DEAD = 40
 
 
 def ray_step(angle: float) -> float:
@@ -33,7 +37,7 @@ class RayRule:
 
     def __init__(self, first: int, angle: float, weights: Complexes) -> None:
         self.first, self.step, self.count = first, ray_step(angle), weights.size
-        self.width = min(self.count, math.ceil(math.log(40 / math.sin(angle)) / self.step))
+        self.width = min(self.count, math.ceil(math.log(_DEAD / math.sin(angle)) / self.step))
         self.octave = min(self.width, round(math.log(2) / self.step))
         self.nodes = np.exp(self.step * (first + np.arange(self.count + 1))) * cmath.exp(-1j * angle)
         self.first_octave = np.exp(self.step * np.arange(self.octave))

@@ -1,7 +1,18 @@
 """Renewal equations, y(x) = forcing(x) + the integral from 0 to x of kernel(x - z) y(z).
 
-The method is Galerkin's, with a polynomial on each cell of an even grid. Only the kernel's moments on each
-cell enter, so the cells must follow the solution but not the kernel, which may be singular or far narrower.
+The method is the discontinuous Galerkin one. On each cell of an even grid, y is a Legendre series with the
+coefficients c[n], and the residual is orthogonal to those polynomials. A convolution ties cells by their
+distance alone, so
+
+    c[n] = forcing[n] + the sum over l >= 0 of A[l] c[n - l],
+
+a block Toeplitz system that is solved forwards. A[l] is linear in the kernel's moments on the cells l - 1 and
+l. Nothing else of the kernel enters, so the cells must follow the solution but not the kernel, which may be
+singular or far narrower.
+
+The kernel must be of 0 or more, with a mass of at most 1. Convolving with it and projecting on the cells then
+both shrink the mean square, so errors are not magnified beyond the number of renewals. The error is estimated
+by halving the cells. Where the finest grid has not settled, that estimate stays large.
 """
 
 import math
@@ -14,9 +25,19 @@ import numpy as np
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.piecewise import POINTS, TO_VALUES, Piecewise, basis, convolution_at, gauss_rule, merge
 
+# Of the series on each cell.
 TERMS = 10
+# The work is quadratic in the cells.
 MOST_CELLS = 4096
+# Each scale of a `ScaledSolution` reaches this many times as far as the last.
 _SCALE_RATIO = 8.0
+# A solution that is singular at 0 never settles there. This far below the anchor it is left as it is, with
+# its error.
+_SMALLEST_SCALE = 1e-30
+# With more of its mass in the first cell, the kernel cancels a digit or more of the identity.
+_NARROW_KERNEL = 0.9
+# The cells that an error at a kink spreads over.
+_ERROR_CELLS = 16
 _NORMS = 2.0 * np.arange(2 * TERMS) + 1
 
 
@@ -68,13 +89,14 @@ def _moments_less_mass(kernel: Piecewise, step: float) -> Floats:
 
 def solve_on_grid(equation: Equation, step: float, end: float) -> Piecewise:
     """The solution up to `end`, from cells of width `step`. The last cell may reach past it."""
+    # An end that is a whole number of cells must not gain one by rounding.
     cells = math.ceil(end / step * (1 - 1e-14))
     band = min(cells, math.ceil(equation.kernel.end / step) + 1)
     moments = equation.kernel.cell_moments(step, band, 2 * TERMS) * step
     near, far = _couplings()
     # A kernel much narrower than a cell nearly cancels the identity, so its mass there is set apart.
     lagged, instant = moments.copy(), 0.0
-    if moments[0, 0] > 0.9:
+    if moments[0, 0] > _NARROW_KERNEL:
         lagged[0], instant = _moments_less_mass(equation.kernel, step), moments[0, 0]
     blocks = np.tensordot(lagged, near, 1)
     blocks[1:] += np.tensordot(lagged[:-1], far, 1)
@@ -156,6 +178,7 @@ class ScaledSolution:
         kernel, forcing, _ = self.equation
         if not iterated:
             value, error = self.covering(x, math.nextafter(x, math.inf))
+            # The error is kept as a mean over part of a cell, which a point value may exceed by the degree.
             return value.at(x), TERMS * error.at(x)
         value, error = self.covering(max(0.0, x - kernel.end), x)
         return forcing.at(x) + convolution_at(kernel, value, x), abs(convolution_at(kernel, error, x))
@@ -189,15 +212,18 @@ class ScaledSolution:
             changes = _mean_changes(fine, coarse, 2 * step)
             sizes = np.abs(fine.values).max(axis=1)
             if fewest * step > end:
+                # This grid cannot see the ripple, so its agreement with the last proves nothing.
                 changes = np.maximum(changes, sizes)
             # An error in a few narrow cells is felt only in proportion to their width.
-            felt = min(1.0, 16 * step * max(sharpness, 1 / end))
+            felt = min(1.0, _ERROR_CELLS * step * max(sharpness, 1 / end))
             unsettled = felt * changes > self.tolerance * (sizes + self.floor)
             coarse = fine
             if not unsettled[fine.edges[:-1] >= start].any():
                 break
         # The first cells are left to the next scale down, unless they have settled too.
-        if index <= 0 and (not unsettled[fine.edges[:-1] < start].any() or end < self.anchor * 1e-30):
+        if index <= 0 and (
+            not unsettled[fine.edges[:-1] < start].any() or end < self.anchor * _SMALLEST_SCALE
+        ):
             start = 0.0
         edges = merge(start, end, fine.edges)
         return Bounded(fine.on(edges), fine.having(np.repeat(changes[:, None], POINTS, axis=1)).on(edges))

@@ -1,8 +1,19 @@
 """A customer's wait and sojourn.
 
 Each ends when the server has done a known amount w: the workload found, or that with the customer's own work.
-At the fast speed M that takes w / M. It takes longer than t if w > M t, or else if the server was slow at the
-arrival and still is at the time (M t - w) / (M - 1).
+The server cannot empty meanwhile, so it changes speed at most once. If it stays slow for a further time tau,
+the customer's time is
+
+    T = s + (w - s) / M,    where s = min(tau, w).
+
+So T > t if w > M t, or else if t < w and tau > (M t - w) / (M - 1):
+
+    P(T > t) = P(w > M t) + the integral over t < w <= min(M t, theta) of P(dw, slow) P(tau > (M t - w) / (M -
+    1)).
+
+`workload` gives the first term and P(dw, slow), and `lattice` the law of tau. Both terms are positive. The
+law of w is not rounded to the lattice, so the sojourn's atoms stay where they are. The moments of T come from
+those of s in the same way. See "Wait and sojourn" in docs/methods/workload_threshold.md.
 """
 
 import math
@@ -12,28 +23,32 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sojourn.models.workload_threshold.backlog import Backlog
 from sojourn.models.workload_threshold.extrapolation import Lattices
 from sojourn.models.workload_threshold.lattice import Lattice
 from sojourn.models.workload_threshold.search import SearchedTime
+from sojourn.models.workload_threshold.workload import StationaryWorkload
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.piecewise import Piecewise
 
+# Four tenths of the promised accuracy, which leaves room for the errors that no finer lattice removes.
 _TAIL_AIM, _QUANTILE_AIM, _MOMENT_AIM = 4e-6, 4e-5, 4e-5
+# The tables are in single precision, and a value is interpolated from three of their entries.
 _TABLE_ROUNDING = 2e-7
+# They are filled by FFTs, whose rounding is absolute.
+_FFT_ROUNDING = 1e-15
 
 
 class CustomerTime(SearchedTime):
     smooth = False
     own_work: bool
 
-    def __init__(self, backlog: Backlog, lattices: Lattices | None, positive: float) -> None:
-        self.backlog, self.lattices = backlog, lattices
-        self.speed, self.top = backlog.system.fast_speed, backlog.top
+    def __init__(self, workload: StationaryWorkload, lattices: Lattices | None, positive: float) -> None:
+        self.workload, self.lattices = workload, lattices
+        self.speed, self.threshold = workload.system.fast_speed, workload.threshold
         self.level = Lattices.first
-        self._delayed: dict[tuple[float, int], float] = {}
-        self._by_level: dict[int, Floats] = {}
-        super().__init__(positive, backlog.law.moment(1), (_TAIL_AIM, _QUANTILE_AIM))
+        self._slow_terms: dict[tuple[float, int], float] = {}
+        self._moments_by_level: dict[int, Floats] = {}
+        super().__init__(positive, workload.law.moment(1), (_TAIL_AIM, _QUANTILE_AIM))
 
     @abstractmethod
     def chance_slow(self, lattice: Lattice, start: float, end: float, due: float, parts: int) -> float:
@@ -54,74 +69,78 @@ class CustomerTime(SearchedTime):
         # A time that is an atom over the speed must not fall short of it by rounding.
         return self.speed * time * (1 + 2 * EPSILON)
 
-    def _delay(self, time: float) -> Callable[[int], Floats]:
+    def _slow_term(self, time: float) -> Callable[[int], Floats]:
         """By level, the chance that only the slow speed keeps the customer past `time`."""
 
         def of_level(level: int) -> Floats:
-            if (time, level) not in self._delayed:
+            if (time, level) not in self._slow_terms:
                 assert self.lattices
                 lattice, due = self.lattices[level], self._due(time)
-                start, end = max(time, due - (self.speed - 1) * lattice.horizon), min(due, self.top)
+                start, end = max(time, due - (self.speed - 1) * lattice.horizon), min(due, self.threshold)
                 chance = self.chance_slow(lattice, start, end, due, 4 << level) if start < end else 0.0
-                self._delayed[time, level] = chance
-            return np.array(self._delayed[time, level])
+                self._slow_terms[time, level] = chance
+            return np.array(self._slow_terms[time, level])
 
         return of_level
 
     def tail(self, x: float) -> float:
-        tail = self.backlog.tail(self._due(x), self.own_work)[0]
-        if self.lattices and x < self.top:
-            tail += float(self.lattices.extrapolated(self._delay(x), self.level))
+        tail = self.workload.tail(self._due(x), self.own_work)[0]
+        if self.lattices and x < self.threshold:
+            tail += float(self.lattices.extrapolated(self._slow_term(x), self.level))
         return tail
 
     def _lattice_error(self, time: float) -> float:
-        if not self.lattices or time >= self.top:
+        if not self.lattices or time >= self.threshold:
             return 0.0
-        return float(self.lattices.error(self._delay(time), self.level))
+        return float(self.lattices.error(self._slow_term(time), self.level))
 
     def tail_error(self, x: float) -> float:
-        error = self.backlog.tail(self._due(x), self.own_work, with_error=True)[1] + self._lattice_error(x)
-        if self.lattices and x < self.top:
-            error += (_TABLE_ROUNDING + self.backlog.shared_error) * abs(float(self._delay(x)(self.level)))
-            error += self.input_error(x, min(self._due(x), self.top)) + self.lattices[self.level].dropped
+        error = self.workload.tail(self._due(x), self.own_work, with_error=True)[1] + self._lattice_error(x)
+        if self.lattices and x < self.threshold:
+            error += (_TABLE_ROUNDING + self.workload.shared_error) * abs(
+                float(self._slow_term(x)(self.level))
+            )
+            error += (
+                self.input_error(x, min(self._due(x), self.threshold)) + self.lattices[self.level].dropped
+            )
         return error
 
     def sharpen(self, x: float, aim: float) -> bool:
         if not self.lattices or self.level + 1 == len(self.lattices.steps):
             return False
-        hopeless = _TABLE_ROUNDING * abs(float(self._delay(x)(self.level))) + 1e-15
-        if self._lattice_error(x) <= max(aim, hopeless):
+        rounding = _TABLE_ROUNDING * abs(float(self._slow_term(x)(self.level))) + _FFT_ROUNDING
+        if self._lattice_error(x) <= max(aim, rounding):
             return False
         self.level += 1
         return True
 
     def _moments(self, slow: Floats) -> Floats:
         """The mean and variance, for the time w / M + saving s."""
-        backlog, law = self.backlog, self.backlog.law
-        mean, variance = backlog.mean, backlog.variance
+        workload, law = self.workload, self.workload.law
+        mean, variance = workload.mean, workload.variance
         if self.own_work:
             mean, variance = mean + law.moment(1), variance + law.moment(2) - law.moment(1) ** 2
-        fast, delay = mean / self.speed, backlog.saving * slow[0]
+        fast, added = mean / self.speed, workload.saving * slow[0]
         if math.isinf(variance) or math.isnan(variance):
-            return np.array([fast + delay, math.inf])
+            return np.array([fast + added, math.inf])
         spread = (
-            2 * backlog.saving * slow[1] / self.speed
-            + backlog.saving**2 * slow[2]
-            - delay * (2 * fast + delay)
+            2 * workload.saving * slow[1] / self.speed
+            + workload.saving**2 * slow[2]
+            - added * (2 * fast + added)
         )
-        return np.array([fast + delay, variance / self.speed**2 + spread])
+        return np.array([fast + added, variance / self.speed**2 + spread])
 
     def moment(self, index: int) -> tuple[float, float]:
         """The mean (0) or the variance (1), with its absolute error."""
         plain = float(self._moments(np.zeros(3))[index])
         if not self.lattices or math.isinf(plain):
-            return plain, 0.0 if math.isinf(plain) else plain * self.backlog.moment_error
+            return plain, 0.0 if math.isinf(plain) else plain * self.workload.moment_error
         lattices = self.lattices
 
         def of_level(level: int) -> Floats:
-            if level not in self._by_level:
-                self._by_level[level] = self._moments(self.slow_moments(lattices[level]))
-            return np.array(self._by_level[level][index])
+            if level not in self._moments_by_level:
+                self._moments_by_level[level] = self._moments(self.slow_moments(lattices[level]))
+            return np.array(self._moments_by_level[level][index])
 
         for level in range(Lattices.first, len(lattices.steps)):
             value, error = (
@@ -130,10 +149,10 @@ class CustomerTime(SearchedTime):
             )
             if error <= _MOMENT_AIM * value:
                 break
-        assert self.backlog.slow_density
-        density, doubt = (abs(part.moment(1)) for part in self.backlog.slow_density)
-        shared = _TABLE_ROUNDING + self.backlog.shared_error + min(doubt / density, 1.0)
-        return value, error + shared * abs(value - plain) + self.backlog.moment_error * abs(value)
+        assert self.workload.slow_density
+        density, density_error = (abs(part.moment(1)) for part in self.workload.slow_density)
+        shared = _TABLE_ROUNDING + self.workload.shared_error + min(density_error / density, 1.0)
+        return value, error + shared * abs(value - plain) + self.workload.moment_error * abs(value)
 
     @property
     def mean(self) -> float:
@@ -159,47 +178,57 @@ def _spread(density: Piecewise, start: float, end: float, parts: int) -> Piecewi
 
 
 class Wait(CustomerTime):
+    """w is the workload found. The customer's own work comes on top, and may itself switch the server."""
+
     own_work = False
 
     @cached_property
     def _found(self) -> tuple[Piecewise, Piecewise]:
         """The density of the workload while slow, and the chance that an arrival's work fits on top of it."""
-        assert self.backlog.slow_density
-        survival = self.backlog.survival
-        density = self.backlog.slow_density.value.between(0.0, self.top, self.top - survival.edges)
-        fits = 1 - survival(self.top - density.nodes)
-        return density.having(self.backlog.idle * density.values), density.having(fits)
+        assert self.workload.slow_density
+        survival = self.workload.survival
+        density = self.workload.slow_density.value.between(
+            0.0, self.threshold, self.threshold - survival.edges
+        )
+        fits = 1 - survival(self.threshold - density.nodes)
+        return density.having(self.workload.idle * density.values), density.having(fits)
 
     def _arrivals(
         self, lattice: Lattice, start: float, end: float, parts: int
     ) -> tuple[Floats, Floats, Floats]:
         density = _spread(self._found[0], start, end, parts)
         amounts, fits = density.nodes.ravel(), self._found[1].on(density.edges).values.ravel()
-        return amounts, density.masses.ravel(), lattice.unfitted(self.top - amounts, fits)
+        return amounts, density.masses.ravel(), lattice.fit_correction(self.threshold - amounts, fits)
 
     def chance_slow(self, lattice: Lattice, start: float, end: float, due: float, parts: int) -> float:
-        amounts, masses, unfitted = self._arrivals(lattice, start, end, parts)
+        amounts, masses, fit_corrections = self._arrivals(lattice, start, end, parts)
         times = self.slow_until(amounts, due)
-        chances = lattice.look_up(lattice.joining, self.top - amounts, times)
-        return float(masses @ (chances + unfitted * lattice.from_threshold(times)))
+        chances = lattice.look_up(lattice.before_arrival, self.threshold - amounts, times)
+        return float(masses @ (chances + fit_corrections * lattice.from_threshold(times)))
 
     def slow_moments(self, lattice: Lattice) -> Floats:
-        amounts, masses, unfitted = self._arrivals(lattice, 0.0, self.top, lattice.fitting.size // 4)
-        averages = lattice.averages(lattice.joining, amounts) + unfitted * lattice.averages_at_threshold(
-            amounts
+        amounts, masses, fit_corrections = self._arrivals(
+            lattice, 0.0, self.threshold, lattice.fitting.size // 4
         )
+        averages = lattice.averages(
+            lattice.before_arrival, amounts
+        ) + fit_corrections * lattice.averages_at_threshold(amounts)
         return _moment_sums(amounts, masses, averages)
 
     def input_error(self, start: float, end: float) -> float:
-        assert self.backlog.slow_density
-        return self.backlog.idle * abs(self.backlog.slow_density.error.between(start, end).moment())
+        assert self.workload.slow_density
+        return self.workload.idle * abs(self.workload.slow_density.error.between(start, end).moment())
 
 
 class Sojourn(CustomerTime):
+    """w is the workload that the customer leaves, so the headroom is theta - w."""
+
     own_work = True
 
-    def __init__(self, backlog: Backlog, lattices: Lattices | None, positive: float, mean: float) -> None:
-        super().__init__(backlog, lattices, positive)
+    def __init__(
+        self, workload: StationaryWorkload, lattices: Lattices | None, positive: float, mean: float
+    ) -> None:
+        super().__init__(workload, lattices, positive)
         self._mean = mean
 
     @property
@@ -212,51 +241,53 @@ class Sojourn(CustomerTime):
 
         By level crossing, its distribution function is idle (1 + the integral of u - (u + switches) / rate).
         """
-        backlog = self.backlog
-        assert backlog.slow_density
-        slow = backlog.slow_density.value
+        workload = self.workload
+        assert workload.slow_density
+        slow = workload.slow_density.value
         left, right = slow.ends()
         jumps = np.concatenate([[0.0], left[1:] - right[:-1], [0.0]])
-        density = slow.having(backlog.idle * (slow.values - slow.derivative().values / backlog.rate))
-        return density, -backlog.idle / backlog.rate * jumps
+        density = slow.having(workload.idle * (slow.values - slow.derivative().values / workload.rate))
+        return density, -workload.idle / workload.rate * jumps
 
     @cached_property
-    def _detail(self) -> Callable[[float], float]:
+    def _correction(self) -> Callable[[float], float]:
         """What the distribution function has too much at a point. At the threshold that includes any atom."""
-        backlog = self.backlog
-        return lru_cache(16)(lambda amount: backlog.idle / backlog.rate * backlog.slow_detail(amount))
+        workload = self.workload
+        return lru_cache(16)(
+            lambda amount: workload.idle / workload.rate * workload.slow_density_correction(amount)
+        )
 
     def _arrivals(self, start: float, end: float, parts: int) -> tuple[Floats, Floats, int]:
         """Amounts and their chances, and how many of the first are atoms."""
         whole, atoms = self._left
         density = _spread(whole, start, end, parts)
         inside = (whole.edges > start) & (whole.edges <= end)
-        details = np.array([start and self._detail(start), -self._detail(end)])
+        corrections = np.array([start and self._correction(start), -self._correction(end)])
         return (
             np.concatenate([whole.edges[inside], [start, end], density.nodes.ravel()]),
-            np.concatenate([atoms[inside], details, density.masses.ravel()]),
+            np.concatenate([atoms[inside], corrections, density.masses.ravel()]),
             int(inside.sum()) + 2,
         )
 
     def chance_slow(self, lattice: Lattice, start: float, end: float, due: float, parts: int) -> float:
         amounts, masses, atoms = self._arrivals(start, end, parts)
-        headroom, times = self.top - amounts, self.slow_until(amounts, due)
-        chances = lattice.look_up(lattice.staying, headroom, times)
-        if not self.backlog.law.smooth:
-            chances[:atoms] += lattice.unkinked(headroom[:atoms], times[:atoms])
+        headroom, times = self.threshold - amounts, self.slow_until(amounts, due)
+        chances = lattice.look_up(lattice.after_arrival, headroom, times)
+        if not self.workload.law.smooth:
+            chances[:atoms] += lattice.kink_correction(headroom[:atoms], times[:atoms])
         return float(masses @ chances)
 
     def slow_moments(self, lattice: Lattice) -> Floats:
-        amounts, masses, _ = self._arrivals(0.0, self.top, lattice.fitting.size // 4)
-        return _moment_sums(amounts, masses, lattice.averages(lattice.staying, amounts))
+        amounts, masses, _ = self._arrivals(0.0, self.threshold, lattice.fitting.size // 4)
+        return _moment_sums(amounts, masses, lattice.averages(lattice.after_arrival, amounts))
 
     def input_error(self, start: float, end: float) -> float:
-        assert self.backlog.slow_density
-        error = self.backlog.slow_density.error.between(start, end)
+        assert self.workload.slow_density
+        error = self.workload.slow_density.error.between(start, end)
         # The density enters by parts, against a chance that changes within the range or one job.
-        length = min(end - start, self.backlog.law.moment(1))
+        length = min(end - start, self.workload.law.moment(1))
         local = 2 * min(float(error.values.max()), error.moment() / length) if length else 0.0
-        return self.backlog.idle * (abs(error.moment()) + abs(local) / self.backlog.rate)
+        return self.workload.idle * (abs(error.moment()) + abs(local) / self.workload.rate)
 
     def jumps(self) -> Floats:
         return self._jumps
@@ -264,5 +295,5 @@ class Sojourn(CustomerTime):
     @cached_property
     def _jumps(self) -> Floats:
         """A customer who finds the system empty may be served at one speed throughout."""
-        values = self.backlog.law.atoms().values
-        return np.unique(np.where(values > self.top, values / self.speed, values)[values > 0])
+        values = self.workload.law.atoms().values
+        return np.unique(np.where(values > self.threshold, values / self.speed, values)[values > 0])

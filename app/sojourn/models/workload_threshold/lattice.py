@@ -1,7 +1,16 @@
 """The chance that the server is still slow after a given time, from a given headroom under the threshold.
 
-This is survival in a Cramer-Lundberg process. It is exact at the nodes when all work lies on the lattice, and
-otherwise has an error of the order of the squared step.
+The headroom theta - workload rises at speed 1 and falls by each arrival's work, and the server turns fast
+when it goes below 0. That is finite-time ruin in the Cramer-Lundberg model. The system cannot empty while the
+customer is present, so the headroom needs no upper barrier.
+
+Put work on a lattice of step h, and let a[i] be the chance that i steps of work arrive in a time h. The
+chance P(n, j) of no ruin within n h from the headroom j h then follows from
+
+    P(n + 1, j) = sum over i <= j of a[i] P(n, j + 1 - i),    P(0, j) = 1.
+
+Each row is an average of the last, so rounding never grows, and is one FFT convolution. This is exact at the
+nodes when all work lies on the lattice, and otherwise has an error of the order of h^2.
 """
 
 import math
@@ -17,8 +26,11 @@ from sojourn.numerics.piecewise import Piecewise, gauss_rule
 
 Table = NDArray[np.float32]
 
+# The tables end when no start survives with this chance, which is near the rounding of many FFTs.
 _GONE = 1e-13
+# Columns past the threshold, for interpolation.
 _SPARE = 3
+# An amount of fewer steps is integrated by quadrature, since sums cannot be interpolated so near 0.
 _FEW_STEPS = 8
 _SHARES, _SHARE_WEIGHTS = gauss_rule(64)
 
@@ -35,7 +47,10 @@ def lattice_survival(survival: Piecewise, step: float, size: int) -> Floats:
 
 
 def _arriving_work(tails: Floats, arrivals: float) -> Floats:
-    """The pmf of the work of a Poisson number of customers, as far as `tails` goes or until it ends."""
+    """The pmf of the work of a Poisson number of customers, as far as `tails` goes.
+
+    Its generating function is exp(arrivals (z - 1) tails(z)).
+    """
     size = fft.next_fast_len(4 * tails.size, real=True)
     decay = 30 / size
     damping = np.exp(-decay * np.arange(tails.size))
@@ -51,19 +66,27 @@ def _arriving_work(tails: Floats, arrivals: float) -> Floats:
 class Lattice:
     """Tables by time and headroom, over the triangle where a customer can still be present.
 
-    `staying` starts from the headroom that a customer leaves, and `joining` from that which it finds.
+    `after_arrival` starts from the headroom that a customer leaves, and `before_arrival` from that which it
+    finds.
     """
 
     def __init__(
-        self, survival: Piecewise, rate: float, top: float, step: float, ticks: int, most: int, atoms: bool
+        self,
+        survival: Piecewise,
+        rate: float,
+        threshold: float,
+        step: float,
+        ticks: int,
+        most: int,
+        atoms: bool,
     ) -> None:
         """Headroom grows by `step` once in `ticks` rows. The tables end at `most` rows."""
-        self.top, self.step, self.tick = top, step, step / ticks
-        size = math.ceil(top / step) + _SPARE
+        self.threshold, self.step, self.tick = threshold, step, step / ticks
+        size = math.ceil(threshold / step) + _SPARE
         tails = lattice_survival(survival, step, size)
         self.survival, self.rate = survival, rate
         self.fitting = 1 - tails
-        """P(work <= headroom) at the nodes, as `joining` has it."""
+        """P(work <= headroom) at the nodes, as `before_arrival` has it."""
         rows = min(most, (size - 1) * ticks)
         tables = np.zeros((2, rows + 2, size), np.float32)
         count = 0
@@ -73,9 +96,9 @@ class Lattice:
             tables[:, count - 1, : pair[0].size] = pair
             if pair[0][-1] < _GONE:
                 break
-        self.staying, self.joining = tables[:, : count + 2]
+        self.after_arrival, self.before_arrival = tables[:, : count + 2]
         self.horizon = count * self.tick
-        self.dropped = max(float(pair[0][-1]), 0.0) if self.horizon < top else 0.0
+        self.dropped = max(float(pair[0][-1]), 0.0) if self.horizon < threshold else 0.0
         """The most chance that the end of the tables leaves out."""
 
     def look_up(self, table: Table, headroom: Floats, time: Floats) -> Floats:
@@ -96,12 +119,12 @@ class Lattice:
             + below * np.where(upper, 1 - across, down)
         )
 
-    def unfitted(self, headroom: Floats, fits: Floats) -> Floats:
+    def fit_correction(self, headroom: Floats, fits: Floats) -> Floats:
         """The true chance that work fits the headroom, less the lattice's, which is blind to jumps."""
         return fits - np.interp(headroom / self.step, np.arange(self.fitting.size), self.fitting)
 
-    def unkinked(self, headroom: Floats, time: Floats) -> Floats:
-        """What `staying` lacks where an atom of work falls between nodes, since it has a kink there.
+    def kink_correction(self, headroom: Floats, time: Floats) -> Floats:
+        """What `after_arrival` lacks where an atom of work falls between nodes, since it has a kink there.
 
         One kink stands where the atom equals the headroom. The other moves with the headroom gained since.
         """
@@ -116,20 +139,20 @@ class Lattice:
     @cached_property
     def _integrals(self) -> tuple[Piecewise, Floats]:
         """The integral of P(work > x) from 0, and the same on the lattice."""
-        exact = self.survival.between(0.0, 2 * self.top).running_integral()
+        exact = self.survival.between(0.0, 2 * self.threshold).running_integral()
         return exact, np.append(0.0, self.step * np.cumsum(1 - self.fitting))
 
     def from_threshold(self, time: Floats) -> Floats:
-        """`staying` with no headroom."""
-        return np.asarray(np.interp(time, self.times, self.staying[:, 0]), np.float64)
+        """`after_arrival` with no headroom."""
+        return np.asarray(np.interp(time, self.times, self.after_arrival[:, 0]), np.float64)
 
     @cached_property
     def times(self) -> Floats:
-        return self.tick * np.arange(self.staying.shape[0])
+        return self.tick * np.arange(self.after_arrival.shape[0])
 
     def averages(self, table: Table, amounts: Floats) -> Floats:
-        """For each amount w, the means over s < w of the table at (top - w, s), plain and weighted by s."""
-        lengths = self.top - self.step * np.arange(table.shape[1])
+        """For each amount w, the means over s < w of the table at (theta - w, s), plain and weighted by s."""
+        lengths = self.threshold - self.step * np.arange(table.shape[1])
         means = np.concatenate(
             [
                 _means(table[:, start : start + 256], self.tick, lengths[start : start + 256])
@@ -145,7 +168,7 @@ class Lattice:
         found = np.array([np.interp(amounts, lengths[::-1], row[::-1]) for row in sums]) / amounts**powers
         small = amounts[amounts < _FEW_STEPS * self.step, None]
         shares = np.minimum(self.horizon / small, 1) * _SHARES
-        terms = self.look_up(table, self.top - small + 0 * shares, small * shares) * shares / _SHARES
+        terms = self.look_up(table, self.threshold - small + 0 * shares, small * shares) * shares / _SHARES
         found[:, amounts < _FEW_STEPS * self.step] = (
             terms @ _SHARE_WEIGHTS,
             2 * (terms * shares) @ _SHARE_WEIGHTS,
@@ -153,8 +176,8 @@ class Lattice:
         return np.asarray(found)
 
     def averages_at_threshold(self, amounts: Floats) -> Floats:
-        """The same for `staying` with no headroom, whatever the amount."""
-        chances = self.staying[:, 0].astype(np.float64)
+        """The same for `after_arrival` with no headroom, whatever the amount."""
+        chances = self.after_arrival[:, 0].astype(np.float64)
         terms = np.array([chances, chances * self.times])
         sums = self.tick * (np.cumsum(terms, axis=1) - (terms + terms[:, :1]) / 2)
         plain, weighted = (np.interp(amounts, self.times, row) for row in sums)
@@ -164,24 +187,27 @@ class Lattice:
 def _rows(tails: Floats, arrivals: float, ticks: int, atoms: bool) -> Iterator[tuple[Floats, Floats]]:
     """The rows of both tables. Each is one column shorter than that of a step before."""
     kernels = np.array([_arriving_work(tails, arrivals), -np.diff(tails, prepend=1.0)])
-    staying = np.ones(tails.size)
+    after_arrival = np.ones(tails.size)
     size = count = 0
     while True:
-        if not size or 2 * staying.size < 0.8 * size - 64:
-            size = fft.next_fast_len(2 * staying.size, real=True)
-            spectra = fft.rfft(kernels[:, : staying.size], size)
-        spectrum = fft.rfft(staying, size)
-        later, joining = fft.irfft(spectra * spectrum, size)[:, : staying.size]
+        # A shorter FFT is worth new spectra once it saves a fifth of the length.
+        if not size or 2 * after_arrival.size < 0.8 * size - 64:
+            size = fft.next_fast_len(2 * after_arrival.size, real=True)
+            spectra = fft.rfft(kernels[:, : after_arrival.size], size)
+        spectrum = fft.rfft(after_arrival, size)
+        later, before_arrival = fft.irfft(spectra * spectrum, size)[:, : after_arrival.size]
         if ticks == 1 or atoms:
-            yield staying, joining
+            yield after_arrival, before_arrival
         else:
             # Headroom that comes in lumps is ahead of the true one, then behind. A slope can undo that.
             ahead = (1 + 1 / ticks) / 2 + (count - 1) // ticks - count / ticks
-            evened = staying - ahead * np.gradient(staying)
-            yield evened, fft.irfft(spectra[1] * fft.rfft(evened, size), size)[: staying.size]
+            evened = after_arrival - ahead * np.gradient(after_arrival)
+            yield evened, fft.irfft(spectra[1] * fft.rfft(evened, size), size)[: after_arrival.size]
         count += 1
         # Work that would fit only the headroom about to open has crossed the threshold already.
-        staying = later if count % ticks else later[1:] - staying[0] * kernels[0, 1 : staying.size]
+        after_arrival = (
+            later if count % ticks else later[1:] - after_arrival[0] * kernels[0, 1 : after_arrival.size]
+        )
 
 
 def _means(table: Table, tick: float, lengths: Floats) -> Floats:

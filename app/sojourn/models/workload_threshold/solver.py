@@ -1,4 +1,13 @@
-"""Solves the `workload_threshold` model. Time averages need only the cycle; the rest is built on demand."""
+"""Solves `workload_threshold`. Time averages need only the slow phase; the rest is built on demand.
+
+Per unit of idle time, `slow_phase` gives the time S spent slow and the work handed to the fast phase, which
+drains at the net rate M - rho. Those two times fix every share. The mean workload X follows from the balance
+of its square:
+
+    (M - rho) E[X] = lam E[B^2] / 2 + (M - 1) P(idle) * the integral of x u(x).
+
+The package's docstring gives the notation and the source, and says which module derives what.
+"""
 
 import math
 from functools import cached_property
@@ -7,28 +16,31 @@ from sojourn.distributions.base import Distribution
 from sojourn.errors import LimitExceededError, at
 from sojourn.models.base import Solution
 from sojourn.models.workload_threshold import work
-from sojourn.models.workload_threshold.backlog import Backlog, Workload
 from sojourn.models.workload_threshold.customer import Sojourn, Wait
-from sojourn.models.workload_threshold.cycle import Cycle, solve_cycle
 from sojourn.models.workload_threshold.extrapolation import Lattices
+from sojourn.models.workload_threshold.slow_phase import SlowPhase, solve_slow_phase
 from sojourn.models.workload_threshold.spec import (
     MAX_CUSTOMER_THRESHOLD,
     MAX_SLOW_LOAD,
     MAX_THRESHOLD,
     WorkloadThreshold,
 )
+from sojourn.models.workload_threshold.workload import StationaryWorkload, WorkloadDistribution
 from sojourn.numerics.arrays import EPSILON
 
 _PER_CUSTOMER = ("mean_wait", "mean_sojourn", "mean_in_queue", "mean_in_system")
 _CUSTOMER_TARGET = 1e-4
 # A share's error is relative to at least this, which makes its floor 1e-12 absolute.
 _LEAST_SHARE = 1e-4
+# Any other value is held to its own size, until it is about to underflow.
 _LEAST_VALUE = 1e-290
+# A value that is at a limit may pass it by the rounding of a unit or of the law's mean.
+_LIMIT_SLACK = 1 + 1e-9
 
 
 def solve(system: WorkloadThreshold) -> Solution:
     _require_threshold(system, MAX_THRESHOLD, "", "estimate it with /v1/simulate")
-    if system.arrival_rate * system.service.moment(1) > MAX_SLOW_LOAD * (1 + 1e-9):
+    if system.arrival_rate * system.service.moment(1) > MAX_SLOW_LOAD * _LIMIT_SLACK:
         cure = f"give at most {MAX_SLOW_LOAD / system.service.moment(1):.10g}"
         raise LimitExceededError(
             f"The load at the slow speed is limited to {MAX_SLOW_LOAD:,}: for the arrival rate, {cure}.",
@@ -39,7 +51,7 @@ def solve(system: WorkloadThreshold) -> Solution:
 
 def _require_threshold(system: WorkloadThreshold, jobs: int, purpose: str, otherwise: str) -> None:
     most = jobs * system.service.moment(1)
-    if system.threshold > most * (1 + 1e-9):
+    if system.threshold > most * _LIMIT_SLACK:
         cure = f"give at most {most:.10g}, or {otherwise}"
         raise LimitExceededError(
             f"The threshold is limited to {jobs:,} mean jobs{purpose}: {cure}.",
@@ -47,25 +59,25 @@ def _require_threshold(system: WorkloadThreshold, jobs: int, purpose: str, other
         )
 
 
-def time_averages(system: WorkloadThreshold, cycle: Cycle) -> dict[str, float]:
+def time_averages(system: WorkloadThreshold, phase: SlowPhase) -> dict[str, float]:
     """Every measure that needs no customer to be followed."""
     rate, speed = system.arrival_rate, system.fast_speed
     spare_speed = speed - rate * system.service.moment(1)
-    slow, fast = max(cycle.slow_time, 0.0), cycle.switched_work / spare_speed
+    slow, fast = max(phase.time, 0.0), phase.switched_work / spare_speed
     idle = 1 / (1 + slow + fast)
-    workload = rate * system.service.moment(2) / 2 + (speed - 1) * idle * cycle.slow_work
+    workload = rate * system.service.moment(2) / 2 + (speed - 1) * idle * phase.work
     return {
         "utilization": idle * (slow + fast),
         "throughput": rate,
         "prob_empty": idle,
         "prob_wait": idle * (slow + fast),
-        "switch_rate": idle * cycle.switches,
+        "switch_rate": idle * phase.switches,
         "mean_busy_period": (slow + fast) / rate,
         "prob_slow": idle * slow,
         "prob_fast": idle * fast,
-        "mean_fast_period": cycle.switch_level / spare_speed,
+        "mean_fast_period": phase.switch_level / spare_speed,
         "mean_workload": workload / spare_speed,
-        "prob_goes_fast": cycle.switches / rate,
+        "prob_goes_fast": phase.switches / rate,
     }
 
 
@@ -75,21 +87,23 @@ class WorkloadThresholdSolution(Solution):
         self.system = system
 
     @cached_property
-    def _cycle(self) -> tuple[Cycle, Cycle]:
-        return solve_cycle(self.system)
+    def _slow_phase(self) -> tuple[SlowPhase, SlowPhase]:
+        return solve_slow_phase(self.system)
 
     @cached_property
     def _averages(self) -> dict[str, float]:
-        return time_averages(self.system, self._cycle[0])
+        return time_averages(self.system, self._slow_phase[0])
 
     @cached_property
     def _average_errors(self) -> dict[str, float]:
-        """How far each measure moves, relatively, as each part of the cycle moves by its error."""
-        (cycle, errors), system = self._cycle, self.system
+        """How far each measure moves, relatively, as each total of the slow phase moves by its error."""
+        (phase, errors), system = self._slow_phase, self.system
         moved = [
-            time_averages(system, cycle._replace(**{part: value + error}))
-            for part, value, error in zip(Cycle._fields, cycle, errors, strict=True)
+            time_averages(system, phase._replace(**{part: value + error}))
+            for part, value, error in zip(SlowPhase._fields, phase, errors, strict=True)
         ]
+        # M - rho is a difference of terms that hold four roundings: the speed, the rate, the mean and a
+        # product.
         rounding = 4 * EPSILON / (1 - system.arrival_rate / system.max_arrival_rate())
         found = {}
         for name, value in self._averages.items():
@@ -99,28 +113,29 @@ class WorkloadThresholdSolution(Solution):
         return found
 
     @cached_property
-    def _backlog(self) -> Backlog:
-        return Backlog(self.system, *self._cycle)
+    def _workload(self) -> StationaryWorkload:
+        return StationaryWorkload(self.system, *self._slow_phase)
 
     @cached_property
     def _lattices(self) -> Lattices | None:
         _require_threshold(
             self.system, MAX_CUSTOMER_THRESHOLD, " for waits and sojourns", "estimate them with /v1/simulate"
         )
-        if not self._backlog.slow_density:
+        if not self._workload.slow_density:
             return None
         self.method += ", and an extrapolated lattice for waits and sojourns"
-        return Lattices(self._backlog)
+        return Lattices(self._workload)
 
     @cached_property
     def _wait(self) -> Wait:
-        return Wait(self._backlog, self._lattices, self._averages["prob_wait"])
+        return Wait(self._workload, self._lattices, self._averages["prob_wait"])
 
     def _per_customer(self, name: str) -> tuple[float, float]:
         """One of those measures, with its relative error."""
         rate = self.system.arrival_rate
         time, error = self._wait.moment(0)
         if name in ("mean_sojourn", "mean_in_system"):
+            # Little's law for the server alone gives the mean time in service.
             service = self._averages["utilization"] / rate
             time, error = time + service, error + service * self._average_errors["utilization"]
         return time * (rate if name.startswith("mean_in") else 1), error / time if time else 0.0
@@ -136,11 +151,11 @@ class WorkloadThresholdSolution(Solution):
 
     def distribution(self, name: str) -> Distribution:
         if name == "workload":
-            return Workload(self._backlog, self._averages["utilization"])
+            return WorkloadDistribution(self._workload, self._averages["utilization"])
         return self._wait if name == "wait" else self._sojourn
 
     @cached_property
     def _sojourn(self) -> Sojourn:
         lattices, averages = self._lattices, self._averages
         positive = averages["prob_wait"] + averages["prob_empty"] * work.survival_at(self.system.service, 0.0)
-        return Sojourn(self._backlog, lattices, positive, self.measure("mean_sojourn"))
+        return Sojourn(self._workload, lattices, positive, self.measure("mean_sojourn"))

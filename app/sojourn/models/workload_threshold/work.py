@@ -1,4 +1,10 @@
-"""The law of one customer's work as a piecewise polynomial, which is all that the solver reads of it."""
+"""The law of one customer's work as a piecewise polynomial, which is all that the solver reads of it.
+
+Panels end at the law's atoms and kinks, double in width along its tail, and are halved until a polynomial
+fits G to nearly full relative accuracy. Thousands of measured samples would make as many panels. So only some
+of them keep an edge, and each other, "light" atom is replaced by the polynomial with the same moments on its
+panel. The solvers integrate G against smooth functions, which hardly tell the two apart.
+"""
 
 import math
 from fractions import Fraction
@@ -20,15 +26,27 @@ from sojourn.numerics.piecewise import (
     nodes_between,
 )
 
+# A tail below this counts as 0, which leaves room to multiply it by any rate.
+UNDERFLOW = 1e-280
+# Halving stops when panels are as narrow as rounding, or when so many miss that the law's own noise must be
+# the cause. What is then left over is reported as `misfit`.
 _MOST_ROUNDS = 60
 _MOST_PENDING = 4096
+# The relative miss that a panel may have: a little above the noise of special functions in a far tail.
+_FIT_TOLERANCE = 3e-12
+# What the rounding of a node moves it by, relative to its size.
+_NODE_ROUNDING = 1e-15
+# Atoms that are whole multiples of a unit may miss by this much, from being written in decimals.
+_UNIT_TOLERANCE = 1e-13
 
 
-class Profile(NamedTuple):
-    survival: Piecewise
-    """P(work > x). Between edges, light atoms are replaced by the polynomial with the same moments."""
-    blur: Piecewise | None
+class Survival(NamedTuple):
+    function: Piecewise
+    """G, with light atoms replaced."""
+    residual: Piecewise | None
     """The root mean square of what that replacement leaves out, if there are light atoms."""
+    misfit: float = 0.0
+    """The error of the panels that halving failed to resolve, as a share of the integral of G."""
 
 
 def survival_at(law: Law, x: float, order: int = 0) -> float:
@@ -52,7 +70,7 @@ def common_unit(law: Law, end: float, most: int) -> float | None:
     unit = float(points.min())
     while unit * most >= end:
         ratios = points / unit
-        strays = ratios[np.abs(ratios - np.rint(ratios)) > 1e-13 * ratios]
+        strays = ratios[np.abs(ratios - np.rint(ratios)) > _UNIT_TOLERANCE * ratios]
         if not strays.size:
             return unit
         parts = Fraction(strays[0]).limit_denominator(most).denominator
@@ -62,7 +80,7 @@ def common_unit(law: Law, end: float, most: int) -> float | None:
     return None
 
 
-def profile(law: Law, marks: Floats, reach: float, floor: float, most_atoms: int) -> Profile:
+def approximate_survival(law: Law, marks: Floats, reach: float, floor: float, most_atoms: int) -> Survival:
     """The survival function to full relative accuracy, up to `reach` or until it is below `floor`.
 
     Panels double in width from the least of `marks`. Each mark is an edge, as are about `most_atoms` atoms.
@@ -80,8 +98,10 @@ def profile(law: Law, marks: Floats, reach: float, floor: float, most_atoms: int
     edges = merge(0.0, float(edges[-1]), edges, marks, *breaks)
     is_light = (atoms.values < edges[-1]) & ~np.isin(atoms.values, edges)
     light = Atoms(atoms.values[is_light], atoms.masses[is_light])
-    survival = _resolved(law, light, edges, finest, floor)
-    return _with_light_atoms(survival, light) if light.values.size else Profile(survival, None)
+    survival, misfit = _resolved(law, light, edges, finest, floor)
+    if not light.values.size:
+        return Survival(survival, None, misfit)
+    return Survival(*_with_light_atoms(survival, light), misfit)
 
 
 def _doubling_edges(law: Law, finest: float, reach: float, floor: float) -> Floats:
@@ -95,11 +115,12 @@ def _doubling_edges(law: Law, finest: float, reach: float, floor: float) -> Floa
     return edges
 
 
-def _resolved(law: Law, light: Atoms, edges: Floats, finest: float, floor: float) -> Piecewise:
-    """The survival function as if each light atom were at its panel's end, on panels halved until it fits."""
+def _resolved(law: Law, light: Atoms, edges: Floats, finest: float, floor: float) -> tuple[Piecewise, float]:
+    """G as if each light atom were at its panel's end, on panels halved until it fits; and the misfit."""
     beyond = np.append(np.cumsum(light.masses[::-1])[::-1], 0.0)
     left, right = edges[:-1], edges[1:]
     done: list[tuple[Floats, Floats, Floats]] = []
+    unresolved = 0.0
     for attempt in range(_MOST_ROUNDS + 1):
         points = np.column_stack([left, nodes_between(left, right), np.nextafter(right, 0)])
         points = np.minimum(points, points[:, -1:])
@@ -110,9 +131,10 @@ def _resolved(law: Law, light: Atoms, edges: Floats, finest: float, floor: float
         series = values[:, 1:-1] @ TO_COEFFICIENTS
         misses = np.abs([series[:, -1], series @ AT_LEFT - values[:, 0], series.sum(axis=1) - values[:, -1]])
         # A narrow panel may be rougher: it counts for little, and rounding has moved its nodes.
-        allowed = 3e-12 + 1e-15 * np.maximum(right, finest) / (right - left)
+        allowed = _FIT_TOLERANCE + _NODE_ROUNDING * np.maximum(right, finest) / (right - left)
         fits = misses.max(axis=0) <= allowed * np.maximum(values[:, POINTS // 2], floor)
         if attempt == _MOST_ROUNDS or np.count_nonzero(~fits) > _MOST_PENDING:
+            unresolved = float(misses.max(axis=0)[~fits] @ (right - left)[~fits])
             fits[:] = True
         kept = fits & (values[:, 0] > floor)
         done.append((left[kept], right[kept], values[kept, 1:-1]))
@@ -121,7 +143,8 @@ def _resolved(law: Law, light: Atoms, edges: Floats, finest: float, floor: float
         left, right = _halved(left[~fits], right[~fits])
     left, right, values = (np.concatenate(part) for part in zip(*done, strict=True))
     order = np.argsort(left)
-    return Piecewise(np.append(left[order], right.max()), values[order])
+    survival = Piecewise(np.append(left[order], right.max()), values[order])
+    return survival, unresolved and unresolved / survival.moment()
 
 
 def _halved(left: Floats, right: Floats) -> tuple[Floats, Floats]:
@@ -133,7 +156,8 @@ def _halved(left: Floats, right: Floats) -> tuple[Floats, Floats]:
     return np.concatenate([graded[:-1], left, middle]), np.concatenate([graded[1:], middle, right])
 
 
-def _with_light_atoms(survival: Piecewise, light: Atoms) -> Profile:
+def _with_light_atoms(survival: Piecewise, light: Atoms) -> tuple[Piecewise, Piecewise]:
+    """G with each light atom moved back from its panel's end as a Legendre series, and the residual."""
     size = survival.widths.size
     panels = np.minimum(np.searchsorted(survival.edges, light.values, side="left") - 1, size - 1)
     local = np.minimum((light.values - survival.edges[panels]) / survival.widths[panels], 1.0)
@@ -142,8 +166,9 @@ def _with_light_atoms(survival: Piecewise, light: Atoms) -> Profile:
     )
     # The series of a unit step at t has the terms 1 - t, then (P[k - 1](t) - P[k + 1](t)) / 2.
     steps = (np.vstack([sums[:1], sums[:-2]]) - sums[1:]).T / 2
-    blur = np.sqrt(np.bincount(panels, light.masses**2, size) / (2 * math.pi * POINTS))
-    return Profile(
+    # The terms that are cut off have a mean square near 1 / (2 pi POINTS), and add as independent errors.
+    residual = np.sqrt(np.bincount(panels, light.masses**2, size) / (2 * math.pi * POINTS))
+    return (
         survival.having(survival.values - steps @ TO_VALUES),
-        survival.having(np.repeat(blur[:, None], POINTS, axis=1)),
+        survival.having(np.repeat(residual[:, None], POINTS, axis=1)),
     )

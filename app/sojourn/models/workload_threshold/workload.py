@@ -1,0 +1,211 @@
+"""The stationary law of the workload, which is also the law that an arrival finds (PASTA).
+
+Let f be its density, and f1 = P(idle) u that of the slow phase. The workload falls at the speed 1 while slow
+and M while fast, so level crossing gives
+
+    f = (1 - 1 / M) f1 + (lam / M) (P(idle) G + G * f).
+
+That is the equation of an M/G/1 queue that is always fast, with one more source. So the workload is the sum
+of two independent parts: the workload V of that queue, and an extra that is 0 or has a density proportional
+to u. This replaces the paper's F_2, which needs the law of the overshoot.
+
+With k = (lam / M) G and e(x) its integral beyond x, the tails of V and of V + B solve the renewal equations
+
+    y = e + k * y    (Pollaczek and Khinchine),        y = e + (1 - rho / M) G + k * y.
+
+All their terms are positive and k has a mass below 1, so they are stable, and nothing rings at a kink. See
+"Workload" in docs/methods/workload_threshold.md.
+"""
+
+import math
+from functools import cached_property
+
+from sojourn.models.workload_threshold import work
+from sojourn.models.workload_threshold.scale_function import ladder_heights, relative_scale_function
+from sojourn.models.workload_threshold.search import FARTHEST, SearchedTime
+from sojourn.models.workload_threshold.slow_phase import SlowPhase, required_edges
+from sojourn.models.workload_threshold.spec import WorkloadThreshold
+from sojourn.numerics.arrays import EPSILON
+from sojourn.numerics.piecewise import POINTS, Piecewise, convolution_at
+from sojourn.numerics.volterra import MOST_CELLS, Bounded, Equation, ScaledSolution
+
+# Every tail costs a sum over the panels, so fewer atoms keep an edge than for the time averages.
+_MOST_ATOMS = 256
+# The law is cut where its tail falls to this over 1 + scv, which no tail of 1e-15 can feel at any load.
+_CUT_TAIL = 1e-40
+# The first scale of V's tail ends after this many mean jobs, and holds most quantiles.
+_FIRST_SCALE = 8
+# A grid is refined until it changes by a tolerance times (the value + a floor times the value at 0). The
+# tolerances are a few hundredths of the promised 1e-8 and 1e-5, which leaves room for the quantiles.
+_SMOOTH_TOLERANCE, _SMOOTH_FLOOR = 3e-11, 1e-5
+_KINKED_TOLERANCE, _KINKED_FLOOR = 1e-7, 0.03
+# A sum over a panel's nodes. The slack 1 - rho / M magnifies it.
+_KERNEL_ROUNDING = POINTS * EPSILON
+# Atoms this many mean jobs out are too rare for their kinks to show.
+_KINKS_FADE = 4096
+
+
+class StationaryWorkload:
+    """The workload that an arrival finds, and that which it leaves."""
+
+    def __init__(self, system: WorkloadThreshold, phase: SlowPhase, errors: SlowPhase) -> None:
+        self.system, self.phase, self.errors = system, phase, errors
+        self.law, self.rate, self.threshold = system.service, system.arrival_rate, system.threshold
+        speed, load = system.fast_speed, self.rate * self.law.moment(1)
+        self.fast_load, self.fast_slack = load / speed, (speed - load) / speed
+        self.saving = (speed - 1) / speed
+        """The share of its time that work saves by being done fast."""
+        self.no_extra = 1 / (1 + self.saving * phase.time)
+        """The chance that the extra is 0."""
+        self.idle = self.no_extra * self.fast_slack
+        self.tolerance = _SMOOTH_TOLERANCE if self.law.smooth else _KINKED_TOLERANCE
+        self.floor = _SMOOTH_FLOOR if self.law.smooth else _KINKED_FLOOR
+        self._phase_error = _KERNEL_ROUNDING / self.fast_slack + self.no_extra * self.saving * errors.time
+
+    @cached_property
+    def _approximation(self) -> work.Survival:
+        floor = max(_CUT_TAIL * self.law.moment(1) ** 2 / self.law.moment(2), work.UNDERFLOW)
+        return work.approximate_survival(
+            self.law, required_edges(self.system), 10 * FARTHEST, floor, _MOST_ATOMS
+        )
+
+    @property
+    def survival(self) -> Piecewise:
+        return self._approximation.function
+
+    @cached_property
+    def shared_error(self) -> float:
+        """The relative error of every probability, from rounding and from approximating G."""
+        _, residual, misfit = self._approximation
+        error = self._phase_error + misfit / self.fast_slack
+        if residual is None:
+            return error
+        # Light atoms act in pairs, or alone over the distance between two nodes.
+        heights, spans = residual.values[:, 0], residual.widths / (POINTS * self.law.moment(1))
+        return error + float((heights * (heights + spans)).max())
+
+    def _scaled(self, equation: Equation, anchor: float, size: float) -> ScaledSolution:
+        def unit(end: float) -> float | None:
+            return work.common_unit(self.law, end, MOST_CELLS)
+
+        return ScaledSolution(equation, anchor, unit, self.tolerance, self.floor * size)
+
+    @cached_property
+    def _slow_renewal(self) -> tuple[ScaledSolution, float]:
+        """v and phi of `scale_function`."""
+        survival = self.survival.between(0.0, min(2 * self.threshold, self.survival.end))
+        growth, density, _ = ladder_heights(survival.having(self.rate * survival.values))
+        size = min(self.rate, 1 / self.law.moment(1))
+        return self._scaled(Equation(density, density, density), self.threshold, size), growth
+
+    @cached_property
+    def slow_density(self) -> Bounded | None:
+        """u, up to the threshold. There is none if no customer's work fits under it."""
+        if not self.phase.time:
+            return None
+        solution, growth = self._slow_renewal
+        renewal, error = solution.covering(0.0, self.threshold)
+        shape, _ = relative_scale_function(renewal, growth)
+        return Bounded(
+            shape.having(renewal.on(shape.edges).values - self.phase.boundary * shape.values),
+            shape.having(error.on(shape.edges).values + self.errors.boundary * shape.values),
+        )
+
+    def slow_density_correction(self, x: float) -> float:
+        """What `slow_density` lacks at x, where it has smoothed over kinks and light atoms."""
+        if self.law.smooth:
+            return 0.0
+        solution, _ = self._slow_renewal
+        plain = solution.covering(0.0, self.threshold).value.at(min(x, math.nextafter(self.threshold, 0)))
+        return solution.at(x, iterated=True)[0] - plain + self.rate * self._light_atoms(x)
+
+    @cached_property
+    def _slow_beyond(self) -> tuple[Piecewise, ...]:
+        return tuple(part.remaining_integral() for part in self.slow_density or ())
+
+    def _fast_equation(self, own_work: bool) -> ScaledSolution:
+        """For the tail of V, or of V + B."""
+        rate = self.rate / self.system.fast_speed
+        kernel = self.survival.having(rate * self.survival.values)
+        excess = kernel.remaining_integral(0.0, rate * work.survival_at(self.law, kernel.end, 1))
+        rough = kernel.having(self.fast_slack * (self.survival if own_work else excess).values)
+        forcing = kernel.having(excess.values + rough.values) if own_work else excess
+        size = work.survival_at(self.law, 0.0) if own_work else self.fast_load
+        return self._scaled(Equation(kernel, forcing, rough), _FIRST_SCALE * self.law.moment(1), size)
+
+    @cached_property
+    def _found(self) -> ScaledSolution:
+        return self._fast_equation(own_work=False)
+
+    @cached_property
+    def _left(self) -> ScaledSolution:
+        return self._fast_equation(own_work=True)
+
+    def _light_atoms(self, x: float) -> float:
+        """What light atoms add to P(work > x), beyond the polynomial that stands for them."""
+        return work.survival_at(self.law, x) - self.survival.at(x) if self._approximation.residual else 0.0
+
+    def tail(self, x: float, own_work: bool = False, with_error: bool = False) -> tuple[float, float]:
+        """P(workload > x), just before an arrival or with its own work added; and its error, if wanted."""
+        x = min(x, FARTHEST)
+        solution = self._left if own_work else self._found
+        total, error = solution.at(x, iterated=not self.law.smooth and x < _KINKS_FADE * self.law.moment(1))
+        if own_work:
+            total += self.fast_slack * self._light_atoms(x)
+        if slow := self.slow_density:
+            fast = solution.covering(max(0.0, x - self.threshold), x)
+            total += self.saving * (convolution_at(slow.value, fast.value, x) + self._slow_beyond[0].at(x))
+            if with_error:
+                pairs = (slow.value, fast.error), (slow.error, fast.value)
+                both = sum(abs(convolution_at(*pair, x)) for pair in pairs)
+                error += self.saving * (both + abs(self._slow_beyond[1].at(x)))
+        return self.no_extra * total, self.no_extra * (abs(error) + self.shared_error * abs(total))
+
+    @cached_property
+    def mean(self) -> float:
+        return self._fast_moment(2) + self.no_extra * self.saving * self.phase.work
+
+    @cached_property
+    def variance(self) -> float:
+        extra, square = (self.no_extra * self.saving * part for part in self.phase[1:3])
+        fast = self._fast_moment(2)
+        return fast * fast + self._fast_moment(3) + max(square - extra * extra, 0.0)
+
+    @cached_property
+    def moment_error(self) -> float:
+        """The relative error of the mean and the variance."""
+        weight = self.no_extra * self.saving
+        mean = weight * self.errors.work / self.mean
+        square = weight * self.errors.square / self.variance if self.variance else 0.0
+        # The variance is quadratic in the mean and in the normalisation.
+        return 4 * (self._phase_error + mean) + square
+
+    def _fast_moment(self, order: int) -> float:
+        """The terms of Takacs's formulas: E[V] at order 2, and Var V - E[V]^2 at order 3."""
+        moment = self.law.moment(order)
+        if math.isinf(moment):
+            return math.inf
+        return self.rate / self.system.fast_speed * moment / (order * self.fast_slack)
+
+
+class WorkloadDistribution(SearchedTime):
+    def __init__(self, workload: StationaryWorkload, busy: float) -> None:
+        self.workload = workload
+        self.smooth = workload.law.smooth
+        self.moment_error = workload.moment_error
+        typical = workload.mean / busy if workload.variance < math.inf else workload.law.moment(1)
+        super().__init__(busy, typical, (1e-9, 1e-7) if self.smooth else (1e-6, 1e-5))
+
+    @property
+    def mean(self) -> float:
+        return self.workload.mean
+
+    @property
+    def variance(self) -> float:
+        return self.workload.variance
+
+    def tail(self, x: float) -> float:
+        return self.workload.tail(x)[0]
+
+    def tail_error(self, x: float) -> float:
+        return self.workload.tail(x, with_error=True)[1]
