@@ -26,13 +26,16 @@ their tails. That keeps their digits when s is small and y is near 1.
 import math
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from sojourn.models.hysteretic_rate.stationary import Stationary
 from sojourn.numerics.arrays import Complexes
+from sojourn.numerics.transforms.circle import Circle
 
-_ALIASING = 1e-14
-_POINTS_PER_STATE = 4
+# Rounding is then magnified at most 3,000 times, and only at b near K, where the correction is least.
+_ALIASING, _POINTS_PER_STATE = 1e-14, 4
+# These keep a small circle from shrinking to a point.
+_SPARE_POINTS = 12
 
 
 class BeyondThreshold:
@@ -42,22 +45,20 @@ class BeyondThreshold:
         self._load = system.arrival_rate / system.fast_service_rate
         # The tails of E, times lam / nu.
         self._landing = stationary.inflow.without_first()
-        count = fft.next_fast_len(_POINTS_PER_STATE * system.lower_threshold + 12)
-        self.work = count * (12 + math.isqrt(stationary.sizes.head.size))
+        lower = system.lower_threshold
+        # Staggering keeps y off the real line, where it could meet z.
+        points = _POINTS_PER_STATE * lower + _SPARE_POINTS
+        self._circle = circle = Circle(lower, points, _ALIASING, real=False, staggered=True)
+        self.work = circle.count * (12 + math.isqrt(stationary.sizes.head.size))
         """For one s, in cells of the recursion's FFTs that take as long."""
-        # The half step keeps y off the real line, where it could meet z.
-        first_log = (math.log(_ALIASING) + 1j * math.pi) / count
-        logs = first_log + 2j * math.pi * np.arange(count) / count
-        self._y = np.exp(logs)
-        self._batch_gap = -special.expm1(logs) * stationary.size_tails.at(logs)
+        self._batch_gap = circle.gaps * stationary.size_tails.at(circle.logs)
         """1 - X(y)."""
-        self._landing_gap = -special.expm1(logs) * self._landing.at(logs)
+        self._landing_gap = circle.gaps * self._landing.at(circle.logs)
         """E(1) - E(y), times lam / nu."""
-        self._undamping = np.exp(-first_log * np.arange(system.lower_threshold)) / count
 
     def corrections(self, s: Complexes, last_row: Complexes) -> Complexes:
         """Of the wait and of the sojourn, from D(N + 1, b, fast) for b < K. Each s has a row."""
-        stationary = self._stationary
+        stationary, y = self._stationary, self._circle.points
         odds = s[:, None] / stationary.system.fast_service_rate + self._load * self._batch_gap
         log_z, z = -special.log1p(odds), 1 / (1 + odds)
         z_gap = odds * z
@@ -65,6 +66,6 @@ class BeyondThreshold:
         above = (stationary.inflow.head[0] + z * landing) / (1 - self._load * z * tails)
         found_above = above * (self._batch_gap - z_gap * tails)
         jumped_over = (self._landing_gap - z_gap * landing) / self._load
-        starts = (found_above + jumped_over) / ((z - self._y) * stationary.mean_size)
-        weighted = starts * fft.fft(last_row * self._undamping, self._y.size)
-        return np.stack([weighted @ self._y, (weighted * z).sum(axis=1)], axis=1)
+        starts = (found_above + jumped_over) / ((z - y) * stationary.mean_size)
+        weighted = starts * self._circle.weights(last_row)
+        return np.stack([weighted @ y, (weighted * z).sum(axis=1)], axis=1)

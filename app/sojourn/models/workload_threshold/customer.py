@@ -23,9 +23,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from sojourn.distributions.tail import RefinableTime
 from sojourn.models.workload_threshold.extrapolation import Lattices
 from sojourn.models.workload_threshold.lattice import Lattice
-from sojourn.models.workload_threshold.search import SearchedTime
 from sojourn.models.workload_threshold.workload import StationaryWorkload
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.piecewise import Piecewise
@@ -38,7 +38,7 @@ _TABLE_ROUNDING = 2e-7
 _FFT_ROUNDING = 1e-15
 
 
-class CustomerTime(SearchedTime):
+class CustomerTime(RefinableTime):
     smooth = False
     own_work: bool
 
@@ -83,7 +83,16 @@ class CustomerTime(SearchedTime):
 
         return of_level
 
-    def tail(self, x: float) -> float:
+    def tails(self, times: Floats) -> Floats:
+        return np.array([self._tail(time) for time in times.tolist()])
+
+    def tail_errors(self, times: Floats) -> Floats:
+        return np.array([self._tail_error(time) for time in times.tolist()])
+
+    def refine(self, times: Floats, aims: Floats) -> bool:
+        return any(map(self._refine, times.tolist(), aims.tolist()))
+
+    def _tail(self, x: float) -> float:
         tail = self.workload.tail(self._due(x), self.own_work)[0]
         if self.lattices and x < self.threshold:
             tail += float(self.lattices.extrapolated(self._slow_term(x), self.level))
@@ -94,7 +103,7 @@ class CustomerTime(SearchedTime):
             return 0.0
         return float(self.lattices.error(self._slow_term(time), self.level))
 
-    def tail_error(self, x: float) -> float:
+    def _tail_error(self, x: float) -> float:
         error = self.workload.tail(self._due(x), self.own_work, with_error=True)[1] + self._lattice_error(x)
         if self.lattices and x < self.threshold:
             error += (_TABLE_ROUNDING + self.workload.shared_error) * abs(
@@ -105,7 +114,7 @@ class CustomerTime(SearchedTime):
             )
         return error
 
-    def sharpen(self, x: float, aim: float) -> bool:
+    def _refine(self, x: float, aim: float) -> bool:
         if not self.lattices or self.level + 1 == len(self.lattices.steps):
             return False
         rounding = _TABLE_ROUNDING * abs(float(self._slow_term(x)(self.level))) + _FFT_ROUNDING
@@ -289,7 +298,7 @@ class Sojourn(CustomerTime):
         local = 2 * min(float(error.values.max()), error.moment() / length) if length else 0.0
         return self.workload.idle * (abs(error.moment()) + abs(local) / self.workload.rate)
 
-    def jumps(self) -> Floats:
+    def breaks(self) -> Floats:
         return self._jumps
 
     @cached_property

@@ -23,6 +23,7 @@ from scipy import fft
 
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.piecewise import Piecewise, gauss_rule
+from sojourn.numerics.transforms.circle import Circle
 
 Table = NDArray[np.float32]
 
@@ -32,6 +33,8 @@ _GONE = 1e-13
 _SPARE = 3
 # An amount of fewer steps is integrated by quadrature, since sums cannot be interpolated so near 0.
 _FEW_STEPS = 8
+# Aliasing as small as `_GONE`. Rounding is magnified 2,000 times, and stays far below single precision.
+_ALIASING, _POINTS_PER_TERM = math.exp(-30), 4
 _SHARES, _SHARE_WEIGHTS = gauss_rule(64)
 
 
@@ -51,14 +54,9 @@ def _arriving_work(tails: Floats, arrivals: float) -> Floats:
 
     Its generating function is exp(arrivals (z - 1) tails(z)).
     """
-    size = fft.next_fast_len(4 * tails.size, real=True)
-    decay = 30 / size
-    damping = np.exp(-decay * np.arange(tails.size))
-    z_less_1 = np.expm1(-decay - 2j * math.pi * np.arange(size // 2 + 1) / size)
-    pmf = (
-        fft.irfft(np.expm1(arrivals * z_less_1 * fft.rfft(tails * damping, size)), size)[: tails.size]
-        / damping
-    )
+    circle = Circle(tails.size, _POINTS_PER_TERM * tails.size, _ALIASING)
+    # Leaving out the 1 keeps the digits of a step that seldom sees an arrival.
+    pmf = circle.coefficients(np.expm1(-arrivals * circle.gaps * circle.values(tails)))
     pmf[0] += 1
     return np.asarray(pmf)
 

@@ -20,12 +20,15 @@ All their terms are positive and k has a mass below 1, so they are stable, and n
 import math
 from functools import cached_property
 
+import numpy as np
+
+from sojourn.distributions.quantile import FARTHEST
+from sojourn.distributions.tail import RefinableTime
 from sojourn.models.workload_threshold import work
 from sojourn.models.workload_threshold.scale_function import ladder_heights, relative_scale_function
-from sojourn.models.workload_threshold.search import FARTHEST, SearchedTime
 from sojourn.models.workload_threshold.slow_phase import SlowPhase, required_edges
 from sojourn.models.workload_threshold.spec import WorkloadThreshold
-from sojourn.numerics.arrays import EPSILON
+from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.piecewise import POINTS, Piecewise, convolution_at
 from sojourn.numerics.volterra import MOST_CELLS, Bounded, Equation, ScaledSolution
 
@@ -39,6 +42,8 @@ _FIRST_SCALE = 8
 # tolerances are a few hundredths of the promised 1e-8 and 1e-5, which leaves room for the quantiles.
 _SMOOTH_TOLERANCE, _SMOOTH_FLOOR = 3e-11, 1e-5
 _KINKED_TOLERANCE, _KINKED_FLOOR = 1e-7, 0.03
+# For tails and for quantiles: a tenth of what is promised.
+_SMOOTH_AIMS, _KINKED_AIMS = (1e-9, 1e-7), (1e-6, 1e-5)
 # A sum over a panel's nodes. The slack 1 - rho / M magnifies it.
 _KERNEL_ROUNDING = POINTS * EPSILON
 # Atoms this many mean jobs out are too rare for their kinks to show.
@@ -188,13 +193,13 @@ class StationaryWorkload:
         return self.rate / self.system.fast_speed * moment / (order * self.fast_slack)
 
 
-class WorkloadDistribution(SearchedTime):
+class WorkloadDistribution(RefinableTime):
     def __init__(self, workload: StationaryWorkload, busy: float) -> None:
         self.workload = workload
         self.smooth = workload.law.smooth
         self.moment_error = workload.moment_error
         typical = workload.mean / busy if workload.variance < math.inf else workload.law.moment(1)
-        super().__init__(busy, typical, (1e-9, 1e-7) if self.smooth else (1e-6, 1e-5))
+        super().__init__(busy, typical, _SMOOTH_AIMS if self.smooth else _KINKED_AIMS)
 
     @property
     def mean(self) -> float:
@@ -204,8 +209,8 @@ class WorkloadDistribution(SearchedTime):
     def variance(self) -> float:
         return self.workload.variance
 
-    def tail(self, x: float) -> float:
-        return self.workload.tail(x)[0]
+    def tails(self, times: Floats) -> Floats:
+        return np.array([self.workload.tail(x)[0] for x in times.tolist()])
 
-    def tail_error(self, x: float) -> float:
-        return self.workload.tail(x, with_error=True)[1]
+    def tail_errors(self, times: Floats) -> Floats:
+        return np.array([self.workload.tail(x, with_error=True)[1] for x in times.tolist()])
