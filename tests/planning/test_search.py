@@ -8,8 +8,8 @@ import pytest
 import sojourn
 from sojourn.errors import InfeasibleError
 from sojourn.models.multi_server.spec import MultiServer
-from sojourn.models.reply import Reader
 from sojourn.planning import search
+from sojourn.results.reader import Reader
 from tests.planning.support import ERLANG, MM1, brute_force, exponential, refusal, span
 
 HYSTERESIS = {"model": "hysteretic_rate", "arrival_rate": 1, "service_rate": 0.9, "fast_service_rate": 2}

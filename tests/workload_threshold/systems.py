@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.models.registry import solution_of
+from sojourn.models.methods import solution_of
 from sojourn.models.workload_threshold.spec import WorkloadThreshold
 from tests.workload_threshold.oracles import DiscreteOracle, PhaseTypeOracle
 

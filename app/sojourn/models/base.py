@@ -1,15 +1,20 @@
-"""What a model is made of: a system to parse, a solution to query and a simulator."""
+"""What a model is made of: a system to parse, methods that solve it, a simulator, and a guess at the cost."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
-from sojourn.distributions.base import Distribution
 from sojourn.errors import UnstableError, at
 from sojourn.laws import Law
 from sojourn.numerics.arrays import Floats
+from sojourn.results.measures import MEASURES, Measure, Variable, pick
+from sojourn.results.reply import VARIABLES
+from sojourn.results.solution import Solution
+from sojourn.results.source import TOP, Scope
 from sojourn.spec.fields import Spec
+
+__all__ = ["Solution"]
 
 COMMON_MEASURES = (
     "utilization",
@@ -21,10 +26,21 @@ COMMON_MEASURES = (
     "mean_sojourn",
     "prob_wait",
 )
-TIME_DISTRIBUTIONS = ("wait", "sojourn", "workload")
-MAIN_DISTRIBUTIONS = ("in_system", *TIME_DISTRIBUTIONS)
+
+SATURATED = 1 - 1e-15
+"""A load that is exactly 1 on paper may come out this low after a few roundings."""
 
 Trend = Literal[-1, 0, 1]
+
+
+def measures_named(*wanted: str | Measure) -> Mapping[str, Measure]:
+    """For `System.all_measures`: the names of declared measures, and any of the model's own."""
+    return pick(MEASURES, *wanted)
+
+
+def variables_named(*wanted: str | Variable) -> Mapping[str, Variable]:
+    """For `System.distributions`: the names of declared distributions, and any of the model's own."""
+    return pick(VARIABLES, *wanted)
 
 
 class System(Spec):
@@ -32,19 +48,39 @@ class System(Spec):
 
     model: str
 
-    all_measures: ClassVar[tuple[str, ...]]
-    distributions: ClassVar[tuple[str, ...]]
+    all_measures: ClassVar[Mapping[str, Measure]]
+    """Every measure that some system of this model has, in any scope."""
+    distributions: ClassVar[Mapping[str, Variable]]
+    """Likewise every distribution."""
+    groups: ClassVar[tuple[str, ...]] = ()
+    """The fields, such as `classes`, whose named members each get a part of the reply."""
     limits: ClassVar[Mapping[str, float]]
     """Every size limit, by name, for `/v1/models`."""
     example: ClassVar[Mapping[str, Any]]
+    reports_service_level: ClassVar[bool] = False
 
-    def measures(self) -> tuple[str, ...]:
+    def scopes(self) -> tuple[Scope, ...]:
+        """The whole system, and then each of its parts."""
+        return TOP, *(f"{group}.{name}" for group in self.groups for name in getattr(self, group) or ())
+
+    def measures(self, scope: Scope = TOP) -> tuple[str, ...]:
         """The measures that apply with this system's options."""
-        return self.all_measures
+        return tuple(self.all_measures)
+
+    def variables(self, scope: Scope = TOP) -> tuple[str, ...]:
+        """The distributions that apply with this system's options."""
+        return tuple(self.distributions)
+
+    def offered_variables(self) -> tuple[str, ...]:
+        """The distributions that the system or any of its parts has."""
+        return tuple({name: None for scope in self.scopes() for name in self.variables(scope)})
+
+    def has_service_level(self, scope: Scope = TOP) -> bool:
+        return self.reports_service_level
 
     def laws(self) -> dict[str, Law]:
-        """The time laws in use, by their dotted path."""
-        return {name: value for name, value in vars(self).items() if isinstance(value, Law)}
+        """The time laws in use, at any depth, by their dotted path."""
+        return dict(_laws_in(vars(self).items(), ""))
 
     @abstractmethod
     def offered_rate(self) -> float:
@@ -55,17 +91,22 @@ class System(Spec):
         """The system is stable below this rate, which is infinite if it always is."""
 
     def require_stable(self, time_unit: str | None = None) -> None:
+        """Raises `UnstableError` if the system has no long run. An operation that needs one asks."""
+        if self.offered_rate() >= self.max_arrival_rate() * SATURATED:
+            raise self.overloaded(time_unit, "serve faster")
+
+    def overloaded(
+        self, time_unit: str | None, other_cure: str, field: str = "arrival_rate", **members: Any
+    ) -> UnstableError:
         rate, most = self.offered_rate(), self.max_arrival_rate()
-        # Rounding must not let a load of exactly 1 through.
-        if rate >= most * (1 - 1e-15):
-            per = f"/{time_unit}" if time_unit else ""
-            cure = f"lower the arrival rate from {rate:.10g}{per} to below {most:.10g}{per}, or serve faster"
-            field = "interarrival" if getattr(self, "interarrival", None) else "arrival_rate"
-            raise UnstableError(
-                f"The queue grows without bound: {cure}.",
-                max_arrival_rate=most,
-                errors=at(f"/system/{field}", cure),
-            )
+        per = f"/{time_unit}" if time_unit else ""
+        cure = f"lower the arrival rate from {rate:.10g}{per} to below {most:.10g}{per}, or {other_cure}"
+        return UnstableError(
+            f"The queue grows without bound: {cure}.",
+            max_arrival_rate=most,
+            **members,
+            errors=at(f"/system/{field}", cure),
+        )
 
     def has_closed_form(self) -> bool:
         """Whether all measures cost microseconds, so that they need no worker process."""
@@ -75,8 +116,9 @@ class System(Spec):
         """How `quantity` is proven to move as `field` grows: 1 never down, -1 never up, 0 not at all.
 
         `quantity` is a measure; a distribution, for all its tails and quantiles; `service_level`; or
-        `stability`, which moves up when a stable system stays stable. The answer may rest on which options
-        are in use and on the types of law, but on no other number. None is always safe.
+        `stability`, which moves up when a stable system stays stable. That of a part has the part's path
+        before it. The answer may rest on which options are in use and on the types of law, but on no other
+        number. None is always safe.
         """
         return None
 
@@ -85,47 +127,66 @@ class System(Spec):
         return None
 
 
-class Solution(ABC):
-    """A stable system's answers, each computed when first asked for.
+def _laws_in(members: Any, prefix: str) -> Iterator[tuple[str, Law]]:
+    for name, value in members:
+        if value is None or type(value) in (float, int, str):
+            continue
+        if isinstance(value, Law):
+            yield f"{prefix}{name}", value
+        elif isinstance(value, Spec | dict):
+            yield from _laws_in(dict(value).items(), f"{prefix}{name}.")
+        elif isinstance(value, tuple):
+            yield from _laws_in(enumerate(value), f"{prefix}{name}.")
 
-    What lies past a limit raises `LimitExceededError` at once; what no method covers, `UnsupportedError`.
-    """
 
-    def __init__(self, method: str) -> None:
-        self.method = method
-        self.exact = True
-        self.warnings: list[dict[str, str]] = []
-
-    def warn(self, code: str, detail: str) -> None:
-        warning = {"code": code, "detail": detail}
-        if warning not in self.warnings:
-            self.warnings.append(warning)
-
-    @abstractmethod
-    def measure(self, name: str) -> float:
-        """One of `System.measures()`. It may be infinite."""
-
-    @abstractmethod
-    def measure_error(self, name: str) -> float:
-        """A computed estimate of that measure's relative error."""
-
-    def measure_target(self, name: str) -> float:
-        """The relative error above which the reply warns."""
-        return 1e-8
-
-    @abstractmethod
-    def distribution(self, name: str) -> Distribution:
-        """One of `System.distributions`."""
-
-    def service_level(self, times: Floats) -> Floats | None:
-        """The share of all arrivals whose service starts by each time, in models that report it."""
-        return None
+Kind = TypeVar("Kind", bound=System)
 
 
 @dataclass(frozen=True)
-class Model:
-    """A model's registration."""
+class Method(Generic[Kind]):
+    """One way to solve some of a model's systems."""
 
-    system: type[System]
-    solver: Callable[[Any], Solution]
-    simulator: Callable[..., Any]
+    solve: Callable[[Kind], Solution]
+    applies: Callable[[Kind], bool] = lambda system: True
+    """Whether the system has the laws and options that the method assumes."""
+    past_limit: Callable[[Kind], str | None] = lambda system: None
+    """For a system to which it applies but that is too large: a sentence that states the limit."""
+
+
+class Sketch(NamedTuple):
+    """What a guess at the cost may look at. It is read from a system as sent, which may be invalid."""
+
+    system: Mapping[str, Any]
+    law_types: frozenset[str]
+
+    @property
+    def has_closed_laws(self) -> bool:
+        """Whether every law's transform is a short formula."""
+        return self.law_types <= {"deterministic", "exponential", "erlang", "gamma", "hyperexponential"}
+
+
+class Seconds(NamedTuple):
+    """Rough guesses, for one core. They size tasks and choose between ways to search, and nothing else."""
+
+    measures: float
+    distribution: float
+    """More for each time distribution."""
+
+
+@dataclass(frozen=True)
+class Model(Generic[Kind]):
+    """What `models/NAME/model.py` gives as `MODEL`. The registry finds it there."""
+
+    system: type[Kind]
+    label: str
+    """A few plain words, for menus."""
+    rank: int
+    """Its place in the catalogue."""
+    methods: Sequence[Method[Kind]]
+    """The exact methods, best first."""
+    cost: Callable[..., Seconds]
+    """Takes a `Sketch`, and then the value of each field in `sizes`, or 0 where it is absent."""
+    sizes: tuple[str, ...] = ()
+    simulator: Any = None
+    approximations: Sequence[Method[Kind]] = ()
+    """Analytic estimates, whose solutions give `bounds`."""

@@ -1,39 +1,39 @@
-"""Every model, by name. A new model is one folder, and its entry in `MODELS` and `AnySystem`."""
+"""Every model, by name. A model is a folder in this package, whose `model.py` defines `MODEL`."""
 
-from typing import Annotated
+import functools
+import operator
+import pkgutil
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from pydantic import Field
 
-from sojourn.models.base import Model, Solution, System
-from sojourn.models.hysteretic_rate import simulator as hysteretic_simulator
-from sojourn.models.hysteretic_rate import solver as hysteretic_solver
-from sojourn.models.hysteretic_rate.spec import HystereticRate
-from sojourn.models.mg1 import simulator as mg1_simulator
-from sojourn.models.mg1 import solver as mg1_solver
-from sojourn.models.mg1.spec import MG1
-from sojourn.models.multi_server import simulator as multi_server_simulator
-from sojourn.models.multi_server import solver as multi_server_solver
-from sojourn.models.multi_server.spec import MultiServer
-from sojourn.models.workload_threshold import simulator as workload_simulator
-from sojourn.models.workload_threshold import solver as workload_solver
-from sojourn.models.workload_threshold.spec import WorkloadThreshold
+import sojourn.models
+from sojourn.models.base import Model, System
+from sojourn.results.measures import SERVICE_LEVEL, Measure, Variable
 
-MODELS = {
-    "mg1": Model(MG1, mg1_solver.solve, mg1_simulator.simulate),
-    "hysteretic_rate": Model(HystereticRate, hysteretic_solver.solve, hysteretic_simulator.simulate),
-    "workload_threshold": Model(WorkloadThreshold, workload_solver.solve, workload_simulator.simulate),
-    "multi_server": Model(MultiServer, multi_server_solver.solve, multi_server_simulator.simulate),
+
+def _discovered() -> dict[str, Model[Any]]:
+    folders = (found for found in pkgutil.iter_modules(sojourn.models.__path__) if found.ispkg)
+    modules = (f"{sojourn.models.__name__}.{folder.name}.model" for folder in folders)
+    models = [import_module(module).MODEL for module in modules if find_spec(module)]
+    models.sort(key=lambda model: model.rank)
+    return {get_args(model.system.model_fields["model"].annotation)[0]: model for model in models}
+
+
+MODELS = _discovered()
+_SYSTEMS: list[type[System]] = [model.system for model in MODELS.values()]
+
+ALL_MEASURES: dict[str, Measure] = {
+    **{name: measure for system in _SYSTEMS for name, measure in system.all_measures.items()},
+    SERVICE_LEVEL.name: SERVICE_LEVEL,
+}
+ALL_VARIABLES: dict[str, Variable] = {
+    name: variable for system in _SYSTEMS for name, variable in system.distributions.items()
 }
 
-AnySystem = Annotated[MG1 | HystereticRate | WorkloadThreshold | MultiServer, Field(discriminator="model")]
-
-
-def solution_of(system: System, time_unit: str | None = None) -> Solution:
-    """The system's lazy solution, with its laws' assumptions noted. Raises `UnstableError`."""
-    system.require_stable(time_unit)
-    solution = MODELS[system.model].solver(system)
-    for path, law in system.laws().items():
-        solution.exact &= law.exact
-        for code, detail in law.assumptions():
-            solution.warn(code, f"{path}: {detail}")
-    return solution
+if TYPE_CHECKING:
+    AnySystem = System
+else:
+    AnySystem = Annotated[functools.reduce(operator.or_, _SYSTEMS), Field(discriminator="model")]

@@ -1,11 +1,12 @@
 """The request to solve one system."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from sojourn.models.base import MAIN_DISTRIBUTIONS
-from sojourn.models.registry import AnySystem
+from sojourn.models.registry import ALL_VARIABLES, AnySystem
+from sojourn.results.measures import SERVICE_LEVEL
+from sojourn.results.writer import Entry
 from sojourn.spec.fields import Real, Spec, Time, Whole, refuse
 from sojourn.spec.parsing import Request
 
@@ -13,9 +14,10 @@ MAX_POINTS = 2_000_000
 MAX_CURVE_POINTS = 2_000
 MAX_LISTED = 1_000
 
-DistributionName = Literal[
-    "in_system", "wait", "sojourn", "workload", "at_departure", "at_busy_start", "served_per_busy_period"
-]
+if TYPE_CHECKING:
+    DistributionName = str
+else:
+    DistributionName = Literal[tuple(ALL_VARIABLES)]
 
 
 def _inside_unit_interval(level: float) -> float:
@@ -53,14 +55,25 @@ class SolveRequest(Request):
     report: Report = Report()
 
     @model_validator(mode="after")
-    def _model_has_distributions(self) -> Self:
+    def _system_has_distributions(self) -> Self:
         for index, name in enumerate(self.report.distributions or ()):
-            if name not in self.system.distributions:
-                offered = ", ".join(self.system.distributions)
-                refuse(f"{self.system.model} has no {name}: use {offered}", "report", "distributions", index)
+            if name not in (offered := self.system.offered_variables()):
+                owner = "this system" if name in self.system.distributions else self.system.model
+                refuse(f"{owner} has no {name}: use {', '.join(offered)}", "report", "distributions", index)
         return self
 
-    def distribution_names(self) -> tuple[str, ...]:
-        if self.report.distributions is None:
-            return tuple(name for name in MAIN_DISTRIBUTIONS if name in self.system.distributions)
-        return tuple(dict.fromkeys(self.report.distributions))
+    def entries(self) -> list[Entry]:
+        """All that the reply is to hold, in order."""
+        system, named = self.system, self.report.distributions
+        entries: list[Entry] = []
+        for scope in system.scopes():
+            entries += [Entry(system.all_measures[name], scope) for name in system.measures(scope)]
+            offered = system.variables(scope)
+            if named is None:
+                wanted = [name for name in offered if system.distributions[name].main]
+            else:
+                wanted = [name for name in dict.fromkeys(named) if name in offered]
+            entries += [Entry(system.distributions[name], scope) for name in wanted]
+            if system.has_service_level(scope):
+                entries.append(Entry(SERVICE_LEVEL, scope))
+        return entries

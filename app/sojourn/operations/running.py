@@ -133,9 +133,9 @@ def to_csv(operation: str, reply: Json) -> str:
 
 def catalog() -> Json:
     """The body of `GET /v1/models`: the models' own part, and the limits of each operation."""
-    from sojourn.operations.models import catalog as of_models
+    from sojourn.models.catalog import catalog as of_models
 
-    body = of_models()
+    body: Json = dict(of_models())
     limits = {name: row.implementation.limits for name, row in OPERATIONS.items()}
     body["limits"] |= {name: dict(found) for name, found in limits.items() if found}
     return body

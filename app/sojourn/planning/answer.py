@@ -18,7 +18,8 @@ RUNNERS_UP = 5
 def report_for(goal: Goal) -> Report:
     """What to report of the best system: by default, just the distributions that the question names."""
     if (given := goal.report) is not None:
-        offered = goal.study.model.distributions
+        sample = goal.study.sample()
+        offered = sample.offered_variables() if sample else goal.study.model.distributions
         for index, name in enumerate(given.distributions or ()):
             if name not in offered:
                 fail(pointer("report", "distributions", index), f"use one of {', '.join(offered)}")
@@ -26,7 +27,7 @@ def report_for(goal: Goal) -> Report:
     named = [quantity for quantity in goal.quantities if quantity.kind != "measure"]
     levels = [quantity.argument for quantity in named if quantity.kind == "quantile"]
     return Report.model_construct(
-        distributions=tuple(quantity.subject for quantity in named if quantity.kind != "service_level"),  # type: ignore[misc]
+        distributions=tuple(quantity.subject for quantity in named if quantity.kind != "service_level"),
         quantiles=tuple(dict.fromkeys([*Report.model_fields["quantiles"].default, *levels])),
         tail_at=tuple(dict.fromkeys(quantity.argument for quantity in named if quantity.kind != "quantile")),
     )

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.errors import InvalidError, LimitExceededError, SojournError, UnstableError, UnsupportedError
+from sojourn.errors import LimitExceededError, SojournError, UnstableError, UnsupportedError
 from sojourn.models.base import System
-from sojourn.models.registry import solution_of
-from sojourn.models.reply import Reader
+from sojourn.models.methods import solution_of
 from sojourn.planning.family import Family, Point
 from sojourn.planning.guard import as_problem
 from sojourn.planning.quantities import Quantity
 from sojourn.planning.reading import Problem
+from sojourn.results.reader import Reader
+from sojourn.results.reply import Caveat
 from sojourn.spec.fields import LARGEST, SMALLEST, Units
 
 _RATE: list[str | int] = ["arrival_rate"]
@@ -29,7 +30,7 @@ class Outcome(NamedTuple):
     values: list[float | None] | None
     """One for each quantity; None stands for infinity. With a problem, there are none."""
     problem: Problem | None = None
-    warnings: Sequence[dict[str, str]] = ()
+    warnings: Sequence[Caveat] = ()
     error: float = 0.0
     """The estimated error of the values; or for an unstable point, its load."""
 
@@ -90,16 +91,14 @@ class Evaluator:
             load = system.offered_rate() / max(error.max_arrival_rate, SMALLEST)
             return Outcome(None, self.family.as_sent(error), (), load)
         except Exception as error:
-            if isinstance(error, InvalidError) and self._names_quantity(error):
-                raise
             return Outcome(None, self.family.as_sent(as_problem(error)))
-        return Outcome(values, None, reader.solution.warnings, reader.error)
+        return Outcome(values, None, reader.warnings, reader.error)
 
     def _read(self, reader: Reader) -> list[float | None]:
         values: list[float | None] = []
         for quantity in self.quantities:
             try:
-                values.append(quantity.read(reader))
+                values.append(quantity.read(reader).value)
             except (LimitExceededError, UnsupportedError) as error:
                 if not (self.lenient and values):
                     raise
@@ -107,12 +106,9 @@ class Evaluator:
                 reader.solution.warn(error.code, f"{quantity.label} is null. {error.detail}")
         return values
 
-    def _names_quantity(self, error: SojournError) -> bool:
-        return any(item["pointer"] == named.where for item in error.errors for named in self.quantities)
-
     def _rate_slot(self) -> int | None:
         paths = [list(path) for path in self.family.paths]
-        plain = all(quantity.kind == "measure" for quantity in self.quantities)
+        plain = all(quantity.kind == "measure" and not quantity.scope for quantity in self.quantities)
         return paths.index(_RATE) if plain and self.quantities and _RATE in paths else None
 
     def _over_rates(

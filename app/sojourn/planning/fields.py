@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
+from sojourn.models.base import System
 from sojourn.models.registry import MODELS
 from sojourn.planning.reading import Dimension, fail, pointer
 
@@ -39,8 +40,10 @@ def find_field(system: Mapping[str, Any], name: str) -> Field:
                 fail(where, f"{owner} is a list: name an item by its place, from 0 to {len(holder) - 1}")
             key, schema = int(key), shape["items"]
         elif "properties" not in shape:
-            # A key of the caller's own, such as the percentile 99.9, may hold a dot.
-            key, schema, parts = ".".join([str(key), *parts]), shape.get("additionalProperties", {}), []
+            schema = shape.get("additionalProperties", {})
+            # The name of a number, such as the percentile 99.9, may hold a dot. That of a class may not.
+            if not any(choice.get("type") == "object" for choice in _choices(schema, root)):
+                key, parts = ".".join([str(key), *parts]), []
         elif key in shape["properties"]:
             schema = shape["properties"][key]
         else:
@@ -56,7 +59,8 @@ def find_field(system: Mapping[str, Any], name: str) -> Field:
 
 @cache
 def _schema(model: str) -> Schema:
-    return MODELS[model].system.model_json_schema()
+    system: type[System] = MODELS[model].system
+    return system.model_json_schema()
 
 
 def _choices(schema: Schema, root: Schema) -> list[Schema]:

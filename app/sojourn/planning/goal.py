@@ -4,9 +4,10 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES
 from sojourn.planning.evaluation import Outcome
 from sojourn.planning.family import Point
-from sojourn.planning.quantities import Quantity
+from sojourn.planning.quantities import Quantity, split_scope
 from sojourn.planning.reading import Dimension, fail, pointer, read_amount
 from sojourn.planning.request import OptimizeRequest
 from sojourn.planning.study import Study
@@ -68,6 +69,12 @@ class Bound(NamedTuple):
         return past / (abs(self.limit) or 1) if past > self.slack else 0.0
 
 
+def _is_result(name: str) -> bool:
+    """Whether a name within a part is that of a result, and not of a field."""
+    subject = name.partition("@")[0].partition(".")[0]
+    return subject in ALL_MEASURES or subject in ALL_VARIABLES
+
+
 class Goal:
     def __init__(self, request: OptimizeRequest, study: Study) -> None:
         self.study = study
@@ -121,11 +128,12 @@ class Goal:
             fail(
                 pointer(*path[:-1], "at"), f"{name} is not taken at a time: only a tail and service_level are"
             )
-        if name.partition(".")[0] in self.study.model.model_fields:
+        scope, local = split_scope(self.study.model, name)
+        if name.partition(".")[0] in self.study.model.model_fields and not (scope and _is_result(local)):
             fail(pointer(*path), f'{name} is not varied: add it to "vary", or leave it out here')
         quantity = self.study.quantity(name, at, *path)
-        known = [(other.kind, other.subject, other.argument) for other in self.quantities]
-        key = (quantity.kind, quantity.subject, quantity.argument)
+        known = [(other.kind, other.path, other.argument) for other in self.quantities]
+        key = (quantity.kind, quantity.path, quantity.argument)
         if key not in known:
             known.append(key)
             self.quantities.append(quantity)

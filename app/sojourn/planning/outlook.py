@@ -27,7 +27,7 @@ class Trends:
 
         self.stability = agreed("stability")
         self.slots: list[Trend | None] = [1 if slot == index else 0 for slot in range(len(goal.study.axes))]
-        self.slots += [agreed(quantity.subject) for quantity in goal.quantities]
+        self.slots += [agreed(quantity.path) for quantity in goal.quantities]
         pulls = [(self.slots[slot], weight > 0) for slot, weight in goal.weights.items()]
         self.bisects = (
             all(self.slots[bound.slot] is not None for bound in goal.bounds)

@@ -1,73 +1,88 @@
 """What a question may name: a measure, a quantile, a tail or the service level."""
 
-import math
 import re
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-import numpy as np
-
-from sojourn.models.base import TIME_DISTRIBUTIONS, System
-from sojourn.models.reply import Reader
+from sojourn.models.base import System
+from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES
 from sojourn.planning.reading import Dimension, fail, pointer, read_amount
+from sojourn.results.measures import Declared
+from sojourn.results.source import TOP, Result, Scope, Source, path_of
 from sojourn.spec.fields import Units
 
-_DIMENSIONS: dict[str, Dimension] = {
-    "throughput": "rate",
-    "switch_rate": "rate",
-    "mean_wait": "time",
-    "mean_sojourn": "time",
-    "mean_busy_period": "time",
-    "mean_fast_period": "time",
-    "mean_workload": "time",
-}
 _PERCENTILE = re.compile(r"p([0-9]{1,20}(?:\.[0-9]{1,20})?)")
 
 
 class Quantity(NamedTuple):
-    """One number that a solution gives. It travels to tasks as a JSON list."""
+    """One number that a question names. It travels to tasks as a JSON list."""
 
     label: str
-    kind: str
-    """`measure`, `quantile`, `tail` or `service_level`."""
+    kind: Literal["measure", "quantile", "tail", "service_level"]
     subject: str
-    """The measure or the distribution, as `System.trend` names it."""
+    """The name of the measure or of the distribution."""
     argument: float
     """A quantile's level, or where a tail or the service level is taken."""
     where: str
     """The pointer to its name in the request."""
+    scope: Scope = TOP
+
+    @property
+    def path(self) -> str:
+        """Its subject, as `System.trend` names it."""
+        return path_of(self.scope, self.subject)
+
+    @property
+    def declared(self) -> Declared:
+        return (ALL_VARIABLES if self.kind in ("quantile", "tail") else ALL_MEASURES)[self.subject]
 
     @property
     def dimension(self) -> Dimension:
-        if self.kind == "quantile" and self.subject in TIME_DISTRIBUTIONS:
-            return "time"
-        return _DIMENSIONS.get(self.subject, "none")
+        dimension = self.declared.dimension
+        return dimension if dimension in ("time", "rate") and self.kind != "tail" else "none"
 
     @property
     def ceiling(self) -> float:
         """The most that it can be. The least is 0."""
-        share = self.kind in ("tail", "service_level") or self.subject.startswith(("prob_", "utilization"))
-        return 1.0 if share else math.inf
+        return 1.0 if self.kind == "tail" else self.declared.ceiling
 
-    def read(self, reader: Reader) -> float | None:
-        """Its value, or None if that is infinite."""
+    @property
+    def needs_times(self) -> bool:
+        """Whether it takes the distribution of a time, which costs far more than a measure."""
+        return self.kind == "service_level" or (self.kind != "measure" and self.declared.dimension == "time")
+
+    def read(self, source: Source) -> Result:
         if self.kind == "measure":
-            return reader.measure(self.subject)
+            return source.measure(ALL_MEASURES[self.subject], self.scope)
         if self.kind == "service_level":
-            levels = reader.solution.service_level(np.array([self.argument]))
-            if levels is None:
-                fail(self.where, 'this model has no service_level: use "wait.tail"')
-            if math.isnan(levels[0]):
-                raise FloatingPointError
-            return min(max(float(levels[0]), 0.0), 1.0)
-        distribution = reader.solution.distribution(self.subject)
-        read = reader.quantiles if self.kind == "quantile" else reader.tails
-        return read(self.subject, distribution, (self.argument,))[0]
+            return source.service_level((self.argument,), self.scope)[0]
+        read = source.quantiles if self.kind == "quantile" else source.tails
+        return read(ALL_VARIABLES[self.subject], (self.argument,), self.scope)[0]
 
     def require_of(self, system: System) -> None:
-        if self.kind == "measure" and self.subject not in system.measures():
-            offered = ", ".join(system.measures())
-            fail(self.where, f"{self.subject} needs an option that this system lacks: use one of {offered}")
+        if self.scope not in system.scopes():
+            parts = ", ".join(system.scopes()[1:])
+            fail(
+                self.where, f"this system has no {self.scope}: use {parts or 'the name alone, with no part'}"
+            )
+        if self.kind == "service_level":
+            if not system.has_service_level(self.scope):
+                fail(self.where, 'this model has no service_level: use "wait.tail"')
+            return
+        offered = (system.measures if self.kind == "measure" else system.variables)(self.scope)
+        if self.subject not in offered:
+            fail(
+                self.where,
+                f"{self.path} needs an option that this system lacks: use one of {', '.join(offered)}",
+            )
+
+
+def split_scope(model: type[System], name: str) -> tuple[Scope, str]:
+    """`classes.gold.wait.p99` as `classes.gold` and `wait.p99`."""
+    parts = name.split(".", 2)
+    return (
+        (f"{parts[0]}.{parts[1]}", parts[2]) if len(parts) == 3 and parts[0] in model.groups else (TOP, name)
+    )
 
 
 def read_quantity(
@@ -80,22 +95,23 @@ def read_quantity(
     elif "@" in name:
         name, _, written = name.partition("@")
         at, at_path = _number_or_text(written), path
-    subject, _, detail = name.partition(".")
+    scope, local = split_scope(model, name)
+    subject, _, detail = local.partition(".")
     percentile = _PERCENTILE.fullmatch(detail)
 
-    if name == "service_level" or (detail == "tail" and subject in model.distributions):
+    if local == "service_level" or (detail == "tail" and subject in model.distributions):
         if at is None:
             fail(where, f'say where to take it: {{"measure": "{name}", "at": 20}}, or "{name}@20"')
-        counted = bool(detail) and subject not in TIME_DISTRIBUTIONS
+        counted = bool(detail) and not model.distributions[subject].is_time
         argument = read_amount(at, "none" if counted else "time", units, *at_path)
         if argument < 0:
             fail(pointer(*at_path), "give a number of 0 or more")
-        return Quantity(label, detail or name, subject, argument, where)
+        return Quantity(label, "tail" if detail else "service_level", subject, argument, where, scope)
 
-    if name in model.all_measures:
-        quantity = Quantity(label, "measure", name, 0.0, where)
+    if local in model.all_measures:
+        quantity = Quantity(label, "measure", local, 0.0, where, scope)
     elif percentile and subject in model.distributions:
-        quantity = Quantity(label, "quantile", subject, float(Decimal(percentile[1]) / 100), where)
+        quantity = Quantity(label, "quantile", subject, float(Decimal(percentile[1]) / 100), where, scope)
         if not 0 < quantity.argument < 1:
             fail(where, f"give a percentile above 0 and below 100, such as {subject}.p99.9")
     else:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from sojourn.models.base import TIME_DISTRIBUTIONS, System
+from sojourn.models.base import System
 from sojourn.planning import cost
 from sojourn.planning.axis import Axis, read_axis
 from sojourn.planning.family import Family, Point, model_of
@@ -70,15 +70,14 @@ class Study:
 
     def cost_guess(self, quantities: Sequence[Quantity]) -> Callable[[Point], float]:
         """The seconds that a point is likely to take."""
-        distributions = sum(
-            quantity.subject in (*TIME_DISTRIBUTIONS, "service_level") for quantity in quantities
-        )
+        distributions = sum(quantity.needs_times for quantity in quantities)
         system = self.request.system
         varied = {str(path[0]) for path in self.family.paths}
         reading = cost.reading_seconds({name: system.get(name) for name in varied})
         seconds = cost.by_sizes(system, distributions)
-        sizes = [system.get(name) for name in cost.SIZES]
-        slots = [(cost.SIZES.index(name), slot) for slot, name in enumerate(self.names) if name in cost.SIZES]
+        fields = cost.size_fields(system)
+        sizes = [system.get(name) for name in fields]
+        slots = [(fields.index(name), slot) for slot, name in enumerate(self.names) if name in fields]
 
         def guess(point: Point) -> float:
             for index, slot in slots:

@@ -52,7 +52,8 @@ def read(request: Any) -> tuple[Study, list[Quantity]]:
     study.require(quantities)
     if not quantities:
         sample = study.sample()
-        offered = sample.measures() if sample else COMMON_MEASURES
+        common = [name for name in study.model.all_measures if name in COMMON_MEASURES]
+        offered = sample.measures() if sample else common
         quantities = [study.quantity(name, None, "measures") for name in offered]
     _check_grid(study, len(quantities))
     return study, quantities
@@ -67,7 +68,7 @@ def start(payload: Mapping[str, Any]) -> dict[str, Any]:
     evaluator = Evaluator(study.family, quantities, lenient=payload["request"].get("measures") is None)
     points = list(itertools.product(*values))
     at_once = sample is not None and _many_rates(study) and evaluator.takes_rates_at_once(sample)
-    if at_once and not set(study.names) & set(cost.SIZES):
+    if at_once and not set(study.names) & set(cost.size_fields(study.request.system)):
         costs: Any = itertools.repeat(cost.AT_ONCE, len(points))
     else:
         costs = map(study.cost_guess(quantities), points)

@@ -1,12 +1,11 @@
 """The `hysteretic_rate` system: its fields, limits and stability."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from sojourn.laws.batch import MAX_BATCH_SIZE, BatchLaw, FixedBatch, PmfBatch
-from sojourn.models.base import COMMON_MEASURES, System, Trend
+from sojourn.models.base import COMMON_MEASURES, System, Trend, measures_named, variables_named
 from sojourn.spec.fields import Rate, Whole, refuse
 
 MAX_THRESHOLD = 100_000
@@ -55,16 +54,16 @@ class HystereticRate(System):
     """Poisson arrivals of batches per unit time."""
     batch_size: BatchLaw = FixedBatch(type="fixed", value=1)
     """The number of customers who arrive together. They are served in random order."""
-    service_rate: Rate
+    service_rate: Rate = Field(title="Slow service rate")
     """Exponential services per unit time while slow. It may be below the load."""
     fast_service_rate: Rate
     """Exponential services per unit time while fast."""
-    lower_threshold: Annotated[int, Whole(0, MAX_THRESHOLD)]
+    lower_threshold: Annotated[int, Whole(0, MAX_THRESHOLD)] = Field(title="Slow down at")
     """The server turns slow when the number present falls to this."""
-    upper_threshold: Annotated[int, Whole(0, MAX_THRESHOLD)]
+    upper_threshold: Annotated[int, Whole(0, MAX_THRESHOLD)] = Field(title="Speed up above")
     """The server turns fast when the number present exceeds this."""
 
-    all_measures: ClassVar[tuple[str, ...]] = (
+    all_measures = measures_named(
         *COMMON_MEASURES,
         "switch_rate",
         "mean_busy_period",
@@ -72,15 +71,15 @@ class HystereticRate(System):
         "prob_fast",
         "mean_fast_period",
     )
-    distributions: ClassVar[tuple[str, ...]] = ("in_system", "wait", "sojourn")
-    limits: ClassVar[Mapping[str, float]] = {
+    distributions = variables_named("in_system", "wait", "sojourn")
+    limits: ClassVar = {
         "lower_threshold": MAX_THRESHOLD,
         "upper_threshold": MAX_THRESHOLD,
         "upper_threshold_for_times": MAX_THRESHOLD_FOR_TIMES,
         "lower_threshold_times_largest_batch_for_times": MAX_PRODUCT_FOR_TIMES,
         "batch_size": MAX_BATCH_SIZE,
     }
-    example: ClassVar[Mapping[str, Any]] = {
+    example: ClassVar = {
         "model": "hysteretic_rate",
         "arrival_rate": 1,
         "batch_size": {"type": "pmf", "probabilities": [0.5, 0.3, 0.2]},

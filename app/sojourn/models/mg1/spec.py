@@ -1,17 +1,18 @@
 """The `mg1` system: its fields, limits and stability."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal, Self, cast
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal, Self, cast
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from sojourn.laws import Law, PositiveTimeLaw, TimeLaw
-from sojourn.models.base import COMMON_MEASURES, System, Trend
+from sojourn.laws import PositiveTimeLaw, TimeLaw
+from sojourn.models.base import COMMON_MEASURES, System, Trend, measures_named, variables_named
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.unlimited import unlimited_totals
 from sojourn.numerics.arrays import Floats
+from sojourn.results.source import TOP, Scope
 from sojourn.spec.fields import SMALLEST, Rate, Spec, Whole, refuse
 
 MAX_CAPACITY = 100_000
@@ -30,9 +31,9 @@ _CONGESTION = ("mean_in_system", "mean_in_queue", "mean_wait", "mean_sojourn", "
 class Vacation(Spec):
     """Time that the server spends away after each busy period."""
 
-    duration: TimeLaw
+    duration: TimeLaw = Field(title="Length")
     """The length of one vacation."""
-    policy: Literal["multiple", "single"] = "multiple"
+    policy: Literal["multiple", "single"] = Field(default="multiple", title="Repeats")
     """`multiple`: leave again while too few wait. `single`: leave once, then stand by."""
 
     @model_validator(mode="after")
@@ -48,22 +49,22 @@ class MG1(System):
     model: Literal["mg1"]
     arrival_rate: Rate
     """Poisson arrivals per unit time."""
-    service: PositiveTimeLaw
+    service: PositiveTimeLaw = Field(title="Service time")
     """The time to serve one customer."""
-    vacation: Vacation | None = None
+    vacation: Vacation | None = Field(default=None, title="Time away")
     """Time away after each busy period."""
     start_threshold: Annotated[int, Whole(1, MAX_START_THRESHOLD)] = 1
     """The server rests until this many customers are present."""
     service_limit: Annotated[int, Whole(1, MAX_SERVICE_LIMIT)] | None = None
     """A busy period ends after this many services, even if customers remain."""
-    setup: TimeLaw | None = None
+    setup: TimeLaw | None = Field(default=None, title="Setup time")
     """Warm-up before each busy period."""
-    first_service: TimeLaw | None = None
+    first_service: TimeLaw | None = Field(default=None, title="First service time")
     """The service time of each busy period's first customer, if it differs."""
     capacity: Annotated[int, Whole(1, MAX_CAPACITY)] | None = None
     """Room for this many customers, the one in service counted. Further arrivals are lost."""
 
-    all_measures: ClassVar[tuple[str, ...]] = (
+    all_measures = measures_named(
         *COMMON_MEASURES,
         "prob_blocking",
         "prob_vacation",
@@ -71,7 +72,7 @@ class MG1(System):
         "mean_busy_period",
         "mean_served_per_busy_period",
     )
-    distributions: ClassVar[tuple[str, ...]] = (
+    distributions = variables_named(
         "in_system",
         "wait",
         "sojourn",
@@ -79,7 +80,8 @@ class MG1(System):
         "at_busy_start",
         "served_per_busy_period",
     )
-    limits: ClassVar[Mapping[str, float]] = {
+    aliases: ClassVar = ("mm1", "m/m/1", "md1")
+    limits: ClassVar = {
         "capacity": MAX_CAPACITY,
         "start_threshold": MAX_START_THRESHOLD,
         "service_limit": MAX_SERVICE_LIMIT,
@@ -88,7 +90,7 @@ class MG1(System):
         "times_service_limit_with_capacity": MAX_TIMES_LIMIT_WITH_CAPACITY,
         "times_start_threshold_with_capacity_and_service_limit": MAX_TIMES_THRESHOLD_WITH_CAPACITY,
     }
-    example: ClassVar[Mapping[str, Any]] = {
+    example: ClassVar = {
         "model": "mg1",
         "arrival_rate": 0.3,
         "service": {"type": "exponential", "rate": 3},
@@ -110,12 +112,9 @@ class MG1(System):
             refuse(cure, "capacity", code="limit_exceeded")
         return self
 
-    def measures(self) -> tuple[str, ...]:
+    def measures(self, scope: Scope = TOP) -> tuple[str, ...]:
         options = {"prob_blocking": self.capacity, "prob_vacation": self.vacation}
         return tuple(name for name in self.all_measures if options.get(name, True) is not None)
-
-    def laws(self) -> dict[str, Law]:
-        return super().laws() | ({"vacation.duration": self.vacation.duration} if self.vacation else {})
 
     def offered_rate(self) -> float:
         return self.arrival_rate
@@ -176,10 +175,10 @@ class MG1(System):
 
     def _push_on_load(self, field: str) -> Trend:
         """1 or -1 for a field that only scales the arrival rate or the service time."""
-        if field == "service.rate":
-            return -1
-        scales = field in ("service.mean", "service.value", "service.scale")
-        return 1 if field == "arrival_rate" or (scales and getattr(self.service, "std", None) is None) else 0
+        law, _, parameter = field.partition(".")
+        if law == "service":
+            return self.service.stretch(parameter) or 0
+        return 1 if field == "arrival_rate" else 0
 
     def _grows_with_load(self, field: str, quantity: str) -> bool:
         if self.capacity is None and quantity == "throughput":

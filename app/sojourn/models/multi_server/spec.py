@@ -1,15 +1,16 @@
 """The `multi_server` system: its fields, limits and stability."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from sojourn.laws import Law, PositiveTimeLaw, TimeLaw
 from sojourn.laws.exponential import Exponential
-from sojourn.models.base import COMMON_MEASURES, System, Trend
-from sojourn.models.multi_server import limits, trends
+from sojourn.models.base import COMMON_MEASURES, System, Trend, measures_named, variables_named
+from sojourn.models.multi_server import limits as sizes
+from sojourn.models.multi_server import trends
+from sojourn.results.source import TOP, Scope
 from sojourn.spec.fields import Rate, Whole, refuse
 
 _QUICK_CHAIN = 1_000
@@ -29,23 +30,25 @@ class MultiServer(System):
     model: Literal["multi_server"]
     arrival_rate: Rate | None = None
     """Poisson arrivals per unit time. With a population, the rate of each customer outside the system."""
-    interarrival: PositiveTimeLaw | None = None
+    interarrival: PositiveTimeLaw | None = Field(default=None, title="Time between arrivals")
     """The time between arrivals, in place of the arrival rate."""
-    service: PositiveTimeLaw
+    service: PositiveTimeLaw = Field(title="Service time")
     """The time to serve one customer."""
-    servers: Annotated[int, Whole(1, limits.SERVERS)]
+    servers: Annotated[int, Whole(1, sizes.SERVERS)]
     """How many customers can be served at once."""
-    capacity: Annotated[int, Whole(1, limits.CAPACITY)] | None = None
+    capacity: Annotated[int, Whole(1, sizes.CAPACITY)] | None = None
     """Room for this many customers, those in service counted. Further arrivals are lost."""
     patience: TimeLaw | None = None
     """How long a customer will wait for service to start before leaving."""
-    population: Annotated[int, Whole(1, limits.POPULATION)] | None = None
+    population: Annotated[int, Whole(1, sizes.POPULATION)] | None = None
     """The number of customers in all. Only those outside the system can arrive."""
 
-    all_measures: ClassVar[tuple[str, ...]] = (*COMMON_MEASURES, "prob_blocking", "prob_abandon")
-    distributions: ClassVar[tuple[str, ...]] = ("in_system", "wait", "sojourn")
-    limits: ClassVar[Mapping[str, float]] = limits.BY_NAME
-    example: ClassVar[Mapping[str, Any]] = {
+    all_measures = measures_named(*COMMON_MEASURES, "prob_blocking", "prob_abandon")
+    distributions = variables_named("in_system", "wait", "sojourn")
+    reports_service_level = True
+    aliases: ClassVar = ("mmc", "m/m/c", "erlang_a", "erlang_b", "erlang_c")
+    limits: ClassVar = sizes.BY_NAME
+    example: ClassVar = {
         "model": "multi_server",
         "arrival_rate": 0.05,
         "service": {"type": "exponential", "mean": 180},
@@ -80,7 +83,7 @@ class MultiServer(System):
         """The most customers that can be present, which may be infinite."""
         return min(self.capacity or math.inf, self.population or math.inf)
 
-    def measures(self) -> tuple[str, ...]:
+    def measures(self, scope: Scope = TOP) -> tuple[str, ...]:
         blocking = () if self.capacity is None else ("prob_blocking",)
         return COMMON_MEASURES + blocking + (() if self.patience is None else ("prob_abandon",))
 
@@ -104,7 +107,7 @@ class MultiServer(System):
         if not parameter:
             return trends.trend(options, name, quantity)
         law = getattr(self, name, None)
-        stretch = trends.stretch(law, parameter) if isinstance(law, Law) else None
+        stretch = law.stretch(parameter) if isinstance(law, Law) else None
         return trends.times(stretch, trends.trend(options, name, quantity))
 
     def _named_exponential(self) -> bool:

@@ -7,7 +7,6 @@ exponential laws, raising a birth rate or lowering a death rate raises the chain
 from functools import cache
 from typing import NamedTuple, cast
 
-from sojourn.laws import Law
 from sojourn.models.base import Trend
 
 _WAITING = ("wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon")
@@ -20,17 +19,6 @@ class Options(NamedTuple):
     capacity: bool
     patience: bool
     population: bool
-
-
-def stretch(law: Law, parameter: str) -> Trend | None:
-    """1 if the parameter only stretches the law's time axis, and -1 if it only shrinks it."""
-    if parameter == "rate":
-        return -1
-    if parameter == "mean":
-        # A fixed standard deviation, or fixed percentiles, make the mean change the shape.
-        kept_shape = getattr(law, "std", None) is None and not hasattr(law, "values")
-        return 1 if kept_shape else None
-    return 1 if parameter in ("value", "scale") else None
 
 
 def times(first: Trend | None, second: Trend | None) -> Trend | None:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from sojourn.models.base import System
-from sojourn.models.reply import CURVE_END, Reply
 from sojourn.models.request import Report
 from sojourn.models.simulation.intervals import BATCHES, LEVEL, Interval, ratio
 from sojourn.models.simulation.request import SimulateRequest
 from sojourn.models.simulation.run import Tally
 from sojourn.models.simulation.sample import Sample
 
+Reply = dict[str, Any]
+CURVE_END = 0.9999
 _LEAST_CUSTOMERS = 5_000
 _WIDEST_MARGIN = 0.25
 _MOST_NAMED = 8
@@ -33,7 +34,7 @@ def simulate(request: SimulateRequest) -> Reply:
     for name, estimate in estimates.items():
         most = 1.0 if name.startswith("prob_") or name == "utilization" else math.inf
         reply["measures"][name], confidence["measures"][name] = writer.number(name, estimate, most)
-    for name in request.distribution_names():
+    for name in tally.names:
         written = writer.distribution(name, tally, report)
         reply["distributions"][name], confidence["distributions"][name] = written
     if tally.arrivals.any():

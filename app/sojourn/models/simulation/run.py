@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn.models.base import TIME_DISTRIBUTIONS
-from sojourn.models.registry import MODELS
+from sojourn.models.registry import ALL_VARIABLES, MODELS
 from sojourn.models.simulation.intervals import SLICES
 from sojourn.models.simulation.log import Stretch
 from sojourn.models.simulation.request import SimulateRequest
@@ -35,11 +34,15 @@ class Tally:
         events, thinning = np.random.default_rng(request.seed).spawn(2)
         self.warm_up = request.customers // 10
         self.ratios: dict[str, Floats] = defaultdict(lambda: np.zeros((2, SLICES)))
-        names = request.distribution_names()
+        names = tuple(entry.what.name for entry in request.entries() if entry.member == "distributions")
+        self.names = names
         if "in_system" in names and "prob_fast" in system.measures():
             names = (*names, "while_fast")
         kept = min(1.0, MOST_KEPT / request.customers)
-        self.samples = {name: Sample(name not in TIME_DISTRIBUTIONS, kept, thinning) for name in names}
+        self.samples = {
+            name: Sample(name == "while_fast" or not ALL_VARIABLES[name].is_time, kept, thinning)
+            for name in names
+        }
         self._times = np.array(request.report.tail_at)
         self.started_by = np.zeros((self._times.size, SLICES))
         self.arrivals = np.zeros(SLICES)

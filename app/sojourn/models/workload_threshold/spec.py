@@ -1,12 +1,12 @@
 """The `workload_threshold` system: its fields, limits and stability."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
 from sojourn.laws import PositiveTimeLaw
-from sojourn.models.base import COMMON_MEASURES, System, Trend
+from sojourn.models.base import COMMON_MEASURES, System, Trend, measures_named, variables_named
 from sojourn.spec.fields import Rate, Real, Time, refuse
 
 MAX_THRESHOLD = 10_000
@@ -57,16 +57,16 @@ class WorkloadThreshold(System):
     model: Literal["workload_threshold"]
     arrival_rate: Rate
     """Poisson arrivals per unit time."""
-    service: PositiveTimeLaw
+    service: PositiveTimeLaw = Field(title="Service time")
     """The work that one customer brings, as the time it takes at the slow speed."""
-    threshold: Time
+    threshold: Time = Field(title="Speed up above")
     """The server turns fast when its unfinished work exceeds this."""
     fast_speed: Annotated[
         Real, AfterValidator(_above_slow_speed), Field(json_schema_extra={"exclusiveMinimum": 1})
     ]
     """The fast speed, as a multiple of the slow one."""
 
-    all_measures: ClassVar[tuple[str, ...]] = (
+    all_measures = measures_named(
         *COMMON_MEASURES,
         "switch_rate",
         "mean_busy_period",
@@ -76,13 +76,13 @@ class WorkloadThreshold(System):
         "mean_workload",
         "prob_goes_fast",
     )
-    distributions: ClassVar[tuple[str, ...]] = ("wait", "sojourn", "workload")
-    limits: ClassVar[Mapping[str, float]] = {
+    distributions = variables_named("wait", "sojourn", "workload")
+    limits: ClassVar = {
         "threshold_in_mean_jobs": MAX_THRESHOLD,
         "threshold_in_mean_jobs_for_customer_times": MAX_CUSTOMER_THRESHOLD,
         "load_at_slow_speed": MAX_SLOW_LOAD,
     }
-    example: ClassVar[Mapping[str, Any]] = {
+    example: ClassVar = {
         "model": "workload_threshold",
         "arrival_rate": 0.9,
         "service": {"type": "exponential", "mean": 1},

@@ -1,0 +1,25 @@
+"""The `multi_server` model, as the registry finds it."""
+
+from sojourn.models.base import Method, Model, Seconds, Sketch
+from sojourn.models.multi_server import simulator, solver
+from sojourn.models.multi_server.spec import MultiServer
+
+
+def _cost(sketch: Sketch, servers: float, capacity: float) -> Seconds:
+    """Exponential laws give a closed form or a birth-death chain, and others a chain with phases."""
+    if sketch.law_types == {"exponential"}:
+        bounded = capacity or any(sketch.system.get(name) is not None for name in ("patience", "population"))
+        return Seconds(3e-4 + 2e-8 * max(capacity, servers) if bounded else 1e-4, 2e-4)
+    measures = 3e-3 + 2e-8 * min(servers, 1e3) ** 3 + 1e-4 * min(capacity, 1e5)
+    return Seconds(measures, 2e-3 if sketch.has_closed_laws else 1e-2)
+
+
+MODEL = Model(
+    MultiServer,
+    label="Several servers",
+    rank=4,
+    methods=[Method(solver.solve)],
+    simulator=simulator.simulate,
+    cost=_cost,
+    sizes=("servers", "capacity"),
+)

@@ -1,0 +1,1 @@
+"""A model that the tests drop beside the real ones."""
