@@ -36,9 +36,15 @@ def is_alive(process):
 
 
 class Program:
-    """A `sojourn` command that runs in the background, with its settings in the environment."""
+    """A `sojourn` command that runs in the background, with its settings in the environment.
 
-    def __init__(self, command, **settings):
+    `variables` are added to that environment, and the folders in `python_path` come first on PYTHONPATH.
+    """
+
+    def __init__(self, command, variables=None, python_path=(), **settings):
+        inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+        self._variables = {"PYTHONPATH": os.pathsep.join(filter(None, [*map(str, python_path), *inherited]))}
+        self._variables |= variables or {}
         # At the default niceness, other tests on the machine would starve this one's sweeps.
         self.settings = {"workers": 2, "bulk_niceness": 0} | settings
         self.command = command
@@ -58,7 +64,7 @@ class Program:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=environment,
+                env=environment | self._variables,
             )
 
     @property
@@ -82,7 +88,7 @@ class Program:
         return psutil.Process(self.process.pid).children(recursive=True)
 
     def solvers(self):
-        """The processes that compute: the grandchildren, under the nursery or under Celery."""
+        """The processes that compute: the grandchildren, under the fork server or under Celery."""
         found = []
         for child in psutil.Process(self.process.pid).children():
             with contextlib.suppress(psutil.NoSuchProcess):

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import time
+from pathlib import Path
 
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
@@ -15,6 +16,8 @@ BACKENDS = ("embedded", "redis")
 ASYNC = {"Prefer": "respond-async"}
 QUEUE = {"model": "multi_server", "servers": 10, "service": {"type": "exponential", "mean": 1}}
 
+TOYS = Path(__file__).parent / "toy"
+
 _serial = itertools.count(1)
 
 
@@ -23,9 +26,13 @@ def fresh_solve():
     return {"system": QUEUE | {"arrival_rate": 5 + next(_serial) / 1e6}}
 
 
-def simulation(customers=100_000_000):
-    """One task, which by default takes minutes."""
+def simulation(customers):
     return fresh_solve() | {"customers": customers}
+
+
+def spin(seconds=1000):
+    """For the toy operation of that name: one task, which no cache has seen."""
+    return {"seconds": seconds, "serial": next(_serial)}
 
 
 def sweep(servers=10):
@@ -82,9 +89,9 @@ class Deployment:
     def __init__(self, stack, backend, settings):
         self._stack = stack
         self.redis = stack.enter_context(running_redis()) if backend == "redis" else None
-        self._settings = (
-            {"drain_timeout": 1} | settings | ({"redis_url": self.redis.url} if self.redis else {})
-        )
+        self._settings = {"drain_timeout": 1, "python_path": [TOYS]} | settings
+        if self.redis:
+            self._settings["redis_url"] = self.redis.url
         self.api = self.computer = self._adopt(Server(**self._settings))
         if self.redis:
             self.computer = self.add_worker()

@@ -7,7 +7,7 @@ import pytest
 
 from sojourn.api.openapi import document
 from sojourn.errors import SojournError
-from sojourn.runtime.cache import Cache, Flights, canonical
+from sojourn.runtime.cache import Cache, Coalescer, canonical
 from sojourn.runtime.wire import decode, encode, encode_reply
 from sojourn.runtime.work import Work
 
@@ -75,19 +75,19 @@ def test_cache_is_bounded_in_bytes_and_keeps_what_is_used():
 
 def test_shared_computation_stops_only_when_its_last_caller_leaves():
     async def scenario():
-        flights, running = Flights(), []
+        coalescer, running = Coalescer(), []
 
         async def compute():
             running.append(asyncio.current_task())
             await asyncio.Event().wait()
 
-        callers = [asyncio.create_task(flights.join("key", compute)) for _ in range(2)]
+        callers = [asyncio.create_task(coalescer.join("key", compute)) for _ in range(2)]
         await asyncio.sleep(0.01)
         for caller, stopped in zip(callers, (False, True), strict=True):
             caller.cancel()
             await asyncio.sleep(0.01)
             assert [task.cancelled() for task in running] == [stopped]
-        assert "key" not in flights
+        assert "key" not in coalescer
 
     asyncio.run(scenario())
 

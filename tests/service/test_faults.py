@@ -16,7 +16,7 @@ from tests.service.deployment import (
     ended,
     fresh_solve,
     metric,
-    simulation,
+    spin,
     submit,
     sweep,
     swept,
@@ -68,12 +68,12 @@ def test_every_solver_process_is_killed(site):
         for solver in site.computer.solvers():
             solver.kill()
     assert_all_succeed(site.api, jobs)
-    assert metric(site.api, "sojourn_lost_tasks_total") > 0
 
 
 def test_task_that_always_kills_its_worker_fails_alone(site):
     before, deaths = site.cpu_so_far(), []
-    poison = submit(site.api, "simulate", simulation())
+    lost = metric(site.api, "sojourn_lost_tasks_total")
+    poison = submit(site.api, "spin", spin())
     jobs = {10: submit(site.api, "sweep", sweep(10))}
 
     def kill_what_runs_it():
@@ -84,7 +84,7 @@ def test_task_that_always_kills_its_worker_fails_alone(site):
         return site.http.get(poison).json()["status"] == "failed"
 
     wait_until(kill_what_runs_it, "the job to be given up")
-    assert len(deaths) == 3
+    assert len(deaths) == metric(site.api, "sojourn_lost_tasks_total") - lost == 3
     assert ended(site.api, poison)["error"]["code"] == "unavailable"
     assert_all_succeed(site.api, jobs)
     site.assert_idle()
@@ -113,7 +113,7 @@ def test_replicas_share_the_cache_and_the_jobs(site):
     other, request, before = site.add_replica(), fresh_solve(), site.cpu_so_far()
     assert site.http.post("/v1/solve", json=request).headers["X-Cache"] == "miss"
     assert other.http.post("/v1/solve", json=request).headers["X-Cache"] == "hit"
-    location = submit(site.api, "simulate", simulation())
+    location = submit(site.api, "spin", spin())
     solver = site.wait_for_busy_solver(before)
     assert other.http.delete(location).json()["status"] == "cancelled"
     wait_until_gone(solver)
@@ -207,7 +207,7 @@ def test_full_store_refuses_new_jobs_and_damages_no_old_one(site):
 def test_sigterm_drains_and_leaves_no_process(backend):
     with deployed(backend, drain_timeout=100) as site, concurrent.futures.ThreadPoolExecutor() as threads:
         before = site.cpu_so_far()
-        in_flight = threads.submit(site.http.post, "/v1/simulate", json=simulation(1_000_000))
+        in_flight = threads.submit(site.http.post, "/v1/spin", json=spin(1.5))
         site.wait_for_busy_solver(before)
         programs = list(dict.fromkeys([site.api, site.computer]))
         with mid_sweep(site) as jobs:
@@ -223,9 +223,9 @@ def test_sigterm_drains_and_leaves_no_process(backend):
 
 def test_sigterm_cuts_off_work_that_outlasts_the_drain(site):
     before = site.cpu_so_far()
-    location = submit(site.api, "simulate", simulation())
+    location = submit(site.api, "spin", spin())
     with concurrent.futures.ThreadPoolExecutor() as threads:
-        in_flight = threads.submit(site.http.post, "/v1/simulate", json=simulation())
+        in_flight = threads.submit(site.http.post, "/v1/spin", json=spin())
         wait_until(lambda: len(site.busy_solvers(before)) == 2, "both to begin")
         programs = list(dict.fromkeys([site.computer, site.api]))
         family = [process for program in programs for process in program.descendants()]

@@ -157,7 +157,7 @@ def test_unusable_folder_refuses_jobs_but_lets_the_service_start(tmp_path):
 def test_shared_cache_drops_its_oldest(redis):
     redis.client.flushall()
     for name in "abcde":
-        redis.client.eval(scripts.REMEMBER, 0, name, b"x" * 600, 3_500, 60)
+        redis.client.eval(scripts.CACHE_PUT, 0, name, b"x" * 600, 3_500, 60)
     kept = sorted(redis.client.keys("*:cache:*"))
     assert [key[-1:] for key in kept] == [b"c", b"d", b"e"]
     assert all(0 < redis.client.ttl(key) <= 60 for key in kept)

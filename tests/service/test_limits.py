@@ -8,7 +8,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.service.deployment import deployed, ended, fresh_solve, simulation, submit, wait_until_gone
+from tests.service.deployment import deployed, ended, fresh_solve, spin, submit, wait_until_gone
 
 QUEUE_SIZE = 4
 MEBIBYTE = 2**20
@@ -17,8 +17,8 @@ MEBIBYTE = 2**20
 def test_deadlines_stop_the_work(backend):
     with deployed(backend, request_timeout=3, job_timeout=3) as site:
         before = site.cpu_so_far()
-        location = submit(site.api, "simulate", simulation())
-        reply = site.http.post("/v1/simulate", json=simulation())
+        location = submit(site.api, "spin", spin())
+        reply = site.http.post("/v1/spin", json=spin())
         assert (reply.status_code, reply.json()["code"]) == (504, "timeout")
         assert ended(site.api, location)["error"]["code"] == "timeout"
         wait_until_gone(*site.busy_solvers(before))
@@ -36,7 +36,7 @@ async def flood(site, count, pause):
     async with httpx.AsyncClient(base_url=site.api.url, trust_env=False, timeout=120) as http:
         requests, probes = [], []
         for index in range(count):
-            requests.append(asyncio.create_task(http.post("/v1/simulate", json=simulation(40_000))))
+            requests.append(asyncio.create_task(http.post("/v1/spin", json=spin(0.05))))
             if index % 20 == 0:
                 probes += [asyncio.create_task(http.get(path)) for path in ("/healthz", "/readyz")]
             await asyncio.sleep(pause)
@@ -46,7 +46,7 @@ async def flood(site, count, pause):
 def test_ten_times_the_load_is_shed(site):
     def cost():
         before = sum(site.cpu_so_far().values())
-        site.http.post("/v1/simulate", json=simulation(40_000)).raise_for_status()
+        site.http.post("/v1/spin", json=spin(0.05)).raise_for_status()
         return sum(site.cpu_so_far().values()) - before
 
     def memory():

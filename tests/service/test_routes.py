@@ -9,7 +9,7 @@ import pytest
 
 import sojourn
 from sojourn.planning.table import to_csv
-from tests.servers import wait_until
+from tests.servers import running_server, wait_until
 from tests.service.deployment import (
     ASYNC,
     QUEUE,
@@ -19,6 +19,7 @@ from tests.service.deployment import (
     fresh_solve,
     metric,
     simulation,
+    spin,
     submit,
     sweep,
     swept,
@@ -111,9 +112,9 @@ def test_cache_knows_a_request_however_it_is_spelled(site, report):
 
 
 def test_identical_requests_share_one_computation(site):
-    request = simulation(200_000)
+    request = spin(0.3)
     with concurrent.futures.ThreadPoolExecutor(6) as threads:
-        replies = list(threads.map(lambda _: site.http.post("/v1/simulate", json=request), range(6)))
+        replies = list(threads.map(lambda _: site.http.post("/v1/spin", json=request), range(6)))
     assert sorted(reply.headers["X-Cache"] for reply in replies) == ["hit"] * 5 + ["miss"]
     assert len({reply.content for reply in replies}) == 1
 
@@ -205,9 +206,16 @@ def test_api_needs_a_key(site, authorization):
         assert reply.headers["WWW-Authenticate"] == "Bearer"
 
 
-def test_pages_and_probes_need_no_key_and_no_other_host(site):
+@pytest.fixture
+def plain_server():
+    """Without the toy operations, which have no schemas."""
+    with running_server(api_keys=[KEY]) as server:
+        yield server
+
+
+def test_pages_and_probes_need_no_key_and_no_other_host(plain_server):
     def get(path):
-        return site.http.get(path, headers={"Authorization": ""}).raise_for_status()
+        return plain_server.http.get(path).raise_for_status()
 
     for path in ("/healthz", "/readyz", "/metrics", "/openapi.json"):
         get(path)
@@ -251,7 +259,7 @@ def test_failed_job_holds_the_problem(site):
 
 def test_cancelling_a_job_frees_its_worker(site):
     before = site.cpu_so_far()
-    location = submit(site.api, "simulate", simulation())
+    location = submit(site.api, "spin", spin())
     solver = site.wait_for_busy_solver(before)
     assert site.http.get(location).json()["status"] == "running"
     assert site.http.delete(location).json()["status"] == "cancelled"
@@ -271,20 +279,20 @@ def test_progress_rises_while_a_sweep_runs(site):
 
 
 def test_caller_who_hangs_up_stops_costing_cpu(site):
-    before, body = site.cpu_so_far(), json.dumps(simulation())
-    head = f"POST /v1/simulate HTTP/1.1\r\nAuthorization: Bearer {KEY}\r\nContent-Length: {len(body)}\r\n\r\n"
+    before, body = site.cpu_so_far(), json.dumps(spin())
+    head = f"POST /v1/spin HTTP/1.1\r\nAuthorization: Bearer {KEY}\r\nContent-Length: {len(body)}\r\n\r\n"
     with socket.create_connection((site.http.base_url.host, site.http.base_url.port)) as caller:
         caller.sendall((head + body).encode())
         solver = site.wait_for_busy_solver(before)
     wait_until(lambda: not solver.is_running() or cpu_seconds(solver) > 20, "the solver to be stopped")
     assert not solver.is_running()
     site.assert_idle()
-    assert metric(site.api, "sojourn_requests_total", route="/v1/simulate", status="499") == 1
+    assert metric(site.api, "sojourn_requests_total", route="/v1/spin", status="499") == 1
 
 
 def test_small_requests_pass_while_long_work_fills_every_worker(site):
     before = site.cpu_so_far()
-    locations = [submit(site.api, "simulate", simulation()) for _ in range(3)]
+    locations = [submit(site.api, "spin", spin()) for _ in range(3)]
     wait_until(lambda: len(site.busy_solvers(before)) >= 2, "both workers to be busy")
     assert site.http.post("/v1/solve", json=fresh_solve()).status_code == 200
     assert site.http.post("/v1/optimize", json=STAFFING | fresh_solve()).status_code == 200

@@ -20,6 +20,7 @@ from sojourn.errors import (
     UnsupportedMediaTypeError,
     at,
 )
+from sojourn.operations import OPERATIONS
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import encode
 from sojourn.spec.echo import quoted
@@ -31,8 +32,12 @@ BODIES_HELD = 4
 """All bodies in memory together may be this many times the largest one."""
 FREE_BYTES = 2**14
 """So much of each body is not counted, so that large uploads cannot shut out small requests."""
+JOIN_IN_THREAD_BYTES = 2**22
+"""Joining more than this takes milliseconds, and lets go of the interpreter's lock."""
 COLLECT_AFTER_BYTES = 2**24
+"""A collection takes milliseconds, so it waits until there is this much to free."""
 WATCH_AFTER_SECONDS = 0.05
+"""Watching for a hang-up costs a task, which is not worth it for work that ends sooner than this."""
 
 _FORM = b"application/x-www-form-urlencoded"
 _IDEMPOTENCY_KEY = re.compile(rb"[ -~]{1,255}")
@@ -67,8 +72,9 @@ class Intake:
                         raise OverloadedError("Too many large requests are in progress. Try again shortly.")
                     if not message["more_body"]:
                         break
-            # A large join lets go of the interpreter's lock.
-            return await asyncio.to_thread(b"".join, chunks) if size > 2**22 else b"".join(chunks)
+            if size > JOIN_IN_THREAD_BYTES:
+                return await asyncio.to_thread(b"".join, chunks)
+            return b"".join(chunks)
         except TimeoutError:
             raise MalformedError(f"The body did not arrive within {self._seconds:g} s.") from None
         finally:
@@ -133,9 +139,10 @@ def require_readable(operation: str, headers: Headers, body: bytes) -> None:
     if headers.get(b"content-encoding", b"identity").lower() != b"identity":
         raise UnsupportedMediaTypeError("Send the body uncompressed, with no Content-Encoding.")
     kind = headers.get(b"content-type", b"").partition(b";")[0].strip().lower()
-    if operation == "fit":
+    row = OPERATIONS[operation]
+    if row.takes_file and not (row.takes_json and _is_labelled_json(kind)):
         _require_file(kind, body)
-    elif kind != b"application/json" and not kind.endswith(b"+json"):
+    elif not _is_labelled_json(kind):
         # curl calls every body a form. A browser, which may be on any site, always names its origin.
         unlabelled = not kind or (kind == _FORM and b"{" in body[:64])
         if not unlabelled or b"origin" in headers:
@@ -143,6 +150,10 @@ def require_readable(operation: str, headers: Headers, body: bytes) -> None:
                 'Send JSON, with the header "Content-Type: application/json". '
                 "With curl, that is --json @request.json."
             )
+
+
+def _is_labelled_json(kind: bytes) -> bool:
+    return kind == b"application/json" or kind.endswith(b"+json")
 
 
 def _require_file(kind: bytes, body: bytes) -> None:

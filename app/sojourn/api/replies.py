@@ -9,11 +9,12 @@ from starlette.types import Receive, Scope, Send
 
 from sojourn.errors import SojournError
 from sojourn.runtime.jobs.store import Job
-from sojourn.runtime.pool import SLICE
+from sojourn.runtime.pool import SLICE_BYTES
 from sojourn.runtime.wire import encode
 
 JSON, CSV, PROBLEM = "application/json", "text/csv", "application/problem+json"
 RETRY_AFTER = "1"
+"""The least that the header can say. A full line or a lost worker often clears within it."""
 
 _HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": RETRY_AFTER}}
 
@@ -26,12 +27,16 @@ class Reply(Response):
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
         start = 0
-        while len(self.body) - start > SLICE:
+        while len(self.body) - start > SLICE_BYTES:
             await send(
-                {"type": "http.response.body", "body": self.body[start : start + SLICE], "more_body": True}
+                {
+                    "type": "http.response.body",
+                    "body": self.body[start : start + SLICE_BYTES],
+                    "more_body": True,
+                }
             )
             await asyncio.sleep(0)
-            start += SLICE
+            start += SLICE_BYTES
         await send({"type": "http.response.body", "body": self.body[start:]})
 
 

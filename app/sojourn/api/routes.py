@@ -77,7 +77,12 @@ class Routes:
         job = await self._service.job(job_id, owner)
         has_table = OPERATIONS[job.operation].has_csv and job.status == "succeeded"
         if has_table and job.outcome and intake.wants_csv(dict(request.scope["headers"])):
-            return Reply(await self._service.tabulate(job.outcome), 200, {"Cache-Control": "no-store"}, CSV)
+            return Reply(
+                await self._service.to_csv(job.operation, job.outcome),
+                200,
+                {"Cache-Control": "no-store"},
+                CSV,
+            )
         return job_reply(job)
 
     async def models(self, request: Request) -> Response:

@@ -14,8 +14,11 @@ import uvloop
 from sojourn import __version__
 from sojourn.errors import InvalidError
 from sojourn.runtime.logs import configure_logs, log
-from sojourn.runtime.pool import Nursery
+from sojourn.runtime.pool import ForkServer
 from sojourn.runtime.settings import ONE_THREAD, Settings, read_settings
+
+KEEP_ALIVE_SECONDS = 75
+"""Longer than the minute that proxies commonly keep an idle connection, so that they close it first."""
 
 
 def serve(**overrides: Any) -> None:
@@ -27,9 +30,9 @@ def serve(**overrides: Any) -> None:
     with (
         contextlib.suppress(KeyboardInterrupt),
         _bind(settings) as listener,
-        contextlib.closing(Nursery(settings)) as nursery,
+        contextlib.closing(ForkServer(settings)) as fork_server,
     ):
-        uvloop.run(_serve(settings, listener, nursery))
+        uvloop.run(_serve(settings, listener, fork_server))
     log.info("Stopped")
 
 
@@ -48,12 +51,12 @@ def _bind(settings: Settings) -> socket.socket:
     return listener
 
 
-async def _serve(settings: Settings, listener: socket.socket, nursery: Nursery) -> None:
-    # Imported late, so that the nursery loads scipy at the same time.
+async def _serve(settings: Settings, listener: socket.socket, fork_server: ForkServer) -> None:
+    # Imported late, so that the fork server loads scipy at the same time.
     from sojourn.api.app import create_app
     from sojourn.runtime.service import Service
 
-    service = Service(settings, nursery)
+    service = Service(settings, fork_server)
     config = uvicorn.Config(
         create_app(service, settings),
         http="httptools",
@@ -63,7 +66,7 @@ async def _serve(settings: Settings, listener: socket.socket, nursery: Nursery) 
         access_log=False,
         proxy_headers=False,
         server_header=False,
-        timeout_keep_alive=75,
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=settings.drain_timeout,  # type: ignore[arg-type]
     )
     await service.start()

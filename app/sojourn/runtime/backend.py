@@ -4,7 +4,7 @@ from typing import Protocol
 
 from sojourn.runtime.jobs.sqlite import SqliteJobs
 from sojourn.runtime.jobs.store import JobStore
-from sojourn.runtime.pool import Nursery, Pool
+from sojourn.runtime.pool import ForkServer, Pool
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import Message
 from sojourn.runtime.work import Lane
@@ -15,7 +15,7 @@ class Backend(Protocol):
     def jobs(self) -> JobStore: ...
 
     @property
-    def width(self) -> int:
+    def concurrency(self) -> int:
         """How many tasks a lane runs side by side."""
 
     async def start(self) -> None: ...
@@ -25,28 +25,28 @@ class Backend(Protocol):
     async def require_ready(self) -> None:
         """Raise `UnavailableError` unless work can be done now."""
 
-    async def run(self, message: Message, lane: Lane, patient: bool) -> Message:
-        """Have a solver process obey the message. Cancelling the call stops that process.
+    async def run(self, message: Message, lane: Lane, retry_outages: bool) -> Message:
+        """Have a solver process handle the message. Cancelling the call stops that process.
 
         A task that keeps killing its process has a problem as its outcome. An outage raises
-        `UnavailableError`, unless the caller is `patient` and waits it out.
+        `UnavailableError`, or with `retry_outages` is waited out.
         """
 
-    async def recall(self, key: str) -> bytes | None:
+    async def cache_get(self, key: str) -> bytes | None:
         """A reply from the cache that replicas share."""
 
-    async def remember(self, key: str, reply: bytes) -> None: ...
+    async def cache_put(self, key: str, reply: bytes) -> None: ...
 
 
 class Embedded:
     """Processes on this machine, and jobs in SQLite."""
 
-    def __init__(self, settings: Settings, nursery: Nursery) -> None:
+    def __init__(self, settings: Settings, fork_server: ForkServer) -> None:
         self.jobs = SqliteJobs(settings)
-        self.width = settings.workers
+        self.concurrency = settings.workers
         self._pools = {
-            "quick": Pool(nursery, settings.workers),
-            "bulk": Pool(nursery, settings.workers, settings.bulk_niceness),
+            "quick": Pool(fork_server, settings.workers),
+            "bulk": Pool(fork_server, settings.workers, settings.bulk_niceness),
         }
 
     async def start(self) -> None:
@@ -59,11 +59,11 @@ class Embedded:
     async def require_ready(self) -> None:
         """Processes are started on demand, and only jobs need the disk."""
 
-    async def run(self, message: Message, lane: Lane, patient: bool) -> Message:
+    async def run(self, message: Message, lane: Lane, retry_outages: bool) -> Message:
         return await self._pools[lane].run(message)
 
-    async def recall(self, key: str) -> bytes | None:
+    async def cache_get(self, key: str) -> bytes | None:
         return None
 
-    async def remember(self, key: str, reply: bytes) -> None:
+    async def cache_put(self, key: str, reply: bytes) -> None:
         """With no replicas, the service's own cache is enough."""

@@ -12,23 +12,18 @@ from typing import Any
 import numpy
 import scipy
 from cachetools import LRUCache
+from pydantic import BaseModel
 
 import sojourn
 from sojourn.files import read_request
-from sojourn.models.request import SolveRequest
 from sojourn.runtime.work import Work
-from sojourn.spec.parsing import parse
 
 SMALL_BODY = 4096
 """The event loop parses bodies up to this size. Larger ones are known by their bytes alone."""
 ENTRY_OVERHEAD = 400
+"""About what an entry's key and bookkeeping take, in bytes, so that tiny replies cannot swell a cache."""
 LARGEST_SHARE = 4
-"""No reply may take more than one part in this many of a cache."""
-
-_LIGHT_TYPES = (
-    *(None, "deterministic", "exponential", "erlang", "gamma", "lognormal", "hyperexponential", "uniform"),
-    *("weibull", "pareto", "empirical", "histogram", "fixed", "geometric", "pmf"),
-)
+"""No reply may take more than one part in this many of a cache, so that none can flush it."""
 
 
 @functools.cache
@@ -40,31 +35,20 @@ def solver_version() -> str:
     return f"{sojourn.__version__}-{digest.hexdigest()[:12]}"
 
 
-def canonical(work: Work) -> tuple[Work, SolveRequest | None]:
-    """The same request in one spelling, and for a light `solve` its parsed form. It may refuse it."""
-    if len(work.body) > SMALL_BODY or work.operation == "fit":
+def canonical(work: Work) -> tuple[Work, BaseModel | None]:
+    """The same request in one spelling, and its parsed form if that is cheap to get. It may refuse it."""
+    row = work.row
+    if len(work.body) > SMALL_BODY or row.takes_file:
         return work, None
     raw = read_request(work.body)
-    if work.operation == "solve" and _is_light(raw):
-        request = parse(SolveRequest, raw)
-        return Work("solve", request.model_dump_json(warnings=False).encode()), request
+    parse = row.implementation.parse_if_light
+    if parse and (request := parse(raw)) is not None:
+        return work._replace(body=request.model_dump_json(warnings=False).encode()), request
     if isinstance(raw, dict):
         # Order matters elsewhere: that of `vary` settles ties and lays out rows.
         raw = [(name, json.dumps(raw[name], sort_keys=name == "system")) for name in sorted(raw)]
         return work._replace(body=json.dumps(raw).encode()), None
     return work, None
-
-
-def _is_light(raw: Any) -> bool:
-    """Whether validation is trivial. Other laws solve equations as they are built."""
-    system = raw.get("system") if isinstance(raw, dict) else None
-    pending = [system]
-    while pending:
-        if isinstance(part := pending.pop(), dict):
-            if part.get("type") not in _LIGHT_TYPES:
-                return False
-            pending += part.values()
-    return True
 
 
 class Cache:
@@ -86,29 +70,29 @@ class Cache:
 
 
 @dataclass
-class _Flight:
+class _Computation:
     task: asyncio.Task[Any]
     waiters: int = 0
 
 
-class Flights:
+class Coalescer:
     """Identical requests share one computation, which is cancelled when the last of them leaves."""
 
     def __init__(self) -> None:
-        self._flights: dict[str, _Flight] = {}
+        self._running: dict[str, _Computation] = {}
 
     def __contains__(self, key: str) -> bool:
-        return key in self._flights
+        return key in self._running
 
     async def join(self, key: str, start: Callable[[], Coroutine[Any, Any, Any]]) -> Any:
-        flight = self._flights.get(key)
-        if flight is None:
-            flight = self._flights[key] = _Flight(asyncio.create_task(start()))
-        flight.waiters += 1
+        shared = self._running.get(key)
+        if shared is None:
+            shared = self._running[key] = _Computation(asyncio.create_task(start()))
+        shared.waiters += 1
         try:
-            return await asyncio.shield(flight.task)
+            return await asyncio.shield(shared.task)
         finally:
-            flight.waiters -= 1
-            if not flight.waiters:
-                flight.task.cancel()
-                del self._flights[key]
+            shared.waiters -= 1
+            if not shared.waiters:
+                shared.task.cancel()
+                del self._running[key]

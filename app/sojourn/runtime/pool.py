@@ -20,9 +20,14 @@ from sojourn.runtime.metrics import LOST_TASKS
 from sojourn.runtime.settings import ONE_THREAD, Settings
 from sojourn.runtime.wire import HEAD, Message, failure, head_of, lengths_in, pack
 
-MOST_ATTEMPTS = 3
-SLICE = 2**18
+MAX_ATTEMPTS = 3
+"""A process may die by chance, even twice. A task that kills three is taken to be the cause."""
+SLICE_BYTES = 2**18
 """Large data is moved in slices of this size, so that other requests get their turn."""
+REAP_SECONDS = 0.1
+"""A dying fork server closes its sockets a moment before it can be reaped."""
+EXIT_SECONDS = 5
+"""How long the fork server gets to end its processes. It needs milliseconds, unless it is still loading."""
 
 Result = TypeVar("Result")
 
@@ -34,9 +39,9 @@ class LostProcessError(Exception):
         self.at_work = at_work
 
 
-def kept_dying() -> UnavailableError:
+def too_many_crashes() -> UnavailableError:
     return UnavailableError(
-        f"The process that ran this work died {MOST_ATTEMPTS} times. "
+        f"The process that ran this work died {MAX_ATTEMPTS} times. "
         "It may need more memory than the machine has: try a smaller system."
     )
 
@@ -44,7 +49,7 @@ def kept_dying() -> UnavailableError:
 class Process:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._id: int | None = None
         self._died_at_work = False
 
@@ -52,11 +57,11 @@ class Process:
     def alive(self) -> bool:
         return not (self._reader.at_eof() or self._writer.is_closing())
 
-    async def greet(self) -> None:
+    async def handshake(self) -> None:
         self._id = int((await self._receive())[1])
 
     async def call(self, message: Message) -> Message:
-        async with self._turn:
+        async with self._lock:
             if self.alive:
                 try:
                     await self._send(message)
@@ -73,12 +78,12 @@ class Process:
         self._writer.transport.abort()
 
     async def _send(self, message: Message) -> None:
-        if sum(map(len, message)) <= SLICE:
+        if sum(map(len, message)) <= SLICE_BYTES:
             self._write(pack(message))
             return
         for part in (head_of(message), *message):
-            for start in range(0, len(part), SLICE):
-                self._write(memoryview(part)[start : start + SLICE])
+            for start in range(0, len(part), SLICE_BYTES):
+                self._write(memoryview(part)[start : start + SLICE_BYTES])
                 await self._writer.drain()
 
     def _write(self, data: bytes | memoryview) -> None:
@@ -91,8 +96,8 @@ class Process:
         return [await read(length) for length in lengths_in(await read(HEAD.size))]
 
 
-class Nursery:
-    """The service's end of the process in nursery.py, which is started again if it dies."""
+class ForkServer:
+    """The service's end of the process in forkserver.py, which is started again if it dies."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -103,7 +108,7 @@ class Nursery:
         arguments = (theirs.fileno(), self._settings.worker_memory_bytes, self._settings.log_level)
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "sojourn.runtime.nursery", *map(str, arguments)],
+                [sys.executable, "-P", "-m", "sojourn.runtime.forkserver", *map(str, arguments)],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | ONE_THREAD,
@@ -118,22 +123,21 @@ class Nursery:
             ours, theirs = socket.socketpair()
             with theirs:
                 socket.send_fds(self._control, [bytes([niceness])], [theirs.fileno()])
-            process = Process(*await asyncio.open_unix_connection(sock=ours, limit=SLICE))
+            process = Process(*await asyncio.open_unix_connection(sock=ours, limit=SLICE_BYTES))
             try:
-                await process.greet()
+                await process.handshake()
             except BaseException:
                 process.kill()
                 raise
         except (EOFError, OSError):
-            # A dying nursery closes its sockets a moment before it can be reaped.
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(REAP_SECONDS)
             raise LostProcessError from None
         return process
 
     def close(self) -> None:
         self._control.close()
         try:
-            self._process.wait(5)
+            self._process.wait(EXIT_SECONDS)
         except subprocess.TimeoutExpired:
             os.killpg(self._process.pid, signal.SIGKILL)
             self._process.wait()
@@ -142,13 +146,13 @@ class Nursery:
 class Pool:
     """At most `size` processes, started when first needed. Callers wait their turn in order."""
 
-    def __init__(self, nursery: Nursery, size: int, niceness: int = 0) -> None:
-        self._nursery, self._niceness = nursery, niceness
-        self._places = asyncio.Semaphore(size)
+    def __init__(self, fork_server: ForkServer, size: int, niceness: int = 0) -> None:
+        self._fork_server, self._niceness = fork_server, niceness
+        self._slots = asyncio.Semaphore(size)
         self._idle: list[Process] = []
 
     async def warm_up(self) -> None:
-        self._idle.append(await self._nursery.spawn(self._niceness))
+        self._idle.append(await self._fork_server.spawn(self._niceness))
 
     async def run(self, message: Message) -> Message:
         try:
@@ -159,8 +163,8 @@ class Pool:
     async def use(self, action: Callable[[Process], Awaitable[Result]]) -> Result:
         """Lend a process to `action`, and start over with a new one if it dies."""
         attempts = 0
-        async with self._places:
-            while attempts < MOST_ATTEMPTS:
+        async with self._slots:
+            while attempts < MAX_ATTEMPTS:
                 try:
                     return await self._lend(action)
                 except LostProcessError as loss:
@@ -168,12 +172,12 @@ class Pool:
                     attempts += loss.at_work
                     LOST_TASKS.inc()
                     log.warning("A solver process died", attempts=attempts)
-        raise kept_dying()
+        raise too_many_crashes()
 
     async def _lend(self, action: Callable[[Process], Awaitable[Result]]) -> Result:
         while self._idle and not self._idle[-1].alive:
             self._idle.pop().kill()
-        process = self._idle.pop() if self._idle else await self._nursery.spawn(self._niceness)
+        process = self._idle.pop() if self._idle else await self._fork_server.spawn(self._niceness)
         try:
             result = await action(process)
         except BaseException:

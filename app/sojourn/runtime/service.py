@@ -2,25 +2,27 @@
 
 import asyncio
 import contextlib
+import functools
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
-from sojourn.errors import DeadlineError, OverloadedError
-from sojourn.models import reply
-from sojourn.models.request import SolveRequest
+from sojourn.errors import DeadlineError
 from sojourn.planning.guard import as_problem
 from sojourn.runtime import metrics
+from sojourn.runtime.admission import Admission
 from sojourn.runtime.backend import Backend, Embedded
-from sojourn.runtime.cache import Cache, Flights, canonical
-from sojourn.runtime.conductor import Conductor, lane_of
+from sojourn.runtime.cache import Cache, Coalescer, canonical
+from sojourn.runtime.executor import Executor
 from sojourn.runtime.jobs.runner import Runner
 from sojourn.runtime.jobs.store import Job, new_job
-from sojourn.runtime.pool import SLICE, Nursery, Pool
+from sojourn.runtime.pool import SLICE_BYTES, ForkServer, Pool
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import Message, checked, encode_reply
 from sojourn.runtime.work import LANES, Work
 
-CLERKS = 2
+AUXILIARY_PROCESSES = 2
+"""They check new jobs and write finished ones as CSV, so that neither waits for a busy solver. With two, one
+large request does not hold up the rest."""
 
 _HIT, _MISS, _JOINED = (metrics.CACHE.labels(result) for result in ("hit", "miss", "joined"))
 
@@ -31,25 +33,26 @@ class Answer(NamedTuple):
 
 
 class Service:
-    def __init__(self, settings: Settings, nursery: Nursery) -> None:
+    def __init__(self, settings: Settings, fork_server: ForkServer) -> None:
         self._settings = settings
-        self._backend = _backend(settings, nursery)
-        self._conductor = Conductor(self._backend, nursery, settings, for_jobs=False)
+        self._backend = _backend(settings, fork_server)
+        self._executor = Executor(self._backend, fork_server, settings, for_jobs=False)
         self._runner = Runner(
-            self._backend.jobs, Conductor(self._backend, nursery, settings, for_jobs=True), settings
+            self._backend.jobs, Executor(self._backend, fork_server, settings, for_jobs=True), settings
         )
-        # Jobs are checked and tabulated apart, so that they are accepted while every solver is busy.
-        self._clerks = Pool(nursery, CLERKS)
+        self._auxiliary = Pool(fork_server, AUXILIARY_PROCESSES)
         self._cache = Cache(settings.cache_bytes)
-        self._flights = Flights()
-        self._admitted: dict[str, int] = dict.fromkeys((*LANES, "clerk"), 0)
+        self._coalescer = Coalescer()
+        self._admission = Admission(lambda: max(self._backend.concurrency, 1) + settings.queue_size)
         metrics.CACHE_BYTES.set_function(self._cache.size)
         for lane in LANES:
-            metrics.COMPUTATIONS.labels(lane).set_function(lambda lane=lane: self._admitted[lane])  # type: ignore[misc]
+            metrics.COMPUTATIONS.labels(lane).set_function(
+                functools.partial(self._admission.admitted.__getitem__, lane)
+            )
 
     async def start(self) -> None:
         await self._backend.start()
-        await self._clerks.warm_up()
+        await self._auxiliary.warm_up()
         self._runner.start()
 
     async def close(self) -> None:
@@ -76,10 +79,13 @@ class Service:
                 # The next request that is spelled this way needs no parsing.
                 self._cache.put(spelling, body)
                 return Answer(body, True)
-            if request is None or not _is_trivial(request):
+            answer_if_trivial = work.row.implementation.answer_if_trivial
+            if request is None or answer_if_trivial is None:
                 return key
             await asyncio.sleep(0)
-            body = encode_reply(reply.solve(request))
+            if (reply := answer_if_trivial(request)) is None:
+                return key
+            body = encode_reply(reply)
             await asyncio.sleep(0)
         except Exception as error:
             raise as_problem(error) from None
@@ -89,14 +95,14 @@ class Service:
 
     async def compute(self, key: str, work: Work) -> Answer:
         """Cancelling the call stops the work, unless another caller waits for the same reply."""
-        joined = key in self._flights
-        answer: Answer = await self._flights.join(key, lambda: self._compute(key, work))
+        joined = key in self._coalescer
+        answer: Answer = await self._coalescer.join(key, lambda: self._compute(key, work))
         (_JOINED if joined else _HIT if answer.cached else _MISS).inc()
         return Answer(answer.body, joined or answer.cached)
 
     async def submit(self, work: Work, owner: str, idempotency_key: str | None) -> Job:
         """Store a job durably. A request that is plainly wrong is refused instead."""
-        await self._ask_clerk([b"check", *work.parts()])
+        await self._run_auxiliary([b"check", *work.parts()])
         fingerprint = await _digest(canonical(work)[0]) if idempotency_key else ""
         proposed = new_job(work.operation, owner, self._settings.job_ttl)
         job = await self._backend.jobs.add(proposed, work, idempotency_key, fingerprint)
@@ -114,32 +120,31 @@ class Service:
             self._runner.abandon(job_id)
         return await self.job(job_id, owner)
 
-    async def tabulate(self, sweep_reply: bytes) -> bytes:
-        return (await self._ask_clerk([b"tabulate", sweep_reply]))[1]
+    async def to_csv(self, operation: str, reply: bytes) -> bytes:
+        return (await self._run_auxiliary([b"to_csv", operation.encode(), reply]))[1]
 
     async def _compute(self, key: str, work: Work) -> Answer:
-        async with self._admission(lane_of(work)):
-            if (body := await self._backend.recall(key)) is not None:
-                self._cache.put(key, body)
-                return Answer(body, True)
-            outcome, repeatable = await self._conductor.compute(work)
-            _, body = checked(outcome)
-            if repeatable:
-                self._cache.put(key, body)
-                await self._backend.remember(key, body)
-            return Answer(body, False)
+        with self._admission.place(work.row.lane) as move:
+            async with self._deadline():
+                if (body := await self._backend.cache_get(key)) is not None:
+                    self._cache.put(key, body)
+                    return Answer(body, True)
+                # Long work gives up its place in the quick line, or enough of it would shed small requests.
+                outcome, repeatable = await self._executor.compute(work, on_continuation=lambda: move("bulk"))
+                _, body = checked(outcome)
+                if repeatable:
+                    self._cache.put(key, body)
+                    await self._backend.cache_put(key, body)
+                return Answer(body, False)
 
-    async def _ask_clerk(self, message: Message) -> Message:
-        async with self._admission("clerk"):
-            return checked(await self._clerks.run(message))
+    async def _run_auxiliary(self, message: Message) -> Message:
+        with self._admission.place("auxiliary"):
+            async with self._deadline():
+                return checked(await self._auxiliary.run(message))
 
     @contextlib.asynccontextmanager
-    async def _admission(self, line: str) -> AsyncIterator[None]:
-        """A place in a bounded line, and a deadline."""
-        if self._admitted[line] >= max(self._backend.width, 1) + self._settings.queue_size:
-            raise OverloadedError("Every worker is busy and the waiting line is full. Try again shortly.")
+    async def _deadline(self) -> AsyncIterator[None]:
         seconds = self._settings.request_timeout
-        self._admitted[line] += 1
         try:
             async with asyncio.timeout(seconds):
                 yield
@@ -148,23 +153,16 @@ class Service:
                 f"The work was stopped after {seconds:g} s. "
                 'Send it as a job, with the header "Prefer: respond-async", or ask for less.'
             ) from None
-        finally:
-            self._admitted[line] -= 1
 
 
-def _backend(settings: Settings, nursery: Nursery) -> Backend:
+def _backend(settings: Settings, fork_server: ForkServer) -> Backend:
     if settings.redis_url is None:
-        return Embedded(settings, nursery)
+        return Embedded(settings, fork_server)
     from sojourn.runtime.distributed.backend import Distributed
 
     return Distributed(settings)
 
 
-def _is_trivial(request: SolveRequest) -> bool:
-    report = request.report
-    return report.distributions == () and not report.tail_at and request.system.has_closed_form()
-
-
 async def _digest(work: Work) -> str:
     # hashlib lets go of the interpreter's lock.
-    return work.digest() if len(work.body) <= SLICE else await asyncio.to_thread(work.digest)
+    return work.digest() if len(work.body) <= SLICE_BYTES else await asyncio.to_thread(work.digest)

@@ -13,16 +13,17 @@ from pydantic_core import PydanticSerializationError, from_json, to_json
 from sojourn.errors import SojournError, from_problem
 
 Message = list[bytes]
-"""A verb or an outcome, and then its arguments."""
+"""The name of a `Handler` method or the kind of an outcome, and then its arguments."""
 
-DONE, PROBLEM, ROUND = b"done", b"problem", b"round"
-MOST_PARTS = 5
-HEAD = struct.Struct(f"!{1 + MOST_PARTS}Q")
+DONE, PROBLEM, ROUND, CONTINUATION = b"done", b"problem", b"round", b"continuation"
+MAX_PARTS = 6
+"""The longest message is `open_plan`: its name, a continuation, and the four parts of a `Work`."""
+HEAD = struct.Struct(f"!{1 + MAX_PARTS}Q")
 """The number of parts, and the length of each."""
 
 
 def head_of(message: Message) -> bytes:
-    return HEAD.pack(len(message), *map(len, message), *[0] * (MOST_PARTS - len(message)))
+    return HEAD.pack(len(message), *map(len, message), *[0] * (MAX_PARTS - len(message)))
 
 
 def lengths_in(head: bytes) -> list[int]:

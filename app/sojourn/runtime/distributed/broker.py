@@ -15,6 +15,7 @@ PREFIX = f"sojourn:{FORMAT}:"
 """Every key carries the version of the stored format."""
 TASK_NAME = "sojourn.run"
 TIMEOUT_SECONDS = 3
+"""Long enough for a disk write or the largest body, and short enough for a prompt 503 when Redis hangs."""
 SOCKET_OPTIONS: dict[str, Any] = {
     "socket_timeout": TIMEOUT_SECONDS,
     "socket_connect_timeout": TIMEOUT_SECONDS,
@@ -71,7 +72,9 @@ def celery_app(settings: Settings, **transport_options: Any) -> Celery:
         worker_enable_prefetch_count_reduction=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_remote_control=False,
+        # Outcomes go through Redis, so Celery need not wait for the last word of a process that died.
         worker_lost_wait=1,
+        # The default of 4 s would kill a process that is only slow to start on a busy machine.
         worker_proc_alive_timeout=60,
     )
     return app

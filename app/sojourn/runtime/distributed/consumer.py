@@ -14,12 +14,16 @@ from redis import Redis, RedisError
 
 from sojourn.runtime.distributed import scripts
 from sojourn.runtime.distributed.broker import SOCKET_OPTIONS, TASK_NAME, celery_app, queue_of, url_of
+from sojourn.runtime.handler import Handler
 from sojourn.runtime.logs import log
-from sojourn.runtime.pool import MOST_ATTEMPTS
+from sojourn.runtime.pool import MAX_ATTEMPTS
+from sojourn.runtime.resources import confine
 from sojourn.runtime.settings import Settings
-from sojourn.runtime.verbs import Verbs, confine
 from sojourn.runtime.wire import pack, unpack
 from sojourn.runtime.work import Lane
+
+RETRY_SECONDS = 0.2
+"""Between attempts to store an outcome: short beside a lease, after which the task is run again."""
 
 
 def consume(settings: Settings, lane: Lane, reports: int) -> None:
@@ -29,7 +33,7 @@ def consume(settings: Settings, lane: Lane, reports: int) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     app = celery_app(settings)
     redis = Redis.from_url(url_of(settings), **SOCKET_OPTIONS)
-    take, deliver = map(redis.register_script, (scripts.TAKE, scripts.DELIVER))
+    acquire, complete = map(redis.register_script, (scripts.ACQUIRE, scripts.COMPLETE))
     lease = round(1000 * settings.lease)
 
     def report(*words: str) -> None:
@@ -46,18 +50,18 @@ def consume(settings: Settings, lane: Lane, reports: int) -> None:
         holder, message = secrets.token_hex(8), None
         # Whatever fails here, the replica sends the task again.
         with contextlib.suppress(RedisError):
-            message = take(args=[task_id, lease, holder, MOST_ATTEMPTS])
+            message = acquire(args=[task_id, lease, holder, MAX_ATTEMPTS])
         if not message:
             return
         report("began", task_id, holder)
         try:
-            outcome = pack(Verbs().obey(unpack(io.BytesIO(message).read)))
-            patience = time.monotonic() + settings.lease
-            while time.monotonic() < patience:
+            outcome = pack(Handler().handle(unpack(io.BytesIO(message).read)))
+            deadline = time.monotonic() + settings.lease
+            while time.monotonic() < deadline:
                 with contextlib.suppress(RedisError):
-                    deliver(args=[task_id, lease, outcome])
+                    complete(args=[task_id, lease, outcome])
                     return
-                time.sleep(0.2)
+                time.sleep(RETRY_SECONDS)
         finally:
             report("ended")
 

@@ -5,16 +5,17 @@ worker renews `hold:ID`, so work that nobody does any more is sent again. Celery
 id, and may come twice: the hold lets one process in.
 """
 
+from sojourn.runtime.cache import ENTRY_OVERHEAD
 from sojourn.runtime.distributed.broker import script
 
-OFFER = script("""
+CREATE = script("""
 local task = prefix .. 'task:' .. ARGV[1]
 redis.call('HSET', task, 'message', ARGV[3], 'inbox', ARGV[4], 'attempts', 0)
 redis.call('PEXPIRE', task, ARGV[2])
 """)
 """id, lease in ms, message, inbox."""
 
-FOLLOW = script("""
+POLL = script("""
 local task = prefix .. 'task:' .. ARGV[1]
 if redis.call('PEXPIRE', task, ARGV[2]) == 0 then return {'missing', ''} end
 local outcome = redis.call('HGET', task, 'outcome')
@@ -27,7 +28,7 @@ return {'free', redis.call('HGET', task, 'attempts')}
 """)
 """id, lease in ms. Renews the replica's lease, and tells how the task stands."""
 
-TAKE = script("""
+ACQUIRE = script("""
 local task = prefix .. 'task:' .. ARGV[1]
 local attempts = redis.call('HGET', task, 'attempts')
 if not attempts or tonumber(attempts) >= tonumber(ARGV[4]) then return false end
@@ -38,7 +39,7 @@ return redis.call('HGET', task, 'message')
 """)
 """id, lease in ms, holder, most attempts. Gives the message, if this process is to run it."""
 
-HOLD = script("""
+RENEW = script("""
 local hold = prefix .. 'hold:' .. ARGV[1]
 if redis.call('HEXISTS', prefix .. 'task:' .. ARGV[1], 'message') == 0 then return 0 end
 local holder = redis.call('GET', hold)
@@ -49,15 +50,15 @@ return 1
 """)
 """id, lease in ms, holder. Renews the worker's lease, or gives 0 if the work should stop."""
 
-DROP = script("""
+RELEASE = script("""
 local hold, task = prefix .. 'hold:' .. ARGV[1], prefix .. 'task:' .. ARGV[1]
 if redis.call('GET', hold) ~= ARGV[2] then return end
 redis.call('DEL', hold)
 if ARGV[3] == '1' and redis.call('HEXISTS', task, 'message') == 1 then redis.call('DEL', task) end
 """)
-"""id, holder, and 1 if the task is blameless: its replica then offers it anew, with no attempts counted."""
+"""id, holder, and 1 if the task is blameless: its replica then creates it anew, with no attempts counted."""
 
-DELIVER = script("""
+COMPLETE = script("""
 local task = prefix .. 'task:' .. ARGV[1]
 local inbox = redis.call('HGET', task, 'inbox')
 if not inbox then return end
@@ -69,12 +70,12 @@ redis.call('PEXPIRE', inbox, ARGV[2])
 """)
 """id, lease in ms, outcome. It deletes first, since a full Redis lets a script that has written go on."""
 
-ATTEND = script("""
+HEARTBEAT = script("""
 redis.call('ZADD', ARGV[1] .. ':workers', now + ARGV[3], ARGV[2])
 """)
 """queue, "processes name", seconds for which to count on the worker."""
 
-ROLL_CALL = script("""
+COUNT_WORKERS = script("""
 redis.call('SET', prefix .. 'probe', 1, 'EX', 60)
 local present = {}
 for index, queue in ipairs(ARGV) do
@@ -88,9 +89,9 @@ return present
 """)
 """The queues. Counts the processes at each, and fails if Redis is too full or too broken to be written."""
 
-REMEMBER = script("""
+CACHE_PUT = script(f"""
 local order, used = prefix .. 'cache-order', prefix .. 'cache-bytes'
-local size = #ARGV[2] + 400
+local size = #ARGV[2] + {ENTRY_OVERHEAD}
 if not redis.call('SET', prefix .. 'cache:' .. ARGV[1], ARGV[2], 'NX', 'EX', ARGV[4]) then return end
 redis.call('RPUSH', order, size .. ' ' .. ARGV[1])
 local total = redis.call('INCRBY', used, size)

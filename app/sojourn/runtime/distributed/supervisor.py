@@ -18,12 +18,15 @@ from sojourn.errors import UnavailableError
 from sojourn.runtime.distributed import scripts
 from sojourn.runtime.distributed.broker import SOCKET_OPTIONS, queue_of, url_of
 from sojourn.runtime.distributed.consumer import consume
+from sojourn.runtime.handler import preload
 from sojourn.runtime.logs import log
 from sojourn.runtime.settings import Settings
-from sojourn.runtime.verbs import warm_up
 from sojourn.runtime.work import LANES, Lane
 
 TICK_SECONDS = 0.4
+"""Leases are renewed five times within the shortest one, so that a late renewal or two loses nothing."""
+REPORT_SECONDS = 0.05
+"""How long a process gets to report the end of a task that has vanished from Redis, before it is killed."""
 
 
 def _lead_group(settings: Settings, lane: Lane, reports: int) -> None:
@@ -44,7 +47,7 @@ class Supervisor:
         self._stopping = False
 
     def run(self) -> None:
-        warm_up()
+        preload()
         gc.freeze()
         self._reports, pipe = os.pipe()
         fork = multiprocessing.get_context("fork")
@@ -72,7 +75,7 @@ class Supervisor:
         self._read_reports(0)
         with contextlib.suppress(RedisError):
             for task in self._tasks.values():
-                self._call(scripts.DROP, *task, 1)
+                self._call(scripts.RELEASE, *task, 1)
         if broken:
             raise UnavailableError("One of the worker's Celery processes ended, so the worker stopped too.")
         log.info("Stopped")
@@ -82,24 +85,26 @@ class Supervisor:
         # During an outage the work goes on, since it may well be wanted afterwards.
         with contextlib.suppress(RedisError):
             for process, task in list(self._tasks.items()):
-                self._look_after(process, task)
+                self._renew_or_kill(process, task)
             for lane in filter(self._ready.__contains__, LANES):
-                self._call(scripts.ATTEND, queue_of(lane), self._name, self._settings.lease if present else 0)
+                self._call(
+                    scripts.HEARTBEAT, queue_of(lane), self._name, self._settings.lease if present else 0
+                )
 
-    def _look_after(self, process: int, task: list[str]) -> None:
+    def _renew_or_kill(self, process: int, task: list[str]) -> None:
         task_id, holder = task
         try:
             os.kill(process, 0)
-            if self._call(scripts.HOLD, task_id, round(1000 * self._settings.lease), holder):
+            if self._call(scripts.RENEW, task_id, round(1000 * self._settings.lease), holder):
                 return
             # A task that has just been delivered is unwanted too, and its process is about to say so.
-            self._read_reports(0.05)
+            self._read_reports(REPORT_SECONDS)
             if self._tasks.get(process) is not task:
                 return
             os.kill(process, signal.SIGKILL)
         except ProcessLookupError:
             log.warning("A solver process died", process=process)
-        self._call(scripts.DROP, task_id, holder, 0)
+        self._call(scripts.RELEASE, task_id, holder, 0)
         if self._tasks.get(process) is task:
             del self._tasks[process]
 

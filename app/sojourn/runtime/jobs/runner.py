@@ -11,29 +11,34 @@ import time
 from sojourn.errors import DeadlineError, SojournError
 from sojourn.planning.guard import as_problem
 from sojourn.runtime import metrics
-from sojourn.runtime.conductor import Conductor, Progress
+from sojourn.runtime.executor import Executor, Progress
 from sojourn.runtime.jobs.store import Claim, JobStore, Status, label_of
 from sojourn.runtime.logs import log
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import DONE, Message, failure
 
 POLL_SECONDS = 1.0
+"""How soon a job that another service accepted or dropped is noticed. One accepted here starts at once."""
 RENEW_SECONDS = 0.4
+"""Five renewals fit in the shortest lease. Each also stores the progress, and learns of a cancellation."""
 PURGE_SECONDS = 30.0
+"""An expired job is hidden at once, so deleting it only frees room, and can wait."""
+MAX_PROGRESS = 0.999
+"""A progress of 1 says that the result can be fetched."""
 
 
 class Runner:
-    def __init__(self, store: JobStore, conductor: Conductor, settings: Settings) -> None:
-        self._store, self._conductor, self._settings = store, conductor, settings
+    def __init__(self, store: JobStore, executor: Executor, settings: Settings) -> None:
+        self._store, self._executor, self._settings = store, executor, settings
         self._running: dict[asyncio.Task[None], Claim] = {}
-        self._news = asyncio.Event()
+        self._wakeup = asyncio.Event()
         metrics.RUNNING_JOBS.set_function(lambda: len(self._running))
 
     def start(self) -> None:
-        self._patrol = asyncio.create_task(self._look_for_jobs())
+        self._poller = asyncio.create_task(self._poll())
 
     def wake(self) -> None:
-        self._news.set()
+        self._wakeup.set()
 
     def abandon(self, job_id: str) -> None:
         """Stop the job's work, if it runs here. Another runner would find out when it renews its lease."""
@@ -43,7 +48,7 @@ class Runner:
 
     async def close(self) -> None:
         """Hand unfinished jobs back, so that nobody waits for their leases to run out."""
-        tasks, claims = [self._patrol, *self._running], list(self._running.values())
+        tasks, claims = [self._poller, *self._running], list(self._running.values())
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks)
@@ -51,12 +56,14 @@ class Runner:
             for claim in claims:
                 await self._store.release(claim)
 
-    async def _look_for_jobs(self) -> None:
+    async def _poll(self) -> None:
         purged = time.monotonic()
         while True:
-            self._news.clear()
+            self._wakeup.clear()
             try:
-                while len(self._running) < self._conductor.places and (claim := await self._store.claim()):
+                while len(self._running) < self._executor.concurrency and (
+                    claim := await self._store.claim()
+                ):
                     self._begin(claim)
                 if time.monotonic() - purged > PURGE_SECONDS:
                     purged = time.monotonic()
@@ -67,7 +74,7 @@ class Runner:
                     log.error("Looking for jobs failed", exc_info=error)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(POLL_SECONDS):
-                    await self._news.wait()
+                    await self._wakeup.wait()
 
     def _begin(self, claim: Claim) -> None:
         for task, earlier in self._running.items():
@@ -90,7 +97,7 @@ class Runner:
 
         def on_progress(share: float) -> None:
             nonlocal progress
-            progress = min(share, 0.999)
+            progress = min(share, MAX_PROGRESS)
 
         log.info("Job started", job=label_of(claim.job_id), operation=claim.work.operation)
         computing = asyncio.create_task(self._compute(claim, on_progress))
@@ -117,7 +124,7 @@ class Runner:
         seconds = self._settings.job_timeout
         try:
             async with asyncio.timeout(seconds):
-                return (await self._conductor.compute(claim.work, on_progress)).outcome
+                return (await self._executor.compute(claim.work, on_progress)).outcome
         except TimeoutError:
             return failure(
                 DeadlineError(f"The job was stopped after {seconds:g} s. Split it, or ask for less.")

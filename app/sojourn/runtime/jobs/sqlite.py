@@ -17,6 +17,8 @@ from sojourn.runtime.settings import Settings
 from sojourn.runtime.work import Work
 
 FORMAT = 1
+LOCK_SECONDS = 5
+"""How long to wait for another service's write: far longer than the largest job takes to store."""
 
 # A job's bulk stands apart, since SQLite rewrites a whole row at each change of progress.
 _SCHEMA = (
@@ -73,7 +75,7 @@ class SqliteJobs:
         path = self._settings.data_dir.expanduser() / "jobs.sqlite3"
         path.parent.mkdir(0o700, parents=True, exist_ok=True)
         # The default rollback journal, unlike a write-ahead log, can be read on a full disk.
-        database = sqlite3.connect(path, timeout=5, isolation_level=None)
+        database = sqlite3.connect(path, timeout=LOCK_SECONDS, isolation_level=None)
         database.execute("PRAGMA foreign_keys = ON")
         if not _format_of(database):
             database.execute("PRAGMA auto_vacuum = FULL")

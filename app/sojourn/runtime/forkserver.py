@@ -1,7 +1,7 @@
-"""The process that forks solver processes, with scipy loaded and no threads.
+"""The fork server: the process that forks solver processes, with scipy loaded and no threads.
 
 The service sends it one socket for each process wanted. When the service ends, however abruptly, the
-control socket closes, and the nursery takes every process down with it, even one deep inside LAPACK.
+control socket closes, and the fork server takes every process down with it, even one deep inside LAPACK.
 """
 
 import contextlib
@@ -11,8 +11,9 @@ import signal
 import socket
 import sys
 
+from sojourn.runtime.handler import Handler, preload
 from sojourn.runtime.logs import configure_logs
-from sojourn.runtime.verbs import Verbs, confine, warm_up
+from sojourn.runtime.resources import confine
 from sojourn.runtime.wire import DONE, pack, unpack
 
 
@@ -25,11 +26,11 @@ def _serve(channel: socket.socket) -> None:
             raise EOFError
         return data
 
-    verbs = Verbs()
+    handler = Handler()
     with contextlib.suppress(EOFError, ConnectionError):
         channel.sendall(pack([DONE, b"%d" % os.getpid()]))
         while True:
-            channel.sendall(pack(verbs.obey(unpack(read))))
+            channel.sendall(pack(handler.handle(unpack(read))))
 
 
 def _fork(control: socket.socket, descriptor: int, memory_bytes: int, niceness: int) -> None:
@@ -50,7 +51,7 @@ def main(descriptor: str, memory_bytes: str, log_level: str) -> None:
     for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGCHLD):
         signal.signal(number, signal.SIG_IGN)
     configure_logs(log_level)
-    warm_up()
+    preload()
     # Collections in a child would otherwise write to, and so copy, the pages that it shares.
     gc.freeze()
     control = socket.socket(fileno=int(descriptor))

@@ -1,0 +1,6 @@
+"""On PYTHONPATH, this folder gives every process of a deployment two toy operations."""
+
+from sojourn.operations import OPERATIONS, Operation
+
+for name, lane in (("spin", "bulk"), ("spread", "quick")):
+    OPERATIONS[name] = Operation(name, "A toy", f"toy_{name}", takes_system=False, lane=lane)
