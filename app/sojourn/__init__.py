@@ -10,17 +10,37 @@ from typing import TYPE_CHECKING
 from sojourn import errors
 
 __version__ = "0.1.0"
-__all__ = ["Client", "batch", "catalog", "errors", "fit", "optimize", "simulate", "solve", "sweep"]
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "batch",
+    "catalog",
+    "errors",
+    "fit",
+    "optimize",
+    "simulate",
+    "solve",
+    "sweep",
+    "table",
+    "value",
+]
 
 if TYPE_CHECKING:
-    from sojourn.client import Client
+    from sojourn.client import AsyncClient, Client
     from sojourn.library import batch, catalog, fit, optimize, simulate, solve, sweep
+    from sojourn.operations.flat import table, value
 else:
+    _HOMES = {
+        "AsyncClient": "client",
+        "Client": "client",
+        "table": "operations.flat",
+        "value": "operations.flat",
+    }
 
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
-        value = getattr(import_module("sojourn.client" if name == "Client" else "sojourn.library"), name)
+        value = getattr(import_module(f"sojourn.{_HOMES.get(name, 'library')}"), name)
         globals()[name] = value
         return value
 

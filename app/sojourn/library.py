@@ -5,7 +5,7 @@ from typing import Any
 
 from sojourn import operations
 from sojourn.errors import SojournError
-from sojourn.files.content import Timings, as_query, file_content
+from sojourn.files.content import Timings, as_json, as_query, file_content, plain
 from sojourn.planning.guard import as_problem
 
 
@@ -39,7 +39,7 @@ def fit(data: Timings, **options: Any) -> dict[str, Any]:
 
     `data` is a file's content as bytes or text, a `pathlib.Path` to the file, or the timings themselves.
     """
-    return _call("fit", operations.request_of("fit", file_content(data), as_query(options)))
+    return _call("fit", data, options)
 
 
 def catalog() -> dict[str, Any]:
@@ -47,8 +47,14 @@ def catalog() -> dict[str, Any]:
     return operations.catalog()
 
 
-def _call(operation: str, request: Any) -> dict[str, Any]:
+def _call(operation: str, given: Any, options: Mapping[str, Any] | None = None) -> Any:
     try:
+        if operations.OPERATIONS[operation].is_file(given):
+            request = operations.request_of(operation, file_content(given), as_query(options or {}))
+        elif options:
+            request = operations.request_of(operation, as_json(given), as_query(options))
+        else:
+            request = plain(given)
         return operations.run(operations.plan(operation, request, check=False))
     except SojournError:
         raise

@@ -22,7 +22,7 @@ def test_a_row_agrees_with_its_implementation(row):
     code = row.implementation
     assert (row.planned, not row.planned) == (bool(code.plan), bool(code.start))
     assert (row.takes_json, row.has_csv) == (bool(code.request), bool(code.to_csv))
-    assert row.takes_file == bool(code.read_file) == bool(code.options)
+    assert row.takes_file == bool(code.read_file) == bool(row.options)
     assert row.takes_system == (row.takes_json and "system" in code.request.model_fields)
     assert all(name.startswith(f"{row.name}.") for name in (*code.tasks, *code.long_tasks))
     assert getattr(sojourn, row.name).__doc__

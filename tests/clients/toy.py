@@ -37,7 +37,6 @@ def resume(raw, state):
 
 IMPLEMENTATION = Implementation(
     request=TotalRequest,
-    options=TotalOptions,
     read_file=lambda data, options: {"n": int(data) * validate(TotalOptions, options).times},
     start=start,
     resume=resume,
@@ -47,5 +46,11 @@ IMPLEMENTATION = Implementation(
     examples={"few": {"n": 3}},
 )
 ROW = Operation(
-    "total", "Add numbers", __name__, takes_file=True, takes_system=False, lane="quick", has_csv=True
+    "total",
+    "Add numbers",
+    __name__,
+    file_options=f"{__name__}:TotalOptions",
+    takes_system=False,
+    lane="quick",
+    has_csv=True,
 )

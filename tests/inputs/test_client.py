@@ -1,3 +1,5 @@
+import asyncio
+import contextlib
 import json
 import time
 from datetime import UTC, datetime, timedelta
@@ -5,7 +7,9 @@ from email.utils import format_datetime
 
 import httpx
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import sojourn
 from sojourn import errors
@@ -31,16 +35,52 @@ def server():
         yield running
 
 
+class Awaited:
+    """An `AsyncClient` that the same tests can call."""
+
+    def __init__(self, *arguments, **options):
+        self.runner, self.client = asyncio.Runner(), sojourn.AsyncClient(*arguments, **options)
+
+    def __getattr__(self, name):
+        return lambda *given, **options: self.runner.run(getattr(self.client, name)(*given, **options))
+
+    def close(self):
+        self.aclose()
+        self.runner.close()
+
+
+@pytest.fixture(params=[sojourn.Client, Awaited])
+def connect(request):
+    with contextlib.ExitStack() as stack:
+        yield lambda *given, **options: stack.enter_context(
+            contextlib.closing(request.param(*given, **options))
+        )
+
+
 @pytest.fixture
-def client(server):
-    with sojourn.Client(server.url, KEY) as connected:
-        yield connected
+def client(server, connect):
+    return connect(server.url, KEY)
 
 
 @pytest.mark.parametrize("operation", REQUESTS)
 def test_the_client_answers_as_the_library_does(client, operation):
     request = REQUESTS[operation]
     assert getattr(client, operation)(request) == json.loads(json.dumps(getattr(sojourn, operation)(request)))
+
+
+def test_the_client_takes_the_values_of_python(client):
+    timings = pd.Series(pd.to_timedelta([20, 50, 80], unit="ms"))
+    system = {"model": "mg1", "arrival_rate": "10/s", "service": {"type": "empirical", "samples": timings}}
+    request = {
+        "time_unit": "ms",
+        "system": system | {"setup": stats.expon(scale=5)},
+        "report": {"tail_at": [timedelta(seconds=0.1)]},
+    }
+    assert client.solve(request) == sojourn.solve(request)
+    frame = pd.DataFrame({"bytes": [1, 2, 3], "took": timings})
+    assert client.fit(frame, column="took") == sojourn.fit(frame, column="took")
+    with pytest.raises(errors.InvalidError, match="/system/service: no law equals"):
+        client.solve({"system": SYSTEM | {"service": stats.halfnorm()}})
 
 
 def test_the_client_lists_the_models(client):
@@ -91,24 +131,53 @@ def test_an_interrupt_cancels_the_job(server):
         wait_until(lambda: client._http.get(job).json()["status"] == "cancelled", "the job to be cancelled")
 
 
+def test_calls_overlap_and_cancelling_one_cancels_its_job(server):
+    async def main():
+        polled, answers = asyncio.Event(), []
+
+        async def note(response):
+            answers.append(response)
+
+        async with sojourn.AsyncClient(server.url, KEY, on_progress=lambda share: polled.set()) as client:
+            client._http.event_hooks["response"] = [note]
+            long = asyncio.create_task(client.simulate({"system": SYSTEM, "customers": 10**8}))
+            await polled.wait()
+            assert (await client.solve({"system": SYSTEM}))["measures"]["mean_wait"] == pytest.approx(1)
+            long.cancel()
+            with pytest.raises(asyncio.CancelledError):
+                await long
+            assert (await client._http.get(answers[0].headers["Location"])).json()["status"] == "cancelled"
+
+    asyncio.run(main())
+
+
 @pytest.fixture
-def scripted(monkeypatch):
+def scripted(monkeypatch, connect):
     """A client whose service gives these replies in turn, and whose pauses take no time."""
 
-    def connect(*replies, **options):
+    def with_script(*replies, **options):
         script, sent, pauses = iter(replies), [], []
 
         def reply(transport, request):
             sent.append(request)
             if isinstance(answer := next(script), Exception):
                 raise answer
-            return answer
+            return httpx.Response(answer.status_code, headers=answer.headers, content=answer.content)
 
         monkeypatch.setattr(httpx.HTTPTransport, "handle_request", reply)
+        monkeypatch.setattr(httpx.AsyncHTTPTransport, "handle_async_request", awaitable(reply))
         monkeypatch.setattr(time, "sleep", pauses.append)
-        return sojourn.Client("http://127.0.0.1:1/prefix", "", **options), sent, pauses
+        monkeypatch.setattr(asyncio, "sleep", awaitable(pauses.append))
+        return connect("http://127.0.0.1:1/prefix", "", **options), sent, pauses
 
-    return connect
+    return with_script
+
+
+def awaitable(function):
+    async def call(*arguments):
+        return function(*arguments)
+
+    return call
 
 
 def shed(retry_after):

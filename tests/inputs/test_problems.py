@@ -13,6 +13,10 @@ def request(**fields):
     return {"system": {"model": "mg1", "arrival_rate": 0.5, "service": LAW} | fields}
 
 
+def pool(**fields):
+    return request(model="multi_server", servers=2, **fields)
+
+
 def mixture(component):
     return {"type": "mixture", "components": [LAW, component], "probabilities": [0.5, 0.5]}
 
@@ -25,6 +29,15 @@ def mixture(component):
         (request(capacty=3), "/system/capacty", 'did you mean "capacity"'),
         (request(Capacity=3), "/system/Capacity", 'did you mean "capacity"'),
         (request(**{"lambda": 3}), "/system/lambda", 'did you mean "arrival_rate"'),
+        (request(queue_size=3), "/system/queue_size", '"capacity", which counts those in service too'),
+        (request(maxQueueSize=3), "/system/maxQueueSize", '"capacity", which counts those in service too'),
+        (request(timeout=3), "/system/timeout", 'nobody gives up in this model: use one with "patience"'),
+        (pool(timeout=3), "/system/timeout", '"patience", which limits only the wait'),
+        (pool(threads=3), "/system/threads", 'did you mean "servers"'),
+        (pool(users=3), "/system/users", '"population", which makes'),
+        (request(service_rate=3), "/system/service_rate", "a law of the time, not a rate"),
+        (request(service={"type": "gamma", "mean": 1, "cv": 2}), "/system/service/cv", "the square of"),
+        (request(service=[1, 2]), "/system/service", '{"type": "empirical", "samples"'),
         (request(zzz=3), "/system/zzz", "the fields here are model, arrival_rate"),
         (request(model="M/M/c"), "/system/model", 'did you mean "multi_server"'),
         (request(service=2), "/system/service", 'an object with a "type"'),

@@ -1,3 +1,5 @@
+import pytest
+
 import sojourn
 from sojourn.operations import batch
 from tests.planning.support import ERLANG, BackEnd, exponential, pointers, refusal, span
@@ -41,6 +43,20 @@ def test_a_bad_item_gets_its_problem_with_pointers_into_the_batch():
     ]
     assert bad[1]["error"]["detail"].startswith("/requests/1/system/arrival_rate: ")
     assert good["measures"]["mean_wait"] == 1
+
+
+def test_an_id_is_echoed_on_each_kind_of_result():
+    items = [solvable(0.5) | {"id": "a"}, interval(50) | {"id": 0}, solvable(2) | {"id": ""}, solvable(0.5)]
+    results = BackEnd().run("batch", {"requests": items})["results"]
+    assert [result.pop("id", None) for result in results] == ["a", 0, "", None]
+    assert results[:2] == [sojourn.solve(solvable(0.5)), sojourn.optimize(interval(50))]
+    assert results[2]["error"]["code"] == "unstable"
+
+
+@pytest.mark.parametrize("bad", [1.5, True, [], "x" * 201, "\ud800", 2**53 + 1], ids=range(6))
+def test_an_id_that_cannot_be_echoed_refuses_the_batch(bad):
+    problem = refusal(sojourn.batch, {"requests": [solvable(0.5), solvable(0.5) | {"id": bad}]})
+    assert (problem["code"], pointers(problem)) == ("invalid", ["/requests/1/id"])
 
 
 def test_items_inherit_the_time_unit():

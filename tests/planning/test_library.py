@@ -19,7 +19,7 @@ before = dict(os.environ)
 import sojourn
 assert not {"numpy", "scipy", "pydantic", "httpx"} & set(sys.modules)
 import sojourn.client
-assert not {"numpy", "scipy"} & set(sys.modules)
+assert not {"numpy", "scipy", "pydantic"} & set(sys.modules)
 import sojourn.models.registry
 assert len(sojourn.catalog()["models"]) == len(sojourn.models.registry.MODELS)
 assert not {"fastapi", "celery", "redis"} & set(sys.modules)
@@ -29,7 +29,7 @@ assert dict(os.environ) == before
 
 
 def test_every_export_exists_and_the_client_has_the_same_functions():
-    functions = set(sojourn.__all__) - {"Client", "errors"}
+    functions = set(sojourn.__all__) - {"AsyncClient", "Client", "errors", "table", "value"}
     assert all(callable(getattr(sojourn, name)) and hasattr(sojourn.Client, name) for name in functions)
     assert not hasattr(sojourn, "solver")
 

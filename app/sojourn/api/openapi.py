@@ -66,10 +66,10 @@ def _computing(name: str, operation: Operation) -> Json:
     examples = {label: {"value": value} for label, value in code.examples.items()}
     parameters: list[Json] = [{"$ref": f"#/components/parameters/{key}"} for key in ("prefer", "idempotency")]
     body = {JSON: _shape(code.request)[JSON] | {"examples": examples}} if code.request else {}
-    if code.options:
+    if operation.options:
         file = {"schema": _TEXT | {"format": "binary"}}
         body |= {"text/plain": {"schema": _TEXT, "examples": examples}, "application/octet-stream": file}
-        for option, schema in code.options.model_json_schema(schema_generator=_Generator)[
+        for option, schema in operation.options.model_json_schema(schema_generator=_Generator)[
             "properties"
         ].items():
             description = schema.pop("description")

@@ -1,6 +1,7 @@
 """`batch`: many requests to solve or optimize, answered in order."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,10 +14,14 @@ from sojourn.planning import cost, optimize
 from sojourn.planning.chunks import Steps, chunk_sizes, spread, together
 from sojourn.planning.guard import as_problem
 from sojourn.planning.plan import Plan, Task
-from sojourn.planning.reading import pointer, repointed
+from sojourn.planning.reading import fail, pointer, repointed
 from sojourn.planning.request import MAX_BATCH_ITEMS, MAX_BATCH_TERMS, BatchRequest
 from sojourn.spec.parsing import parse
 
+LONGEST_ID = 200
+LARGEST_ID = 2**53
+"""JavaScript reads every whole number up to this one exactly."""
+_SURROGATE = re.compile("[\ud800-\udfff]")
 # The reply's size is checked between stages, so a stage bounds how far it can overshoot.
 _CHUNKS_A_STAGE = 16
 _SECONDS_A_TERM = 3e-7
@@ -26,7 +31,8 @@ _PROBES = 30
 def plan(request: Any) -> Plan:
     batch = parse(BatchRequest, request)
     shared = batch.model_dump(exclude={"requests"}, exclude_unset=True, exclude_none=True)
-    items = [_inheriting(item, shared) for item in batch.requests]
+    ids = [_id_of(item, index) for index, item in enumerate(batch.requests)]
+    items = [_as_request(item, shared) for item in batch.requests]
     sizes = chunk_sizes(map(_seconds, items), cost.TASK_SECONDS)
     results: list[dict[str, Any]] = []
     terms = 0
@@ -38,7 +44,28 @@ def plan(request: Any) -> Plan:
         f"The results before this one list over {MAX_BATCH_TERMS:,} terms of pmfs, tails and curves, "
         'which is the limit. Send the rest apart, or ask for less in each item\'s "report".'
     )
-    return {"results": results + [{"error": refusal.problem} for _ in items[len(results) :]]}
+    results += [{"error": refusal.problem} for _ in items[len(results) :]]
+    return {
+        "results": [
+            result if id is None else {"id": id} | result for id, result in zip(ids, results, strict=True)
+        ]
+    }
+
+
+def _check(request: Any) -> None:
+    for index, item in enumerate(parse(BatchRequest, request).requests):
+        _id_of(item, index)
+
+
+def _id_of(item: Any, index: int) -> str | int | None:
+    """A bad one refuses the whole batch, since its result could not be told from the others."""
+    given = item.get("id") if isinstance(item, Mapping) else None
+    whole = type(given) is int and abs(given) <= LARGEST_ID
+    text = isinstance(given, str) and len(given) <= LONGEST_ID and not _SURROGATE.search(given)
+    if not (given is None or whole or text):
+        cure = f"give text of at most {LONGEST_ID} characters, or a whole number up to 2^53"
+        fail(pointer("requests", index, "id"), cure)
+    return given
 
 
 def _run_stage(items: list[Any], start: int, sizes: list[int]) -> Steps[list[dict[str, Any]]]:
@@ -100,11 +127,12 @@ def _rest_of(item: Any, state: Any) -> Plan:
     return running.plan("solve", item, running.Continuation(state["continuation"]))
 
 
-def _inheriting(item: Any, shared: Mapping[str, Any]) -> Any:
-    """The batch's own members, such as `time_unit`, stand for those that an item leaves out."""
-    if not (shared and isinstance(item, Mapping)):
+def _as_request(item: Any, shared: Mapping[str, Any]) -> Any:
+    """The item without its `id`. The batch's own members, such as `time_unit`, fill in for those it lacks."""
+    if not isinstance(item, Mapping):
         return item
-    return {**item, **{name: value for name, value in shared.items() if item.get(name) is None}}
+    own = {name: value for name, value in item.items() if name != "id"}
+    return own | {name: value for name, value in shared.items() if own.get(name) is None}
 
 
 def _seconds(item: Any) -> float:
@@ -131,6 +159,7 @@ def _terms(result: Mapping[str, Any]) -> int:
 
 IMPLEMENTATION = Implementation(
     request=BatchRequest,
+    check=_check,
     plan=plan,
     tasks={"batch.items": answer_items},
     limits={"requests": MAX_BATCH_ITEMS, "listed_terms": MAX_BATCH_TERMS},

@@ -8,7 +8,6 @@ from sojourn.operations.table import Implementation
 from sojourn.spec.parsing import validate
 
 IMPLEMENTATION = Implementation(
-    options=FitOptions,
     read_file=lambda data, options: {"data": base64.b64encode(data).decode(), "options": dict(options)},
     check=lambda request: validate(FitOptions, request["options"]),
     start=lambda request: fit(base64.b64decode(request["data"]), request.get("options", {})),

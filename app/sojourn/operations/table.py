@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal
 
 from sojourn.planning.plan import Plan
@@ -29,8 +30,6 @@ class Implementation:
     """Requests by name, or for a file its text."""
     request: "type[Request] | None" = None
     """The shape of a JSON body."""
-    options: "type[BaseModel] | None" = None
-    """The query parameters that go with a file."""
     read_file: Callable[[bytes, Mapping[str, Any]], Any] | None = None
     """Turns a file and its options into the request that the functions below take."""
     check: Callable[[Any], object] | None = None
@@ -64,8 +63,11 @@ class Operation:
     module: str
     """Where its `IMPLEMENTATION` is."""
     takes_json: bool = True
-    takes_file: bool = False
-    """With `takes_json` too, a body that is a JSON object is the request, and any other is a file."""
+    file_options: str | None = None
+    """If the body may be a file, the class of its query parameters, as `module:Class`.
+
+    With `takes_json` too, a body that is a JSON object is the request, and any other is a file.
+    """
     takes_system: bool = True
     """Whether the request has a `system`, which the command line's flags can then describe."""
     lane: Literal["quick", "bulk"] = "bulk"
@@ -74,6 +76,18 @@ class Operation:
     """Whether it begins as a plan. If not, it begins as one task, and needs a planner only to go on."""
     has_csv: bool = False
     """Whether `Accept: text/csv` is honoured."""
+
+    @property
+    def takes_file(self) -> bool:
+        return self.file_options is not None
+
+    def is_file(self, given: object) -> bool:
+        """Whether what a Python caller gave stands for a file, and not for a JSON request."""
+        return self.takes_file and not (self.takes_json and isinstance(given, Mapping))
+
+    @cached_property
+    def options(self) -> "type[BaseModel] | None":
+        return resolve_name(self.file_options) if self.file_options else None
 
     @cached_property
     def implementation(self) -> Implementation:
@@ -120,7 +134,7 @@ OPERATIONS = {
             "Turn a file of timings into a time law",
             "sojourn.operations.fit",
             takes_json=False,
-            takes_file=True,
+            file_options="sojourn.files.options:FitOptions",
             takes_system=False,
             lane="quick",
         ),

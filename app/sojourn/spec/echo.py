@@ -4,8 +4,11 @@ import difflib
 from collections.abc import Iterable
 from itertools import islice
 
+Key = str | int
+
 LONGEST = 60
 MOST_LISTED = 12
+_LONGEST_KEY = 200
 
 
 def printable(text: str) -> str:
@@ -22,6 +25,16 @@ def quoted(text: str) -> str:
 def listed(names: Iterable[str]) -> str:
     shown = [quoted(name) for name in islice(names, MOST_LISTED + 1)]
     return ", ".join(shown[:MOST_LISTED]) + (" and more" if len(shown) > MOST_LISTED else "")
+
+
+def pointer(path: Iterable[Key]) -> str:
+    """The JSON pointer. It stops above a key that is too long to repeat, or that UTF-8 cannot carry."""
+    written = ""
+    for key in map(str, path):
+        if len(key) > _LONGEST_KEY or "\ufffd" in key or key.encode(errors="ignore").decode() != key:
+            break
+        written += "/" + key.replace("~", "~0").replace("/", "~1")
+    return written
 
 
 def did_you_mean(word: str, names: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, NoReturn
+from typing import Annotated, Any, ClassVar, Literal, NoReturn
 
 from pydantic import (
     BaseModel,
@@ -28,6 +28,9 @@ class Spec(BaseModel):
     """A frozen part of a request. Unknown fields are errors."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    aliases: ClassVar[tuple[str, ...]] = ()
+    """What else people call this model or law, in lower case. Such a guess is told the right name."""
 
 
 def refuse(detail: str, *path: str | int, code: str = "invalid") -> NoReturn:

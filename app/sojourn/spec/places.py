@@ -4,17 +4,17 @@ Pydantic's locations also name the branches of unions, and a caller's key may lo
 the location through the model's own schema tells them apart.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from sojourn.spec.echo import Key, pointer
 from sojourn.spec.fields import Spec
 
-Key = str | int
+__all__ = ["Key", "Place", "find_place", "model_named", "pointer"]
 
-_LONGEST_KEY = 200
 _WRAPPERS = (
     "definitions",
     "model",
@@ -30,18 +30,8 @@ class Place(NamedTuple):
     path: list[Key]
     siblings: list[str]
     """The fields of the object that holds the last key."""
-    choices: list[str]
-    """The tags of the union at this place, if there is one."""
-
-
-def pointer(path: Iterable[Key]) -> str:
-    """The JSON pointer. It stops above a key that is too long to repeat, or that UTF-8 cannot carry."""
-    written = ""
-    for key in map(str, path):
-        if len(key) > _LONGEST_KEY or "\ufffd" in key or key.encode(errors="ignore").decode() != key:
-            break
-        written += "/" + key.replace("~", "~0").replace("/", "~1")
-    return written
+    choices: dict[str, tuple[str, ...]]
+    """The tags of the union at this place, if there is one, each with its aliases."""
 
 
 @cache
@@ -72,15 +62,20 @@ def find_place(kind: type[BaseModel] | None, location: Sequence[Key]) -> Place:
             siblings = list(named)
             inner = named.get(key) or schema.get("values_schema") or schema.get("items_schema") or {}
         schema = _unwrapped(inner[0] if isinstance(inner, list) else inner, known)
-    return Place(path, siblings, list(schema["choices"]) if schema.get("type") == "tagged-union" else [])
+    choices = schema["choices"] if schema.get("type") == "tagged-union" else {}
+    return Place(path, siblings, {tag: _aliases(choice, known) for tag, choice in choices.items()})
 
 
-def _unwrapped(schema: Mapping[str, Any], known: dict[str, Any]) -> Mapping[str, Any]:
+def _aliases(schema: Mapping[str, Any], known: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(getattr(_unwrapped(schema, known, "model").get("cls"), "aliases", ()))
+
+
+def _unwrapped(schema: Mapping[str, Any], known: dict[str, Any], keep: str = "") -> Mapping[str, Any]:
     while True:
         known.update({definition["ref"]: definition for definition in schema.get("definitions", ())})
         if schema.get("type") == "definition-ref":
             schema = known.get(schema["schema_ref"], {})
-        elif schema.get("type") in _WRAPPERS:
+        elif schema.get("type") in _WRAPPERS and schema["type"] != keep:
             schema = schema["schema"]
         else:
             return schema
