@@ -77,9 +77,17 @@ class Law(Spec):
     def survival(self, times: Floats, order: int = 0) -> Floats:
         """P(X > t) for t >= 0. Orders 1 to 3 are its repeated integrals, E[max(X - t, 0)^order] / order!."""
 
+    def cdf(self, times: Floats) -> Floats:
+        """P(X <= t) for t >= 0. A law overrides this to keep the digits of a tiny value."""
+        return 1 - self.survival(times)
+
     @abstractmethod
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
-        """Independent draws."""
+        """Independent draws.
+
+        From equal generators they should move continuously with the law's fields, so that common random
+        numbers keep a sweep smooth. "How they are drawn" in docs/laws.md lists the exceptions.
+        """
 
     @property
     def smooth(self) -> bool:

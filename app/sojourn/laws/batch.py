@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from sojourn.laws.fields import SUM_TOLERANCE
 from sojourn.numerics.arrays import Floats
+from sojourn.numerics.indexed_search import IndexedSearch
 from sojourn.spec.fields import NotNegative, Real, Spec, Whole, refuse
 
 MAX_BATCH_SIZE = 10_000
@@ -83,7 +84,9 @@ class GeometricBatch(Batch):
         return Sizes(np.array([1 / self.mean]), (self.mean - 1) / self.mean, 1 / self.mean)
 
     def sample(self, generator: np.random.Generator, size: int) -> NDArray[np.int64]:
-        return generator.geometric(1 / self.mean, size)
+        # By inversion, so that no draw falls as the mean grows.
+        scale = 1 / math.log1p(1 / (self.mean - 1)) if self.mean > 1 else 0.0
+        return (scale * generator.standard_exponential(size)).astype(np.int64) + 1
 
 
 class PmfBatch(Batch):
@@ -118,8 +121,7 @@ class PmfBatch(Batch):
         return Sizes(head[: np.flatnonzero(head)[-1] + 1])
 
     def sample(self, generator: np.random.Generator, size: int) -> NDArray[np.int64]:
-        head = self.sizes().head
-        return generator.choice(head.size, size, p=head) + 1
+        return IndexedSearch(np.array(self.probabilities))(generator.random(size)) + 1
 
 
 BatchLaw = Annotated[FixedBatch | GeometricBatch | PmfBatch, Field(discriminator="type")]

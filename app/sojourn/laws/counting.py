@@ -1,4 +1,10 @@
-"""Poisson arrivals during a time, from weighted points or from a density. Every sum has positive terms."""
+"""Poisson arrivals during a time, from weighted points or from a density. Every sum has positive terms.
+
+P(A = k) is the mean of exp(-x) x^k / k! over the load x, which is the rate times the time. A density becomes
+weighted points by Gauss quadrature. In the square root of x, every Poisson term is a bump of about the same
+width, so panels that are even in that root resolve them all. Each term keeps its relative accuracy, which the
+level-crossing recursions of the solvers need.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,7 +16,12 @@ from sojourn.laws.base import Counts
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.poisson import ROUNDING_DISTANCE, UNDERFLOW_DISTANCE, mixed_poisson, reach
 
+# exp(-750) is 0 in a double.
 LOG_UNDERFLOW = 750.0
+# A load this small sees no arrival, to the last digit of any term.
+_NO_LOAD = 1e-305
+# Times shorter than exp(-42) over the rate count as 0: their chance of an arrival is below rounding.
+_LOG_UNSEEN = 42
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 
@@ -41,7 +52,7 @@ def _add_distant(counts: Counts, mass: float, first: float, second: float) -> No
 
 def counts_from_points(loads: Floats, log_weights: Floats, size: int) -> Counts:
     """The counts of a mixture of Poisson laws, whose means `loads` ascend."""
-    idle, near = loads.searchsorted((1e-305, reach(size, ROUNDING_DISTANCE)), side="right")
+    idle, near = loads.searchsorted((_NO_LOAD, reach(size, ROUNDING_DISTANCE)), side="right")
     length = reach(max(size, loads[near - 1]), ROUNDING_DISTANCE) if near > idle else 0
     pmf = mixed_poisson(loads[idle:near], log_weights[idle:near], math.ceil(length))
     counts = counts_from_pmf(pmf, size)
@@ -67,6 +78,8 @@ def poisson_breaks(size: int) -> Floats:
 
 def edge_offsets(loads: Floats) -> Floats:
     """Offsets for more breaks, a row a load. Where a density ends, a term may rest on a steep flank."""
+    # The steepest log-slope of a Poisson term that has not underflowed. The offsets span a fall of exp(-24),
+    # and then double.
     slopes = (2 * UNDERFLOW_DISTANCE * np.sqrt(loads) + 200) / np.maximum(loads, 1e-300)
     return 24 * 2.0 ** np.arange(5) / slopes[:, None]
 
@@ -88,7 +101,7 @@ class LogScale(NamedTuple):
         load = rate * self.scale
         low, high = self.breaks[0], self.breaks[-1]
         if self.below:
-            low = max(low, (-42 - max(math.log(load), 0)) / self.spread)
+            low = max(low, (-_LOG_UNSEEN - max(math.log(load), 0)) / self.spread)
         # No panel spans more than a factor e^2 in time, nor more of a Poisson term than it can resolve.
         least = load * math.exp(self.spread * low)
         loads = np.concatenate([poisson_breaks(size), least + edge_offsets(np.array([least]))[0]])

@@ -66,6 +66,9 @@ class ExponentialTail(Form):
             lambda late, n: self.excess**n * np.exp((self.start - late) / self.excess),
         )
 
+    def cdf(self, times: Floats) -> Floats:
+        return -np.expm1(-np.maximum(times - self.start, 0) / self.excess)
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         return self.start + generator.exponential(self.excess, size)
 

@@ -36,6 +36,9 @@ class Deterministic(Law):
         left = np.maximum(self.value - times, 0.0)
         return np.where(left > 0, left**order / math.factorial(order), 0)
 
+    def cdf(self, times: Floats) -> Floats:
+        return np.where(times >= self.value, 1.0, 0.0)
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         return np.full(size, self.value)
 

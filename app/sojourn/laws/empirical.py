@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from sojourn.laws.fields import MAX_SAMPLES, TIME, WEIGHT, Numbers, check_lengths, example
 from sojourn.laws.forms import Form, FormedLaw
-from sojourn.laws.piecewise import Points
+from sojourn.laws.pieces import Points
 from sojourn.spec.fields import refuse
 
 

@@ -49,6 +49,9 @@ class Exponential(Law):
         mean = self.moment(1)
         return mean**order * np.exp(-times / mean)
 
+    def cdf(self, times: Floats) -> Floats:
+        return -np.expm1(-times / self.moment(1))
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         return generator.exponential(self.moment(1), size)
 

@@ -31,6 +31,7 @@ MAX_ERLANG_SHAPE = 1_000_000
 MIN_SCV, MAX_SCV = 1e-12, 1e12
 MIN_WEIBULL_SHAPE, MAX_SHAPE = 0.05, 1e6
 
+# Probabilities that were rounded to ten digits still add up to 1.
 SUM_TOLERANCE = 1e-9
 
 

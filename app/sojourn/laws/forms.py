@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.linalg import block_diag
 
 from sojourn.laws.base import Atoms, Counts, Law, Phases
 from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.numerics.indexed_search import IndexedSearch
 
 
 class Form(ABC):
@@ -28,6 +30,9 @@ class Form(ABC):
 
     @abstractmethod
     def survival(self, times: Floats, order: int) -> Floats: ...
+
+    def cdf(self, times: Floats) -> Floats:
+        return 1 - self.survival(times, 0)
 
     @abstractmethod
     def sample(self, generator: np.random.Generator, size: int) -> Floats: ...
@@ -76,6 +81,10 @@ class FormedLaw(Law):
         times = np.asarray(times, dtype=float)
         return self.form.survival(times.ravel(), order).reshape(times.shape) if times.size else times
 
+    def cdf(self, times: Floats) -> Floats:
+        times = np.asarray(times, dtype=float)
+        return self.form.cdf(times.ravel()).reshape(times.shape) if times.size else times
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         return self.form.sample(generator, size)
 
@@ -123,12 +132,22 @@ class Blend(Form):
         total = sum((p * part.survival(times, order) for p, part in self.parts), np.zeros_like(times))
         return total if order else np.minimum(total, 1)
 
+    def cdf(self, times: Floats) -> Floats:
+        return np.minimum(sum((p * part.cdf(times) for p, part in self.parts), np.zeros_like(times)), 1)
+
+    @cached_property
+    def _choose(self) -> IndexedSearch:
+        return IndexedSearch(np.array([p for p, _ in self.parts]))
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
-        choices = generator.choice(len(self.parts), size, p=[p for p, _ in self.parts])
+        choices = self._choose(generator.random(size))
+        counts = np.bincount(choices, minlength=len(self.parts)).tolist()
+        by_part = [part.sample(generator, count) for (_, part), count in zip(self.parts, counts, strict=True)]
         draws = np.empty(size)
-        for index, (_, part) in enumerate(self.parts):
-            chosen = np.flatnonzero(choices == index)
-            draws[chosen] = part.sample(generator, chosen.size)
+        # A stable sort of small integers is a radix sort, so the cost does not grow with the parts.
+        draws[choices.astype(np.min_scalar_type(len(counts))).argsort(kind="stable")] = np.concatenate(
+            by_part
+        )
         return draws
 
     def atoms(self) -> Atoms:

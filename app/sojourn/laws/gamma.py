@@ -47,6 +47,8 @@ class GammaForm(Form):
         load = rate * self.mean
         log_first = -self.shape * math.log1p(load / self.shape)
         decay = math.log1p(self.shape / load)
+        # The list runs through the bulk (12 deviations), and then until it has fallen by exp(-50) past `size`
+        # or has underflowed. A first term near underflow could not start the product.
         bulk = load + 12 * math.sqrt(load * (1 + load / self.shape)) + 30
         length = bulk + min(size + 50 / decay, 1500 / decay + 300)
         if length > _LONGEST_PRODUCT or log_first < -600:
@@ -85,8 +87,16 @@ class GammaForm(Form):
         partial = [np.asarray(self.moment(j) * tail, dtype=np.float64) for j, tail in enumerate(tails)]
         return survival_from_partial_moments(times, partial)
 
+    def cdf(self, times: Floats) -> Floats:
+        return np.asarray(special.gammainc(self.shape, times * (self.shape / self.mean)), dtype=np.float64)
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
-        return generator.gamma(self.shape, self.mean / self.shape, size)
+        scale = self.mean / self.shape
+        if self.shape >= 1:
+            return generator.gamma(self.shape, scale, size)
+        # Gamma(a) is Gamma(a + 1) times U^(1 / a), which is quicker than numpy's method for a below 1.
+        shares = np.exp(generator.standard_exponential(size) / -self.shape)
+        return generator.gamma(self.shape + 1, scale, size) * shares
 
     def phases(self, most: int) -> Phases | None:
         count = round(self.shape)

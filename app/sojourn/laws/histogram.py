@@ -18,7 +18,7 @@ from sojourn.laws.fields import (
     example,
 )
 from sojourn.laws.forms import Blend, Form, FormedLaw
-from sojourn.laws.piecewise import pieces
+from sojourn.laws.pieces import pieces
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.fields import Units, refuse
 

@@ -35,6 +35,7 @@ class LognormalForm(Form):
         # Turning by 2 sigma magnifies rounding errors by e^2.
         turn = min(2, math.pi / 4 / self.sigma)
         step = ray_step(turn * self.sigma) / self.sigma
+        # Nine deviations leave 1e-19, of the law and of the law weighted by x^2, which lies 2 sigma higher.
         first, last = math.floor(-9 / step), math.ceil((9 + 2 * self.sigma) / step)
         z = step * np.arange(first, last + 1) - 1j * turn
         return RayRule(first, turn * self.sigma, step * np.exp(_LOG_PEAK - z * z / 2))
@@ -43,6 +44,7 @@ class LognormalForm(Form):
         return self.median**order * self._rule.transform(self.median * s, order)
 
     def arrivals(self, rate: float, size: int) -> Counts:
+        # The normal density underflows past 39 deviations.
         breaks = np.arange(-39, 42 + 2 * self.sigma, 3.0)
         law = LogScale(self.median, self.sigma, lambda z: _LOG_PEAK - z * z / 2, breaks, below=special.ndtr)
         return law.arrivals(rate, size)
@@ -53,8 +55,12 @@ class LognormalForm(Form):
         partial = [self.moment(j) * special.ndtr(j * self.sigma - z) for j in range(order + 1)]
         return survival_from_partial_moments(times, partial)
 
+    def cdf(self, times: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.asarray(special.ndtr(np.log(times / self.median) / self.sigma))
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
-        return self.median * generator.lognormal(0, self.sigma, size)
+        return self.median * np.exp(self.sigma * generator.standard_normal(size))
 
 
 class Lognormal(MeanAndSpread, FormedLaw):

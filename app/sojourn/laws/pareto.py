@@ -40,6 +40,8 @@ class ParetoForm(Form):
         For rates far below |z| the rule's terms fall geometrically, and the first node takes their sum.
         """
         shape = self.shape
+        # The step, and both ends, leave errors near exp(-40). A large shape makes the gamma density normal,
+        # so the terms in its square root take over, at nine deviations.
         step = 2 * math.pi / (30 + 9 * math.sqrt(shape))
         low = math.log(min(np.abs(z).min(), 1) / shape) - 39 / (shape + 2 - order)
         if shape > 2:
@@ -71,6 +73,9 @@ class ParetoForm(Form):
         return delayed_survival(
             self.scale, times, order, lambda late, n: self._past(self.shape * np.log(late / self.scale), n)
         )
+
+    def cdf(self, times: Floats) -> Floats:
+        return -np.expm1(-self.shape * np.log1p(np.maximum(times - self.scale, 0) / self.scale))
 
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         return self.scale * np.exp(generator.standard_exponential(size) / self.shape)

@@ -19,7 +19,10 @@ from sojourn.spec.fields import PositiveTime, Units, refuse
 _NAMED = {"min": 0.0, "median": 50.0, "med": 50.0, "max": 100.0}
 _NUMBER = r"(\d{1,9}(?:\.\d{1,9})?|\.\d{1,9})"
 _KEY = re.compile(rf"p?{_NUMBER}(?:%|st|nd|rd|th)?|p\({_NUMBER}\)", re.ASCII)
+# A given mean that is this close to a law's own differs only by rounding.
 _SAME_MEAN = 1e-12
+# A level end could not be bent to meet a mean, so it gets this sigma to start from.
+_LEAST_SLOPE = 0.05
 
 
 class _Point(NamedTuple):
@@ -135,7 +138,7 @@ class Percentiles(FormedLaw):
         mean = self.mean
         if mean is None or math.isclose(curve.mean(0), mean, rel_tol=_SAME_MEAN):
             return curve, 0.0
-        curve = QuantileCurve(percents / 100, times, least_slope=0.05)
+        curve = QuantileCurve(percents / 100, times, _LEAST_SLOPE)
         least, most = curve.mean(-MOST_BEND), curve.mean(MOST_BEND)
         if not least <= mean <= most:
             given = ", ".join(f'"{point.key}" = {point.time:g}' for point in points[-6:])

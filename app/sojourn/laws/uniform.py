@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from sojourn.laws.fields import example
 from sojourn.laws.forms import Form, FormedLaw
-from sojourn.laws.piecewise import pieces
+from sojourn.laws.pieces import pieces
 from sojourn.spec.fields import Time, refuse
 
 

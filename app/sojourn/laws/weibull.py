@@ -36,6 +36,8 @@ class WeibullForm(Form):
     def _rule(self) -> RayRule:
         turn = math.pi / 4 * min(self.shape, 1)
         step = ray_step(turn / self.shape) * self.shape
+        # The density is below rounding under y = -38, and where exp(y) along the ray exceeds 45, with room
+        # for x^2.
         first, last = (
             math.floor(-38 / step),
             math.ceil(math.log((45 + 6 / self.shape) / math.cos(turn)) / step),
@@ -67,8 +69,12 @@ class WeibullForm(Form):
         higher = [self.moment(j) * special.gammaincc(1 + j / self.shape, hazard) for j in range(1, order + 1)]
         return survival_from_partial_moments(times, [np.exp(-hazard), *higher])
 
+    def cdf(self, times: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return -np.expm1(-((times / self.scale) ** self.shape))
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
-        return self.scale * generator.weibull(self.shape, size)
+        return self.scale * np.power(generator.standard_exponential(size), 1 / self.shape)
 
 
 class Weibull(FormedLaw):

@@ -50,7 +50,7 @@ def lundberg_root(nodes: Floats, log_masses: Floats) -> float:
         miss = largest + math.log(terms.sum())
         rate -= miss * terms.sum() / float(terms @ nodes)
         if abs(miss) < _LAST_MISS:
-            return rate
+            return float(rate)
     raise ArithmeticError("the root of Lundberg's equation did not converge")
 
 

@@ -14,12 +14,19 @@ from sojourn.laws.counting import (
 )
 from sojourn.laws.delays import delayed
 from sojourn.laws.forms import Blend, Form
-from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.numerics.arrays import EPSILON, Complexes, Floats
 from sojourn.numerics.exponentials import exp_remainder, in_chunks
+from sojourn.numerics.indexed_search import IndexedSearch
 from sojourn.numerics.point_sums import FEW_PAIRS, PointSum, raise_order
 
 # Exact for exp(-sx) across a bucket with |s| * width <= 2.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def _running_shares(masses: Floats) -> Floats:
+    """The sums of the first 0, 1, ... masses. The last is exactly 1."""
+    running = np.append(0, masses.cumsum(dtype=np.longdouble))
+    return (running / running[-1]).astype(float)
 
 
 class _Staircase:
@@ -81,18 +88,23 @@ class Points(Form):
     def survival(self, times: Floats, order: int) -> Floats:
         return self._staircase(times, order)
 
-    def sample(self, generator: np.random.Generator, size: int) -> Floats:
-        if self._even:
-            return self.values[generator.integers(self.values.size, size=size)]
-        return self.values[self._shares_below.searchsorted(generator.random(size), side="right")]
-
-    @cached_property
-    def _even(self) -> bool:
-        return bool(self.masses.min() == self.masses.max())
+    def cdf(self, times: Floats) -> Floats:
+        return self._shares_below[self.values.searchsorted(times, side="right")]
 
     @cached_property
     def _shares_below(self) -> Floats:
-        return self.masses[:-1].cumsum()
+        return _running_shares(self.masses)
+
+    def sample(self, generator: np.random.Generator, size: int) -> Floats:
+        uniforms = generator.random(size)
+        if self._choose is None:
+            return self.values.take((uniforms * self.values.size).astype(np.intp))
+        return self.values.take(self._choose(uniforms))
+
+    @cached_property
+    def _choose(self) -> IndexedSearch | None:
+        """Equal masses need no search."""
+        return None if self.masses.min() == self.masses.max() else IndexedSearch(self.masses)
 
     def atoms(self) -> Atoms:
         return Atoms(self.values, self.masses)
@@ -174,9 +186,26 @@ class Buckets(Form):
     def survival(self, times: Floats, order: int) -> Floats:
         return self._staircase(times, order)
 
+    def cdf(self, times: Floats) -> Floats:
+        return np.interp(times, self.edges, _running_shares(self._before_edges(self.masses))[1:])
+
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
-        chosen = self.masses[:-1].cumsum().searchsorted(generator.random(size), side="right")
-        return self.lows[chosen] + self.widths[chosen] * generator.random(size)
+        """By inversion, so that one uniform number gives both the bucket and the place in it."""
+        choose, starts, slopes = self._inverse
+        draws = generator.random(size)
+        chosen = choose(draws)
+        draws -= starts.take(chosen)
+        draws *= slopes.take(chosen)
+        draws += self.lows.take(chosen)
+        return draws
+
+    @cached_property
+    def _inverse(self) -> tuple[IndexedSearch, Floats, Floats]:
+        """The search for a bucket, and the start and slope of each in the quantile function."""
+        choose = IndexedSearch(self.masses)
+        starts = np.append(0.0, choose.ends[:-1])
+        # A mass that rounding has swallowed is never drawn.
+        return choose, starts, self.widths / np.maximum(choose.ends - starts, EPSILON**2)
 
     def kinks(self) -> Floats:
         return self.edges.compress((self._jumps(self.masses) != 0) & (self.edges > 0))
