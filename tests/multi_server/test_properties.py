@@ -140,13 +140,14 @@ def test_arrivals_in_batches_agree_between_two_methods(capacity):
     assert found["value"] == pytest.approx(wanted["value"], rel=1e-10)
 
 
-def test_the_transform_of_a_finite_wait_matches_the_whole_chain(monkeypatch):
-    monkeypatch.setattr(buffer_times, "_MOST_TICKS", 0)
+@pytest.mark.parametrize("setting", ["_MOST_TICKS", "_SPARSE_ENTRY_COST"], ids=["transform", "sparse chain"])
+def test_the_other_ways_to_a_finite_wait_match_the_whole_chain(monkeypatch, setting):
+    monkeypatch.setattr(buffer_times, setting, 0)
     spec = system(3, erlang(0.3, 2), balanced(3), capacity=11)
     assert_true_within_estimate(spec, truth.whole_chain(spec))
 
 
-def test_clockwork_never_waits():
+def test_d_d_c_never_waits():
     reply = solve(system(3, fixed(0.4), fixed(1)))
     assert reply["distributions"]["in_system"]["pmf"] == pytest.approx([0, 0, 0.5, 0.5])
     assert reply["measures"]["prob_wait"] == 0

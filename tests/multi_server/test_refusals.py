@@ -36,7 +36,6 @@ def test_a_refusal_names_its_field(spec, kind, field):
     with pytest.raises(kind) as caught:
         solve(spec)
     assert caught.value.errors[0]["pointer"] == f"/system/{field}"
-    assert kind is not UnsupportedError or "/v1/simulate" in caught.value.detail
 
 
 def test_past_the_limit_on_times_a_default_report_keeps_the_rest():

@@ -4,10 +4,9 @@ import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BeforeValidator, model_validator
 
-from sojourn.laws.absorption import Absorption
+from sojourn.laws.absorption import PhaseTypeForm
 from sojourn.laws.fields import (
     MAX_PHASES,
     SUM_TOLERANCE,
@@ -20,16 +19,10 @@ from sojourn.laws.fields import (
 from sojourn.laws.forms import Blend, Form, FormedLaw
 from sojourn.laws.hyperexponential import INSTANT
 from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.numerics.markov.phase_type import PH, reachable
 from sojourn.spec.fields import LARGEST, Quantity, refuse
 
 _Row = Annotated[tuple[float, ...], Numbers(Quantity("rate", "any"), MAX_PHASES)]
-
-
-def _reachable(start: NDArray[np.bool_], moves: Floats) -> NDArray[np.bool_]:
-    reached = start
-    while ((wider := reached | (reached @ moves > 0)) != reached).any():
-        reached = wider
-    return reached
 
 
 class PhaseType(FormedLaw):
@@ -61,7 +54,7 @@ class PhaseType(FormedLaw):
             if math.fsum(row) > -row[index] * SUM_TOLERANCE:
                 refuse(f"make this row add up to at most 0, not {math.fsum(row):.12g}", "generator", index)
         moves, exits = self._rates()
-        if not (ending := _reachable(exits > 0, moves.T)).all():
+        if not (ending := reachable(exits > 0, moves.T)).all():
             refuse(
                 "the time would never end from this phase: lead it to a row that adds up to less than 0",
                 "generator",
@@ -86,6 +79,4 @@ class PhaseType(FormedLaw):
             return Blend([1], [INSTANT])
         instant = 1 - total if total < 1 - SUM_TOLERANCE else 0.0
         initial = np.array(self.initial) / (1 if instant else total)
-        moves, exits = self._rates()
-        used = _reachable(initial > 0, moves)
-        return Absorption(initial[used], moves[used][:, used], exits[used], instant)
+        return PhaseTypeForm(PH(initial, *self._rates()).trimmed(), instant)

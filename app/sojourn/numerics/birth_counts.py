@@ -13,6 +13,13 @@ from sojourn.numerics.arrays import Floats
 from sojourn.numerics.exponentials import log_poisson_peak
 
 NEGLIGIBLE = 1e-30
+"""Beside the largest term. Leaving out the terms below it keeps every digit of a tail of 1e-15."""
+_DEVIATIONS, _LEAST_TERMS = 13, 48
+"""About how far from its peak a Poisson law reaches `NEGLIGIBLE`. They size the first batch of terms."""
+_LEAST_PEAK = 1e-250
+"""With a lower peak, the terms around it would underflow."""
+_UNFELT_GROWTH = 1e-100
+"""With less, the law is Poisson to every digit, and rate / growth could overflow."""
 
 
 def products(factor: Callable[[Floats], Floats], count: float, floor: float, guess: int = 128) -> Floats:
@@ -36,6 +43,7 @@ def curvature(y: float) -> float:
     """exp(y) - 1 - y, to full relative accuracy."""
     if abs(y) > 0.1:
         return math.expm1(y) - y
+    # The Taylor series, whose first term left out is 0.1^10 / 12! = 2e-19 of y^2.
     total = 1.0
     for order in range(11, 2, -1):
         total = 1 + total * y / order
@@ -63,7 +71,7 @@ class Births:
     def __init__(self, rate: float, growth: float, time: float) -> None:
         self.rate = rate
         self.decay = growth * time
-        self.growth = growth if self.decay > 1e-100 else 0.0
+        self.growth = growth if self.decay > _UNFELT_GROWTH else 0.0
         self.time = time
         self.span = -math.expm1(-self.decay) / growth if self.growth else time
 
@@ -86,9 +94,9 @@ class Births:
         rising = (self.rate * self.span - 1) * math.exp(min(self.decay, 200))
         peak = int(min(max(rising + 1, 0), last))
         height = self.term(peak)
-        if height < 1e-250:
+        if height < _LEAST_PEAK:
             return peak, np.zeros(1)
-        guess = 48 + int(13 * math.sqrt(peak))
+        guess = _LEAST_TERMS + int(_DEVIATIONS * math.sqrt(peak))
         below = products(lambda step: 1 / self.ratio(peak - 1 - step), peak, NEGLIGIBLE, guess)
         above = products(lambda step: self.ratio(peak + step), last - peak, NEGLIGIBLE, guess)
         return peak - below.size, height * np.concatenate([below[::-1], [1.0], above])

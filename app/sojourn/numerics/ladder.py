@@ -8,6 +8,11 @@ from scipy.signal import lfilter
 from sojourn.numerics.arrays import EPSILON, Floats
 
 _MOST_ROUNDS = 2000
+"""The change shrinks by a steady factor, as a rule in tens of rounds. What is left goes into `error`."""
+_STALLED = 1e-13
+"""A change this small that has stopped shrinking is rounding."""
+_LEAST_GAIN = 0.05
+"""The share by which a change is taken to shrink in a round, where rounding hides the true one."""
 
 
 class Ladder(NamedTuple):
@@ -39,8 +44,10 @@ def descending_ladder(rises: Floats, beyond: float, fall: int) -> Ladder:
         drops = lfilter([1.0], np.append(1 - ascents[0], -ascents[1:]), down[::-1])[::-1]
         drops /= drops.sum()
         change = float(np.abs(drops - ladder.drops).sum())
-        ladder = Ladder(drops, change / max(1 - change / last_change, 0.05))
-        if change <= 2 * EPSILON or last_change <= change < 1e-13:
+        # The changes to come form a geometric series. Only rounding excuses one that hardly shrinks.
+        gain = max(1 - change / last_change, _LEAST_GAIN if change < _STALLED else EPSILON)
+        ladder = Ladder(drops, min(change / gain, 1.0))
+        if change <= 2 * EPSILON or last_change <= change < _STALLED:
             break
         last_change = change
     return ladder

@@ -13,7 +13,11 @@ from sojourn.numerics.arrays import Floats
 from sojourn.numerics.exponentials import chunks, log_poisson_peak
 
 UNDERFLOW_DISTANCE = 28.0
+"""exp(-28^2) underflows."""
 ROUNDING_DISTANCE = 6.5
+"""exp(-6.5^2) = 4e-19 does not show in a sum."""
+_LOG_ROUNDING = 40
+"""Nor does exp(-40)."""
 
 
 def reach(count: float, distance: float) -> float:
@@ -54,7 +58,7 @@ def _block(means: Floats, log_weights: Floats, start: int, length: int) -> Float
         slopes, levels, shared = np.log(means), log_weights - means, -special.gammaln(steps + 1)
 
     # The laws that matter move up with the count, so the block's two ends bound them.
-    negligible = 40 + math.log(means.size)
+    negligible = _LOG_ROUNDING + math.log(means.size)
     ends = levels + length * slopes
     first = (levels >= levels.max() - negligible).argmax()
     last = means.size - (ends[::-1] >= ends.max() - negligible).argmax()

@@ -1,7 +1,14 @@
 """Erlang B and A, Engset and M/M/c/K: one birth-death chain with a capacity, patience and a population.
 
-The ratio of each probability to the one before never rises, so they have one peak. Running products from the
-peak outward neither overflow nor cancel, and they stop where nothing is left.
+The state is the number present, n. Arrivals come at the rate lambda, or lambda (N - n) from a population of
+N. Departures come at the rate min(n, c) mu + max(n - c, 0) theta, where theta is the rate of giving up. The
+flows between n and n + 1 balance, so P(n + 1) / P(n) is the arrival rate at n over the departure rate at n +
+1.
+
+That ratio never rises, so the probabilities have one peak. Running products from the peak outward neither
+overflow nor cancel, and they stop where nothing is left. `stages` has the waits.
+
+See "Birth-death chain" in docs/methods/multi_server.md.
 """
 
 import math
@@ -11,21 +18,32 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.distributions.base import TimeDistribution
+from sojourn.distributions.table import TabulatedCount
+from sojourn.distributions.tail import LawTime
 from sojourn.errors import LimitExceededError, at
 from sojourn.models.multi_server import limits
-from sojourn.models.multi_server.counts import TailedCount
 from sojourn.models.multi_server.solution import ServersSolution, Summary
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.multi_server.spec import MultiServer, is_exponential
 from sojourn.models.multi_server.stages import StagedSojourn, StagedWait, Stages
-from sojourn.models.multi_server.times import NO_WAIT, ServiceTime
+from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.birth_counts import NEGLIGIBLE, products
 
 _UNDERFLOW = 1e-306
+"""Near the least double that still has all its digits."""
+_SETUP_ROUNDINGS, _ROUNDINGS_PER_RATIO = 16, 2
+"""The rates are rounded once, so each ratio errs by up to two roundings, and all in the same direction."""
+_DEVIATIONS_TO_UNDERFLOW = 40
+"""Of a normal law. It sizes the first batch of terms."""
 
 
 class BirthDeath(ServersSolution):
     """Also takes any service law where nobody can wait, since only its mean matters there."""
+
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        memoryless = all(law is None or is_exponential(law) for law in (system.service, system.patience))
+        return system.poisson and not system.unlimited and (system.room <= system.servers or memoryless)
 
     def __init__(self, system: MultiServer) -> None:
         self.queues = system.room > system.servers
@@ -35,8 +53,7 @@ class BirthDeath(ServersSolution):
         self.first, weights = self._weights()
         self.pmf = weights / weights.sum()
         self.counts = np.arange(self.first, self.first + weights.size, dtype=np.float64)
-        # Each ratio is rounded a few times, and in the same direction at worst.
-        self.error = EPSILON * (16 + 2 * weights.size)
+        self.error = EPSILON * (_SETUP_ROUNDINGS + _ROUNDINGS_PER_RATIO * weights.size)
 
     def _ratio(self, present: Floats) -> Floats:
         """P(n + 1) / P(n)."""
@@ -47,7 +64,7 @@ class BirthDeath(ServersSolution):
     def _weights(self) -> tuple[int, Floats]:
         most = int(min(self.system.room, limits.PRESENT + 1))
         peak = bisect_left(range(most), True, key=lambda count: bool(self._ratio(np.array(count)) < 1))
-        guess = 200 + int(40 * math.sqrt(peak))
+        guess = 200 + int(_DEVIATIONS_TO_UNDERFLOW * math.sqrt(peak))
         steps = min(peak, limits.STATES)
         below = products(lambda step: 1 / self._ratio(peak - 1 - step), steps, _UNDERFLOW, guess)
         first = peak - below.size
@@ -102,14 +119,14 @@ class BirthDeath(ServersSolution):
             prob_served=stages.prob_served,
         )
 
-    def in_system(self) -> TailedCount:
-        return TailedCount(self.first, self.pmf, self.error)
+    def in_system(self) -> TabulatedCount:
+        return TabulatedCount(self.pmf, self.error, first=self.first)
 
     def wait(self) -> TimeDistribution:
         return StagedWait(self.stages) if self.stages.prob_wait else NO_WAIT
 
     def sojourn(self) -> TimeDistribution:
-        return StagedSojourn(self.stages) if self.stages.prob_wait else ServiceTime(self.system.service)
+        return StagedSojourn(self.stages) if self.stages.prob_wait else LawTime(self.system.service)
 
     def started_by(self, times: Floats) -> Floats:
         if not self.stages.prob_wait:

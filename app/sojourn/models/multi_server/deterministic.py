@@ -1,7 +1,11 @@
-"""Service of one fixed length D, with an unlimited queue.
+"""M/D/c and D/D/c: service of one fixed length D, with an unlimited queue.
 
 Whoever is in service now has left a time D later, and nobody else has. So the queue, seen every D, is a
-random walk held at 0: Q' = max(Q + A - c, 0), with A the Poisson arrivals. The number present is Q + A.
+random walk held at 0: Q' = max(Q + A - c, 0), with A the Poisson arrivals. This is Crommelin's equation. The
+number present is Q + A. `QueueLength` solves it with no roots to find and no system of equations, which both
+fail with many servers.
+
+See "M/D/c" in docs/methods/multi_server.md.
 """
 
 import math
@@ -13,16 +17,35 @@ from scipy.linalg.lapack import dtbtrs
 from scipy.optimize import brentq
 
 from sojourn.distributions.base import TimeDistribution
-from sojourn.models.multi_server.counts import GeometricTail, TailedCount
-from sojourn.models.multi_server.solution import ServersSolution, Summary
+from sojourn.distributions.combined import ShiftedTime
+from sojourn.distributions.table import GeometricTail, TabulatedCount
+from sojourn.distributions.tail import LawTime, TailTime
+from sojourn.laws import Law
+from sojourn.models.multi_server.solution import LOG_UNDERFLOW, ServersSolution, Summary
 from sojourn.models.multi_server.spec import MultiServer
-from sojourn.models.multi_server.times import NO_WAIT, DelayedTime, PointwiseTime, ServiceTime
-from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.models.multi_server.times import NO_WAIT
+from sojourn.numerics.arrays import EPSILON, TINY, Floats
 from sojourn.numerics.birth_counts import curvature, log_poisson, poisson_window
 from sojourn.numerics.convolution import convolve
 
+_POINTS_PER_ROOT_SERVER, _LEAST_POINTS = 96, 32
+"""The terms l(k) on the circle die out over some sqrt(c) steps. With this many they end below rounding."""
+_ALIASING_MARGIN = 16
+"""Aliasing is read from the eight farthest terms, and every term that is kept suffers from it."""
+_LOAD_ROUNDINGS = 8
+"""In the rate, the service time, their product, and the saddle point and exponents that follow from it."""
+_LAST_TERM = 1e-60
+"""Beyond it, the terms of a factor of Q only make a convolution slow."""
+_ROUNDED_MASS = 1e-15
+"""The masses of a mixture of equal values may add up to this much less than 1."""
 
-class Walk:
+
+def _is_fixed(law: Law) -> bool:
+    masses = law.atoms().masses
+    return masses.size == 1 and bool(masses[0] >= 1 - _ROUNDED_MASS)
+
+
+class QueueLength:
     """The law of Q, by the Wiener-Hopf factorisation.
 
     With f(z) = E[z^(A - c)], log E[z^Q] is the sum of l(k) (z^k - 1) over the terms l(k) z^k of -log(1 - f)
@@ -35,14 +58,15 @@ class Walk:
         spare = servers - load
         saddle = math.log1p(spare / load)
         least = load * curvature(saddle) - spare * saddle
-        size = 2 ** math.ceil(math.log2(96 * math.sqrt(servers) + 32))
+        size = 2 ** math.ceil(math.log2(_POINTS_PER_ROOT_SERVER * math.sqrt(servers) + _LEAST_POINTS))
         steps = np.arange(size)
         # Half a step off the real axis, to stay clear of those zeros.
         logs = saddle + 2j * math.pi * (np.fft.fftfreq(size) + 0.5 / size)
         exponents = load * (special.expm1(logs) - logs) - spare * logs
         self.decay = math.inf
+        # The least value of f is exp(least). Above 1 / e, the zeros are near enough to slow the series.
         if least > -1:
-            self.decay = brentq(lambda x: load * curvature(x) / x - spare, saddle, 3 * saddle, xtol=1e-300)
+            self.decay = brentq(lambda x: load * curvature(x) / x - spare, saddle, 3 * saddle, xtol=TINY)
             values = np.log(
                 special.expm1(-logs) * special.expm1(logs - self.decay) / -special.expm1(exponents)
             )
@@ -50,7 +74,7 @@ class Walk:
             values = -special.log1p(-np.exp(exponents))
         spectrum = np.fft.fft(values)
         aliased = float(
-            np.abs(spectrum[size // 2 - 4 : size // 2 + 4]).max() / (np.abs(spectrum).max() + 1e-300)
+            np.abs(spectrum[size // 2 - 4 : size // 2 + 4]).max() / (np.abs(spectrum).max() + TINY)
         )
         tilted = (spectrum * np.exp(-1j * math.pi * steps / size)).real / size
         tilted[0] = tilted[size // 2 :] = 0
@@ -66,8 +90,11 @@ class Walk:
         self.extra_variance = float((counts * (counts - 1)) @ terms) + self.geometric_mean**2
         """The variance less the mean."""
         self.prob_positive = -math.expm1(-terms.sum() - math.log1p(self.geometric_mean))
-        elasticity = servers / spare + (spare - least if least > -750 else 0.0) + min(load, 745.0)
-        self.error = 16 * aliased + EPSILON * (size + 8 * elasticity)
+        # Rounding the load moves each figure by its elasticity: through 1 / spare, f and P(A = 0).
+        elasticity = (
+            servers / spare + (spare - least if least > -LOG_UNDERFLOW else 0.0) + min(load, LOG_UNDERFLOW)
+        )
+        self.error = _ALIASING_MARGIN * aliased + EPSILON * (size + _LOAD_ROUNDINGS * elasticity)
 
     def with_geometric(self, terms: Floats) -> tuple[Floats, GeometricTail]:
         """The terms convolved with the geometric law, and what that carries past their end."""
@@ -77,12 +104,12 @@ class Walk:
         return pmf, GeometricTail(float(pmf[-1]) * self.geometric_mean, self.decay)
 
 
-class FixedServiceWait(PointwiseTime):
+class MDcWait(TailTime):
     """W > t, for t in [(k - 1) D, k D), just when Q and the arrivals in k D - t together reach k c."""
 
     smooth = False
 
-    def __init__(self, solution: "FixedService") -> None:
+    def __init__(self, solution: "MDc") -> None:
         super().__init__(solution.walk.error)
         self.solution = solution
         pmf, tail = solution.queue
@@ -108,13 +135,15 @@ class FixedServiceWait(PointwiseTime):
         return float(terms @ (self.at_least[inside.astype(np.intp)] * np.exp(self.decay * (inside - needed))))
 
 
-class FixedService(ServersSolution):
-    """M/D/c."""
+class MDc(ServersSolution):
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        return system.unlimited and system.poisson and _is_fixed(system.service)
 
     def __init__(self, system: MultiServer) -> None:
         super().__init__(system, "M/D/c by Wiener-Hopf factorisation")
         self.load = self.rate * self.service_time
-        self.walk = Walk(self.servers, self.load)
+        self.walk = QueueLength(self.servers, self.load)
 
     @cached_property
     def queue(self) -> tuple[Floats, GeometricTail]:
@@ -129,36 +158,43 @@ class FixedService(ServersSolution):
         empty = float(pmf[0]) * math.exp(-self.load)
         return Summary(self.rate, empty, prob_wait, walk.mean / self.rate, walk.error)
 
-    def in_system(self) -> TailedCount:
+    def in_system(self) -> TabulatedCount:
         first, arrivals = poisson_window(self.load)
         factor = self.walk.factor
-        factor = factor[: np.flatnonzero(np.abs(factor) > 1e-60)[-1] + 1]
+        factor = factor[: np.flatnonzero(np.abs(factor) > _LAST_TERM)[-1] + 1]
         pmf, tail = self.walk.with_geometric(convolve(factor, arrivals, factor.size + arrivals.size - 1))
-        return TailedCount(first, pmf, self.walk.error, tail)
+        return TabulatedCount(pmf, self.walk.error, first=first, tail=tail)
 
     def wait(self) -> TimeDistribution:
-        return FixedServiceWait(self)
+        return MDcWait(self)
 
     def sojourn(self) -> TimeDistribution:
-        return DelayedTime(self.wait(), self.service_time)
+        return ShiftedTime(self.wait(), self.service_time)
 
 
-class Clockwork(ServersSolution):
+class DDc(ServersSolution):
     """D/D/c: nobody waits, and the number present is one of the two next to the load."""
+
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        gap = system.interarrival
+        return system.unlimited and gap is not None and _is_fixed(gap) and _is_fixed(system.service)
 
     def __init__(self, system: MultiServer) -> None:
         super().__init__(system, "D/D/c")
         self.load = self.rate * self.service_time
 
     def summarize(self) -> Summary:
-        return Summary(self.rate, max(1 - self.load, 0.0), 0.0, 0.0, EPSILON * 8 * (1 + self.load))
+        return Summary(
+            self.rate, max(1 - self.load, 0.0), 0.0, 0.0, EPSILON * _LOAD_ROUNDINGS * (1 + self.load)
+        )
 
-    def in_system(self) -> TailedCount:
+    def in_system(self) -> TabulatedCount:
         least, share = divmod(self.load, 1.0)
-        return TailedCount(int(least), np.array([1 - share, share]), self.summary.error)
+        return TabulatedCount(np.array([1 - share, share]), self.summary.error, first=int(least))
 
     def wait(self) -> TimeDistribution:
         return NO_WAIT
 
     def sojourn(self) -> TimeDistribution:
-        return ServiceTime(self.system.service)
+        return LawTime(self.system.service)

@@ -1,19 +1,36 @@
-"""Poisson arrivals, exponential service and an unlimited queue, in closed form."""
+"""M/M/c: Poisson arrivals, exponential service and an unlimited queue, by Erlang's C formula.
+
+The state is the number present. With A a Poisson count whose mean is the load a, its law is proportional to
+P(A = n) up to c, and from there falls by a / c a step. So the chance of waiting is q / (P(A < c) + q), where
+q = P(A = c) c / (c - a), and those who wait do so for an exponential time of rate (c - a) mu. Both terms are
+positive, and neither needs a factorial or a power that could overflow.
+
+See "Erlang C" in docs/methods/multi_server.md.
+"""
 
 import math
 
 from scipy.special import gammaincc
 
-from sojourn.models.multi_server.counts import GeometricTail, TailedCount
-from sojourn.models.multi_server.solution import ServersSolution, Summary
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.distributions.table import GeometricTail, TabulatedCount
+from sojourn.models.multi_server.solution import LOG_UNDERFLOW, ServersSolution, Summary
+from sojourn.models.multi_server.spec import MultiServer, is_exponential
 from sojourn.models.multi_server.times import ExponentialSojourn, ExponentialWait
 from sojourn.numerics.arrays import EPSILON
 from sojourn.numerics.birth_counts import NEGLIGIBLE, Births, log_poisson, products
 
+_SCIPY_SERVERS, _SCIPY_DEVIATIONS = 100_000, 4
+"""With more servers, and the load further below them, scipy cuts a series short and loses five digits."""
+_GAMMA_ROUNDINGS = 64
+"""The error of the incomplete gamma function."""
+_LOAD_ROUNDINGS = 4
+"""In the rate, the mean service, their product and its logarithm."""
+
 
 class ErlangC(ServersSolution):
-    """Below the servers, the number present is Poisson but for a factor; from there on it is geometric."""
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        return system.unlimited and system.poisson and is_exponential(system.service)
 
     def __init__(self, system: MultiServer) -> None:
         super().__init__(system, "Erlang C")
@@ -22,8 +39,7 @@ class ErlangC(ServersSolution):
         self.spare = spare = servers - load
         log_full = log_poisson(servers, load)
         full = math.exp(log_full)
-        if servers > 100_000 and spare > 4 * math.sqrt(servers):
-            # Here scipy cuts its series short, and loses five digits.
+        if servers > _SCIPY_SERVERS and spare > _SCIPY_DEVIATIONS * math.sqrt(servers):
             rest = products(lambda step: load / (servers + 1 + step), math.inf, NEGLIGIBLE)
             below = 1 - full * (1 + float(rest.sum()))
         else:
@@ -31,19 +47,19 @@ class ErlangC(ServersSolution):
         queued = full * servers / spare
         self.total = below + queued
         self.share = queued / self.total
-        # Rounding the load moves each figure by its elasticity; what underflows has no error to speak of.
-        elasticity = servers / spare + (spare - log_full if full else 0.0) + min(load, 745.0)
-        self.error = EPSILON * (64 + 4 * elasticity)
+        # Rounding the load moves each figure by its elasticity: through 1 / spare, P(A = c) and P(A = 0).
+        elasticity = servers / spare + (spare - log_full if full else 0.0) + min(load, LOG_UNDERFLOW)
+        self.error = EPSILON * (_GAMMA_ROUNDINGS + _LOAD_ROUNDINGS * elasticity)
 
     def summarize(self) -> Summary:
         empty = math.exp(-self.load) / self.total
         return Summary(self.rate, empty, self.share, self.share * self.service_time / self.spare, self.error)
 
-    def in_system(self) -> TailedCount:
+    def in_system(self) -> TabulatedCount:
         first, terms = Births(self.load, 0.0, 1.0).window(self.servers - 1)
         reached = first + terms.size == self.servers
         tail = GeometricTail(self.share if reached else 0.0, math.log1p(self.spare / self.load))
-        return TailedCount(first, terms / self.total, self.error + EPSILON * terms.size, tail)
+        return TabulatedCount(terms / self.total, self.error + EPSILON * terms.size, first=first, tail=tail)
 
     def wait(self) -> ExponentialWait:
         return ExponentialWait(self.share, self.spare / self.service_time, self.error)

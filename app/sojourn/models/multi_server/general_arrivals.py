@@ -1,8 +1,15 @@
-"""Any law of the time between arrivals, with exponential service: G/M/c and G/M/c/K.
+"""G/M/c and G/M/c/K: any law of the time between arrivals, with exponential service.
 
-Let q(n) be the chance that n are present just after an arrival. Between two arrivals the number only falls,
-so the crossings of each level balance in positive terms, and q follows from the top down. Falls are counted
-on a Poisson clock of rate c mu, each tick of which is a departure with probability n / c.
+The state is the number present just after an arrival, with the law q. Between two arrivals the number only
+falls. So each level n is crossed upward only from n with no departure, and downward as often:
+
+    q(n) P(no departure from n) = the sum over m > n of q(m) P(from m to below n before the next arrival).
+
+That gives q from the top down, in positive terms, where the textbook's sums alternate in sign. Falls are
+counted on a Poisson process of rate c mu, each tick of which is a departure with probability n / c. The law
+itself gives the number of ticks between two arrivals, so a heavy tail or an atom needs no special case.
+
+See "G/M/c and G/M/c/K" in docs/methods/multi_server.md.
 """
 
 import math
@@ -13,45 +20,74 @@ from scipy.linalg.lapack import dtbtrs
 from scipy.optimize import brentq
 
 from sojourn.distributions.base import TimeDistribution
+from sojourn.distributions.table import GeometricTail, TabulatedCount
+from sojourn.distributions.tail import LawTime
 from sojourn.errors import LimitExceededError
-from sojourn.laws import Law
 from sojourn.laws.base import Counts
-from sojourn.models.multi_server.counts import NO_TAIL, GeometricTail, TailedCount
-from sojourn.models.multi_server.solution import ServersSolution, Summary
-from sojourn.models.multi_server.spec import MultiServer
-from sojourn.models.multi_server.stages import StagedSojourn, StagedWait, Stages
-from sojourn.models.multi_server.times import (
-    NO_WAIT,
-    ExponentialSojourn,
-    ExponentialWait,
-    ServiceTime,
+from sojourn.models.multi_server import limits
+from sojourn.models.multi_server.solution import (
+    RESIDUAL_MARGIN,
+    ServersSolution,
+    Summary,
+    has_impatience,
+    rounding,
 )
-from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.models.multi_server.spec import MultiServer, is_exponential
+from sojourn.models.multi_server.stages import StagedSojourn, StagedWait, Stages
+from sojourn.models.multi_server.times import NO_WAIT, ExponentialSojourn, ExponentialWait
+from sojourn.numerics.arrays import EPSILON, TINY, Floats
 
-_NEGLIGIBLE = 1e-40
-_SMALL = 1e-4
-_LARGE = 1e100
+_NEGLIGIBLE_TICKS = 1e-40
+"""Where the law of the ticks ends. It is below rounding even beside a tail of 1e-15 times a count of 1e8."""
+_LOG_ROUNDING = 40
+"""exp(-40) = 4e-18 does not show in a sum."""
+_SMALL_TRANSFORM, _MOST_SMALL = 1e-4, 80
+"""A transform below this has lost four digits. The product of 80 such values underflows."""
+_RESCALE = 1e100
+"""A term that would pass this becomes the new unit, so that the next cannot overflow."""
+_UNLIKELY = 1e-150
+"""A chance that is dropped, before its products turn subnormal and slow."""
+_VANISHED, _LOST = 1e-310, 1e-200
+"""The first is a term that has underflowed. A term below the second would do so at the next rescaling."""
+_LEAST_RATIO, _LEAST_GAP = 1e-305, 1e-60
+"""The range of the search for r and for 1 - r. Below the latter, the wait's moments could overflow."""
+_MOST_ROOT_STEPS = 2000
+"""Twice the halvings from 1 to the least ratio. Brent's method raises an error past it."""
+_SLOPE_STEP = 1e-3
+_RESIDUAL_MARGIN = 2 * RESIDUAL_MARGIN
+"""The residual is of a sum of shares, in which errors of opposite signs cancel."""
+_SETUP_STEPS = 8
+"""For the law's own counts and transform."""
 
 
 class GeneralArrivals(ServersSolution):
     """What both kinds of queue share: the levels below the servers."""
 
-    def __init__(self, system: MultiServer, interarrival: Law) -> None:
-        super().__init__(system, "G/M/c by level crossing at arrivals")
-        self.law = interarrival
-        self.drain = self.servers / self.service_time
-        self.emptying = int(self.servers * (40 + math.log(self.servers)))
-        """After this many ticks, all servers are free to within rounding."""
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        return not system.poisson and is_exponential(system.service) and not has_impatience(system)
 
-    def transform(self, s: float, order: int) -> float:
-        return float(self.law.transform(np.array([s], dtype=complex), order)[0].real)
+    @staticmethod
+    def past_limit(system: MultiServer) -> str | None:
+        servers, capacity = limits.GENERAL_ARRIVAL_SERVERS, limits.GENERAL_ARRIVAL_CAPACITY
+        if system.servers <= servers and (system.capacity or 0) <= capacity:
+            return None
+        return f"General arrivals are solved for up to {servers:,} servers and a capacity of {capacity:,}"
+
+    def __init__(self, system: MultiServer) -> None:
+        super().__init__(system, "G/M/c by level crossing at arrivals")
+        assert system.interarrival is not None
+        self.law = system.interarrival
+        self.drain = self.servers / self.service_time
+        self.emptying = int(self.servers * (_LOG_ROUNDING + math.log(self.servers)))
+        """After this many ticks, all servers are free to within rounding."""
 
     def quiet(self, rates: Floats) -> Floats:
         """For ascending rates of departure, the chance that none comes between two arrivals."""
         chances = np.maximum(self.law.transform(rates.astype(complex)).real, 0.0)
         # A transform may lose the digits of a tiny value, and a count does not. Each such chance makes the
         # next level that much rarer, so only the first few matter.
-        for index in np.flatnonzero(chances < _SMALL)[:80]:
+        for index in np.flatnonzero(chances < _SMALL_TRANSFORM)[:_MOST_SMALL]:
             chances[index] = self.law.arrivals(float(rates[index]), 1).pmf[0]
         return chances
 
@@ -60,7 +96,7 @@ class GeneralArrivals(ServersSolution):
         size = 128
         while True:
             counts = self.law.arrivals(self.drain, min(size, most))
-            ended = np.flatnonzero(counts.tail < _NEGLIGIBLE * counts.tail[0])
+            ended = np.flatnonzero(counts.tail < _NEGLIGIBLE_TICKS * counts.tail[0])
             if ended.size or size >= most:
                 return Counts(*(part[: ended[0] + 1 if ended.size else most] for part in counts))
             size *= 8
@@ -85,7 +121,7 @@ class GeneralArrivals(ServersSolution):
                 level + 1
             )
             falls, stays = total[level] * level / servers, quiet[level - 1]
-            if falls > _LARGE * stays:
+            if falls > _RESCALE * stays:
                 shrink = stays / falls
                 after *= shrink
                 total *= shrink
@@ -116,22 +152,28 @@ def _ticks_spent(alive: Floats, servers: int) -> Floats:
         left[low:high] *= staying[low:high]
         if low:
             left[low - 1 : high - 1] += departed
-            low -= bool(left[low - 1] > 1e-150)
+            low -= bool(left[low - 1] > _UNLIKELY)
         else:
             left[: high - 1] += departed[1:]
-        high -= bool(left[high - 1] < 1e-150)
+        high -= bool(left[high - 1] < _UNLIKELY)
     return spent
 
 
-class OpenQueue(GeneralArrivals):
+class GMc(GeneralArrivals):
     """From c on, q is geometric, with the ratio r that solves r = E[exp(-c mu (1 - r) A)]."""
 
-    def __init__(self, system: MultiServer, interarrival: Law) -> None:
-        super().__init__(system, interarrival)
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        return system.capacity is None and GeneralArrivals.applies(system)
+
+    def __init__(self, system: MultiServer) -> None:
+        super().__init__(system)
         self.slack = self.drain / self.rate - 1
         if self._image(0.5) < 0.5:
-            self.ratio = brentq(lambda r: self._image(r) - r, 0, 0.5, xtol=1e-305, maxiter=2000)
-            self.gap, self.decay = 1 - self.ratio, -math.log(max(self.ratio, 1e-305))
+            self.ratio = brentq(
+                lambda r: self._image(r) - r, 0, 0.5, xtol=_LEAST_RATIO, maxiter=_MOST_ROOT_STEPS
+            )
+            self.gap, self.decay = 1 - self.ratio, -math.log(max(self.ratio, _LEAST_RATIO))
         else:
             self.gap = self._small_gap()
             self.ratio, self.decay = 1 - self.gap, -math.log1p(-self.gap)
@@ -142,21 +184,24 @@ class OpenQueue(GeneralArrivals):
     def _surplus(self, gap: float) -> float:
         """Zero at the root, in the form that cancels least."""
         if self.slack < 1:
-            return self.slack - self.drain * gap * (self.drain * self.transform(self.drain * gap, 2))
-        return self.drain * self.transform(self.drain * gap, 1) - 1
+            return self.slack - self.drain * gap * (self.drain * self.law.real_transform(self.drain * gap, 2))
+        return self.drain * self.law.real_transform(self.drain * gap, 1) - 1
 
     def _small_gap(self) -> float:
-        if self._surplus(1e-60) <= 0:
+        if self._surplus(_LEAST_GAP) <= 0:
             raise LimitExceededError(
                 "The arrivals are so bursty that the mean wait is beyond 1e60 services. Use a lighter tail."
             )
-        return math.exp(brentq(lambda y: self._surplus(math.exp(y)), math.log(1e-60), -0.5, xtol=1e-15))
+        # The gap is at most 1/2, which is below exp(-0.5).
+        return math.exp(
+            brentq(lambda y: self._surplus(math.exp(y)), math.log(_LEAST_GAP), -0.5, xtol=4 * EPSILON)
+        )
 
     def _discounted(self, tail: Floats) -> Floats:
         """The sums over m of r^m tail[k + m]. The first is 1, by the equation for r."""
         reach = math.exp(-self.decay * tail.size)
         known = float(tail @ np.exp(-self.decay * np.arange(tail.size)))
-        beyond = min(max(1 - known, 0.0) / max(reach, 1e-300), tail[-1] / self.gap)
+        beyond = min(max(1 - known, 0.0) / max(reach, TINY), tail[-1] / self.gap)
         bands = np.ones((2, tail.size + 1))
         bands[0] = -self.ratio
         return np.asarray(dtbtrs(bands, np.append(tail, beyond)[:, None], uplo="U")[0][:-1, 0])
@@ -164,9 +209,9 @@ class OpenQueue(GeneralArrivals):
     @cached_property
     def chain(self) -> tuple[Floats, float, float]:
         """The shares of time with 0 to c present, the chance of waiting, and their relative error."""
-        # What lies past the last term comes by subtraction, which is safe unless r^k is small but not tiny.
+        # What lies past the last term comes by subtraction, which is safe while r^k is above exp(-5).
         span = self.decay * self.emptying
-        ticks = self.ticks(self.emptying + (int(40 / self.decay) if span > 5 else 0) + 1)
+        ticks = self.ticks(self.emptying + (int(_LOG_ROUNDING / self.decay) if span > 5 else 0) + 1)
         used = min(ticks.tail.size - 1, self.emptying)
         alive = np.array([ticks.tail, self._discounted(ticks.tail)])[:, :used]
         excess = float(ticks.excess[used])
@@ -176,17 +221,17 @@ class OpenQueue(GeneralArrivals):
         shares = self.time_shares(empty, np.append(after, full)) / total
         prob_wait = full * self.ratio / self.gap / total
         mass = float(shares.sum()) + prob_wait / (1 + self.slack)
-        slope = abs(self._surplus(self.gap * 0.999) - self._surplus(self.gap)) * 1000
-        root_error = 16 * EPSILON / slope if self.gap <= 0.5 else 0.0
-        return shares, prob_wait, 8 * abs(mass - 1) + root_error + _rounding(self.servers, used, prob_wait)
+        slope = abs(self._surplus(self.gap * (1 - _SLOPE_STEP)) - self._surplus(self.gap)) / _SLOPE_STEP
+        root_error = rounding(1) / slope if self.gap <= 0.5 else 0.0
+        return shares, prob_wait, root_error + _error(mass, self.servers, used, prob_wait)
 
     def summarize(self) -> Summary:
         shares, prob_wait, error = self.chain
         return Summary(self.rate, float(shares[0]), prob_wait, prob_wait / (self.drain * self.gap), error)
 
-    def in_system(self) -> TailedCount:
+    def in_system(self) -> TabulatedCount:
         shares, prob_wait, error = self.chain
-        return TailedCount(0, shares, error, GeometricTail(prob_wait / (1 + self.slack), self.decay))
+        return TabulatedCount(shares, error, tail=GeometricTail(prob_wait / (1 + self.slack), self.decay))
 
     def wait(self) -> ExponentialWait:
         return ExponentialWait(self.summary.prob_wait, self.drain * self.gap, self.summary.error)
@@ -195,14 +240,21 @@ class OpenQueue(GeneralArrivals):
         return ExponentialSojourn(self.wait(), self.service_time)
 
 
-def _rounding(levels: int, ticks: int, smallest: float) -> float:
-    """Rounding grows with the steps taken, and with the exponent of the smallest figure."""
-    return 16 * EPSILON * (8 + levels + math.sqrt(ticks) - math.log(max(smallest, 1e-300)))
+def _error(mass: float, levels: int, ticks: int, smallest: float) -> float:
+    """The shares of time must add up to a `mass` of 1. Errors of the ticks' terms add up as a random walk."""
+    return _RESIDUAL_MARGIN * abs(mass - 1) + rounding(_SETUP_STEPS + levels + math.sqrt(ticks), smallest)
 
 
-class LimitedQueue(GeneralArrivals):
-    def __init__(self, system: MultiServer, interarrival: Law, capacity: int) -> None:
-        super().__init__(system, interarrival)
+class GMcK(GeneralArrivals):
+    """q follows from the capacity down, where an arrival that finds no room leaves the number as it was."""
+
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        return system.capacity is not None and GeneralArrivals.applies(system)
+
+    def __init__(self, system: MultiServer) -> None:
+        super().__init__(system)
+        capacity = int(system.room)
         places = capacity - self.servers
         ticks = self.ticks(self.emptying + places + 1)
         upper = _from_servers_on(ticks, places)
@@ -219,7 +271,7 @@ class LimitedQueue(GeneralArrivals):
         entered[-1] *= ticks.tail[0]
         self.admitted = float(entered.sum())
         self.shares = self.time_shares(empty / total, entered)
-        error = 8 * abs(float(self.shares.sum()) - 1) + _rounding(capacity, used, self.blocking)
+        error = _error(float(self.shares.sum()), capacity, used, self.blocking)
         seen = entered / self.admitted
         idle = float(seen[: self.servers].sum())
         self.stages = Stages(self.servers, self.service_time, 0.0, idle, 0, seen[self.servers :], error)
@@ -231,14 +283,14 @@ class LimitedQueue(GeneralArrivals):
             rate, empty, stages.prob_wait, stages.mean_wait, stages.error, self.blocking, self.admitted
         )
 
-    def in_system(self) -> TailedCount:
-        return TailedCount(0, self.shares, self.stages.error, NO_TAIL)
+    def in_system(self) -> TabulatedCount:
+        return TabulatedCount(self.shares, self.stages.error)
 
     def wait(self) -> TimeDistribution:
         return StagedWait(self.stages) if self.stages.prob_wait else NO_WAIT
 
     def sojourn(self) -> TimeDistribution:
-        return StagedSojourn(self.stages) if self.stages.prob_wait else ServiceTime(self.system.service)
+        return StagedSojourn(self.stages) if self.stages.prob_wait else LawTime(self.system.service)
 
 
 def _from_servers_on(ticks: Counts, places: int) -> Floats:
@@ -249,11 +301,11 @@ def _from_servers_on(ticks: Counts, places: int) -> Floats:
     for level in range(places - 1, -1, -1):
         above = after[level + 1 : min(end, level + ticks.tail.size)]
         falls = float(above @ ticks.tail[1 : above.size + 1])
-        if falls > _LARGE * stays:
+        if falls > _RESCALE * stays:
             after[level + 1 : end] *= stays / falls
             after[level] = 1
-            end = level + 1 + int(np.flatnonzero(after[level:end] > 1e-310)[-1])
+            end = level + 1 + int(np.flatnonzero(after[level:end] > _VANISHED)[-1])
             after[end : places + 1] = 0
-        elif falls > 1e-200 * stays:
+        elif falls > _LOST * stays:
             after[level] = falls / stays
     return np.asarray(after / after.max())

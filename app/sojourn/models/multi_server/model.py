@@ -1,6 +1,6 @@
 """The `multi_server` model, as the registry finds it."""
 
-from sojourn.models.base import Method, Model, Seconds, Sketch
+from sojourn.models.base import Model, Seconds, Sketch
 from sojourn.models.multi_server import simulator, solver
 from sojourn.models.multi_server.spec import MultiServer
 
@@ -18,7 +18,7 @@ MODEL = Model(
     MultiServer,
     label="Several servers",
     rank=4,
-    methods=[Method(solver.solve)],
+    methods=solver.METHODS,
     simulator=simulator.simulate,
     cost=_cost,
     sizes=("servers", "capacity"),

@@ -1,36 +1,59 @@
-"""Phase-type arrivals and service with a capacity or a population: a finite chain, solved level by level."""
+"""PH/PH/c/K: phase-type arrivals and service with a capacity or a population.
 
-import math
+The states are those of `phase_levels`, up to the most that can be present. Linear level reduction (`qbd`)
+solves the balance equations with no subtraction, so the chance of blocking keeps its digits however small it
+is. Weighting that law by each state's arrival rate gives what arrivals find, and `buffer_times` their waits.
+
+See "Phase-type laws" in docs/methods/multi_server.md.
+"""
+
 from functools import cached_property
 
 import numpy as np
 
 from sojourn.distributions.base import TimeDistribution
+from sojourn.distributions.table import TabulatedCount
+from sojourn.distributions.tail import LawTime
 from sojourn.models.multi_server.buffer_times import BufferTimes
-from sojourn.models.multi_server.counts import TailedCount
-from sojourn.models.multi_server.phase_levels import Clock, Levels
-from sojourn.models.multi_server.solution import ServersSolution, Summary
+from sojourn.models.multi_server.phase_levels import Levels, has_phases, past_chain_limit, phase_laws
+from sojourn.models.multi_server.solution import (
+    RESIDUAL_MARGIN,
+    ServersSolution,
+    Summary,
+    has_impatience,
+    rounding,
+)
 from sojourn.models.multi_server.spec import MultiServer
-from sojourn.models.multi_server.times import NO_WAIT, ServiceTime
-from sojourn.numerics.arrays import EPSILON
+from sojourn.models.multi_server.times import NO_WAIT
+from sojourn.numerics.markov.phase_type import MAP
+from sojourn.numerics.markov.qbd import level_laws
 
 _NOBODY = 1e-250
+"""With a smaller chance of waiting, the least terms of the wait's tail would underflow."""
+_SETUP_STEPS = 16
+"""For building the rates and normalising the law, however small the chain."""
 
 
-class PhaseBuffer(ServersSolution):
-    def __init__(self, system: MultiServer, arrivals: Clock, service: Clock) -> None:
+class PhPhcK(ServersSolution):
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        return not system.unlimited and not has_impatience(system) and has_phases(system)
+
+    past_limit = staticmethod(past_chain_limit)
+
+    def __init__(self, system: MultiServer) -> None:
         super().__init__(system, "finite quasi-birth-death chain")
-        servers, top = self.servers, int(system.room)
-        self.levels = levels = Levels(arrivals, service, servers)
+        servers, top, laws = self.servers, int(system.room), phase_laws(system)
+        self.levels = levels = Levels(
+            MAP.renewal(laws.interarrival), laws.service, servers, system.population
+        )
         present = np.arange(top + 1.0)
-        sources = system.population - present if system.population else np.ones(top + 1)
-        shares = levels.shares(top, sources[top] * levels.join, sources)
+        # A refused arrival still restarts the arrival phase.
+        shares = level_laws(levels, top, levels.up(top))
         table = np.array([level.sum() for level in shares])
         total = float(table.sum())
         self.table = table / total
-        flows = [
-            source / total * levels.arriving(level) for source, level in zip(sources, shares, strict=True)
-        ]
+        flows = [levels.arriving(level, law) / total for level, law in enumerate(shares)]
         arriving = np.array([flow.sum() for flow in flows])
         admitted, refused = float(arriving[:-1].sum()), float(arriving[-1])
         self.found = np.array(flows[servers:-1]) / admitted
@@ -38,8 +61,8 @@ class PhaseBuffer(ServersSolution):
         rate = admitted / self.service_time
         # The busy servers must average the admitted load.
         busy = np.minimum(present, servers)
-        error = 4 * abs(float(self.table @ busy) / admitted - 1)
-        error += 16 * EPSILON * (16 + top + levels.size(top) - math.log(max(refused / admitted, 1e-300)))
+        error = RESIDUAL_MARGIN * abs(float(self.table @ busy) / admitted - 1)
+        error += rounding(_SETUP_STEPS + top + levels.size(top), refused / admitted)
         self._summary = Summary(
             admitted_rate=rate,
             prob_empty=float(self.table[0]),
@@ -53,8 +76,8 @@ class PhaseBuffer(ServersSolution):
     def summarize(self) -> Summary:
         return self._summary
 
-    def in_system(self) -> TailedCount:
-        return TailedCount(0, self.table, self.summary.error)
+    def in_system(self) -> TabulatedCount:
+        return TabulatedCount(self.table, self.summary.error)
 
     @cached_property
     def times(self) -> BufferTimes:
@@ -64,4 +87,4 @@ class PhaseBuffer(ServersSolution):
         return self.times.wait() if self.summary.prob_wait > _NOBODY else NO_WAIT
 
     def sojourn(self) -> TimeDistribution:
-        return self.times.sojourn() if self.summary.prob_wait > _NOBODY else ServiceTime(self.system.service)
+        return self.times.sojourn() if self.summary.prob_wait > _NOBODY else LawTime(self.system.service)

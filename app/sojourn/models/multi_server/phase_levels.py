@@ -1,7 +1,12 @@
-"""The Markov chain of a queue with phase-type arrivals and service, level by level.
+"""The QBD of a pool with Markovian arrivals and phase-type service: MAP/PH/c.
 
-A level is a number present. Its states are the arrival phase and how many servers are in each service phase.
-Time is counted in mean services.
+A level is a number present. Its states pair the servers' state, which is how many are in each service phase,
+with the arrival phase. Counting servers by phase, and not naming them, leaves C(c + s - 1, s - 1) states of c
+servers with s phases in place of s^c. Time is counted in mean services.
+
+- Up: an arrival, by the MAP's D1. Below c it also starts a service, by the law's initial probabilities.
+- Within: a change of arrival phase, by D0, or of one server's phase.
+- Down: a service ends. Above c the next one starts at once.
 """
 
 import math
@@ -12,62 +17,74 @@ import numpy as np
 
 from sojourn.laws.base import Phases
 from sojourn.models.multi_server import limits
+from sojourn.models.multi_server.spec import MultiServer
 from sojourn.numerics.arrays import Floats
-from sojourn.numerics.markov.absorbing import occupation
-from sojourn.numerics.markov.stationary import stationary
+from sojourn.numerics.markov.phase_type import MAP, PH
 
 _INSTANT = 1e-16
+"""A time this much shorter than another does not show in their sum."""
 _ROUNDED_ATOM = 1e-14
+"""Up to 100 initial probabilities that should add up to 1 may miss it by this much."""
 
 
-class Clock(NamedTuple):
-    """A phase-type law whose every phase can be reached."""
+class PhaseLaws(NamedTuple):
+    """A pool's laws, in mean services. A chain has no atom at 0, so that is a last and very brief phase."""
 
-    initial: Floats
-    moves: Floats
-    exits: Floats
-    instant: bool = False
-    """Whether the last phase stands for an atom at 0."""
+    interarrival: PH
+    service: PH
+    true_service: PH
+    """With its atom at 0 as it was given."""
 
     @classmethod
-    def of(cls, phases: Phases, unit: float, instant: float) -> "Clock":
-        """An atom at 0 becomes a phase that lasts `instant`, which is too brief to show in a double."""
-        moves = phases.generator * unit
-        exits = -np.array([math.fsum(row) for row in phases.generator.tolist()]) * unit
-        np.fill_diagonal(moves, 0.0)
-        used = phases.initial > 0
-        while ((reached := used | moves[used].any(axis=0)) != used).any():
-            used = reached
-        initial, moves, exits = phases.initial[used], moves[np.ix_(used, used)], np.maximum(exits[used], 0.0)
-        atom = 1 - math.fsum(initial)
-        if atom > _ROUNDED_ATOM:
-            return cls(np.append(initial, atom), np.pad(moves, (0, 1)), np.append(exits, 1 / instant), True)
-        return cls(initial / (1 - atom), moves, exits)
-
-    @property
-    def size(self) -> int:
-        return self.initial.size
-
-    def without_instant(self) -> "Clock":
-        """With the atom at 0 as what `initial` lacks of 1 again."""
-        return Clock(self.initial[:-1], self.moves[:-1, :-1], self.exits[:-1]) if self.instant else self
-
-    @property
-    def generator(self) -> Floats:
-        return np.asarray(self.moves - np.diag(self.moves.sum(axis=1) + self.exits))
+    def of(cls, interarrival: Phases, service: Phases, rate: float, service_time: float) -> "PhaseLaws":
+        gap, work = (
+            PH.from_generator(*phases).trimmed().in_units_of(service_time)
+            for phases in (interarrival, service)
+        )
+        instant = _INSTANT * min(1.0, 1 / (rate * service_time))
+        # A service of no length must end before the next arrival of a batch, or that one would seem to wait.
+        served = _without_atom(work, instant * _INSTANT)
+        return cls(_without_atom(gap, instant), served, work if served.size > work.size else served)
 
 
-def poisson_phases(rate: float) -> Phases:
-    return Phases(np.ones(1), np.full((1, 1), -rate))
+def _without_atom(ph: PH, instant: float) -> PH:
+    atom = 1 - math.fsum(ph.initial)
+    if atom > _ROUNDED_ATOM:
+        return PH(np.append(ph.initial, atom), np.pad(ph.moves, (0, 1)), np.append(ph.exits, 1 / instant))
+    return PH(ph.initial / (1 - atom), ph.moves, ph.exits)
 
 
-def clocks(arrivals: Phases, service: Phases, rate: float, service_time: float) -> tuple[Clock, Clock]:
-    instant = _INSTANT * min(1.0, 1 / (rate * service_time))
-    # A service of no length must end before the next arrival of a batch, or that one would seem to wait.
-    return Clock.of(arrivals, service_time, instant), Clock.of(service, service_time, instant * _INSTANT)
+def _phases(system: MultiServer) -> tuple[Phases, Phases] | None:
+    most = limits.LEVEL_STATES
+    poisson = Phases(np.ones(1), np.full((1, 1), -system.offered_rate()))
+    interarrival = system.interarrival.phases(most) if system.interarrival else poisson
+    service = system.service.phases(most)
+    return None if interarrival is None or service is None else (interarrival, service)
 
 
-def spreads(servers: int, phases: int) -> int:
+def has_phases(system: MultiServer) -> bool:
+    """Whether the arrivals and the service are both phase-type."""
+    return _phases(system) is not None
+
+
+def phase_laws(system: MultiServer) -> PhaseLaws:
+    phases = _phases(system)
+    assert phases is not None
+    return PhaseLaws.of(*phases, system.offered_rate(), system.service.moment(1))
+
+
+def past_chain_limit(system: MultiServer) -> str | None:
+    laws = phase_laws(system)
+    top = system.servers if system.unlimited else system.room
+    if within_limits(laws.interarrival.size, laws.service.size, system.servers, top):
+        return None
+    return (
+        f"Phase-type chains are solved for up to {limits.CHAIN_LEVELS:,} levels, {limits.LEVEL_STATES:,} "
+        f"states in a level and {limits.CHAIN_ENTRIES:,} matrix entries in all"
+    )
+
+
+def server_states(servers: int, phases: int) -> int:
     """The ways to spread busy servers over phases."""
     return math.comb(servers + phases - 1, phases - 1)
 
@@ -78,12 +95,12 @@ def within_limits(
     """Whether the chain up to the level `top` takes at most this share of the limits on its size."""
     if top > limits.CHAIN_LEVELS * share:
         return False
-    widest = arrival_phases * spreads(servers, service_phases)
+    widest = arrival_phases * server_states(servers, service_phases)
     if widest > limits.LEVEL_STATES * math.sqrt(share):
         return False
     if service_phases == 1:
         return top * widest**2 <= limits.CHAIN_ENTRIES * share
-    lower = sum((arrival_phases * spreads(busy, service_phases)) ** 2 for busy in range(servers))
+    lower = sum((arrival_phases * server_states(busy, service_phases)) ** 2 for busy in range(servers))
     return lower + (top - servers) * widest**2 <= limits.CHAIN_ENTRIES * share
 
 
@@ -106,13 +123,17 @@ def _pair(service: Floats, arrivals: Floats) -> Floats:
 
 
 class Levels:
-    """The rates within and between levels. Each is a corner of a matrix made once, for all servers busy."""
+    """The rates within and between levels. Each is a corner of a matrix made once, for all servers busy.
 
-    def __init__(self, arrivals: Clock, service: Clock, servers: int) -> None:
-        self.arrivals, self.service, self.servers = arrivals, service, servers
+    With a population, the arrivals have one phase, whose rate is that of each customer outside.
+    """
+
+    def __init__(self, arrivals: MAP, service: PH, servers: int, population: int | None = None) -> None:
+        self.arrivals, self.service, self.servers, self.population = arrivals, service, servers, population
+        self._arrival_rates = arrivals.arrivals.sum(axis=1)
         states = list(_later_phases(service.size, servers))
         index = {state: position for position, state in enumerate(states)}
-        size, fewer = len(states), spreads(servers - 1, service.size)
+        size, fewer = len(states), server_states(servers - 1, service.size)
         counts = np.array(states, dtype=np.float64).reshape(size, -1)
         rows = np.arange(fewer)
         grown = [
@@ -134,21 +155,23 @@ class Levels:
         """With all servers busy: the rates of all other changes of service state."""
 
         same = np.eye(arrivals.size)
-        renewal = np.outer(arrivals.exits, arrivals.initial)
         self._first: Floats = np.repeat(first - servers, arrivals.size, axis=0)
-        self._start = _pair(start, renewal)
+        self._start = _pair(start, arrivals.arrivals)
         self._ends, self._first_ends = _pair(ends, same), _pair(first_ends, same)
         self._moves = _pair(moves, same) + _pair(np.eye(size), arrivals.moves)
         self._first_moves = _pair(first_moves, same)
-        self.join: Floats = _pair(np.eye(size), renewal)
+        self._join = _pair(np.eye(size), arrivals.arrivals)
         self._advance = _pair(self.departures, same)
         self._busy_moves = self._moves + (servers + self._first) * self._first_moves
 
     def size(self, level: int) -> int:
-        return self.arrivals.size * spreads(min(level, self.servers), self.service.size)
+        return self.arrivals.size * server_states(min(level, self.servers), self.service.size)
 
     def up(self, level: int) -> Floats:
-        return self.join if level >= self.servers else self._start[: self.size(level), : self.size(level + 1)]
+        rates = (
+            self._join if level >= self.servers else self._start[: self.size(level), : self.size(level + 1)]
+        )
+        return rates * (self.population - level) if self.population else rates
 
     def down(self, level: int) -> Floats:
         if level > self.servers:
@@ -156,42 +179,18 @@ class Levels:
         corner = slice(self.size(level)), slice(self.size(level - 1))
         return self._ends[corner] + (level + self._first[corner[0]]) * self._first_ends[corner]
 
-    def moves(self, level: int) -> Floats:
+    def local(self, level: int) -> Floats:
         if level >= self.servers:
             return self._busy_moves
         states = slice(self.size(level))
         return self._moves[states, states] + (level + self._first[states]) * self._first_moves[states, states]
 
-    def arriving(self, shares: Floats) -> Floats:
-        """The rate of arrivals that find each service state, from one level's shares of time."""
-        return shares.reshape(*shares.shape[:-1], -1, self.arrivals.size) @ self.arrivals.exits
+    def arriving(self, level: int, law: Floats) -> Floats:
+        """The rate of arrivals that find each state of the servers, from the law on a level."""
+        rates: Floats = law.reshape(*law.shape[:-1], -1, self.arrivals.size) @ self._arrival_rates
+        return rates * (self.population - level) if self.population else rates
 
-    def shares(self, top: int, returns: Floats, sources: Floats) -> list[Floats]:
-        """The shares of time in levels 0 to `top`, but for a factor.
 
-        `returns` has the rates of leaving the top level upward and coming back, by the state of return.
-        `sources[n]` multiplies the arrival rates at level n.
-        """
-        steps = []
-        for level in range(top, 0, -1):
-            down = self.down(level)
-            step = (
-                sources[level - 1]
-                * self.up(level - 1)
-                @ occupation(self.moves(level) + returns, down.sum(axis=1))
-            )
-            returns = step @ down
-            steps.append(step)
-        shares = stationary(self.moves(0) + returns)
-        # Powers of two carry the scale, which may span more than a double does.
-        found, exponents = [shares], [0]
-        while steps:
-            shares = shares @ steps.pop()
-            exponent = math.frexp(shares.sum())[1]
-            shares = np.ldexp(shares, -exponent)
-            found.append(shares)
-            exponents.append(exponents[-1] + exponent)
-        largest = max(exponents)
-        return [
-            np.ldexp(shares, exponent - largest) for shares, exponent in zip(found, exponents, strict=True)
-        ]
+def clocks(arrivals: Phases, service: Phases, rate: float, service_time: float) -> tuple[PhaseLaws]:
+    """The old name of `PhaseLaws.of`, until `approximate` drops it."""
+    return (PhaseLaws.of(arrivals, service, rate, service_time),)

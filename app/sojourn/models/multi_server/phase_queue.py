@@ -1,40 +1,60 @@
-"""Phase-type arrivals and service with an unlimited queue, by the matrix-geometric method.
+"""PH/PH/c: phase-type arrivals and service with an unlimited queue, by the matrix-geometric method.
+
+The states are those of `phase_levels`. From c present on, the rates no longer change, so `qbd` gives the law
+there as p(c + j) = p(c) R^j, in positive terms. Each arrival starts the arrival phase afresh, and hands on
+only the servers' state. So R is kept on those states alone, as seen by arrivals.
 
 An arrival finds j waiting, and the servers in each state, with the probabilities x R^j. While it waits, the
 servers change state at the rates C and finish at the rates D. R commutes with T = C + R D, so the wait has
 the density x exp(T t) D 1: a phase-type law with no more phases than the servers have states.
+
+See "Phase-type laws" in docs/methods/multi_server.md.
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
 
-from sojourn.distributions.base import TimeDistribution
-from sojourn.models.multi_server.counts import MatrixTail, TailedCount
-from sojourn.models.multi_server.phase_levels import Clock, Levels
-from sojourn.models.multi_server.phase_time import PhaseTime
-from sojourn.models.multi_server.solution import ServersSolution, Summary
+from sojourn.distributions.phase_type import PhaseTypeTime
+from sojourn.distributions.table import MatrixTail, TabulatedCount
+from sojourn.models.multi_server.phase_levels import (
+    Levels,
+    PhaseLaws,
+    has_phases,
+    past_chain_limit,
+    phase_laws,
+)
+from sojourn.models.multi_server.solution import RESIDUAL_MARGIN, ServersSolution, Summary, rounding
 from sojourn.models.multi_server.spec import MultiServer
-from sojourn.numerics.arrays import EPSILON, Floats
-from sojourn.numerics.markov.absorbing import first_passage, occupation
+from sojourn.numerics.markov.phase_type import MAP, PH
+from sojourn.numerics.markov.qbd import matrix_geometric, sum_of_powers
+
+_REDUCTION_STEPS = 16
+"""About the rounds of logarithmic reduction."""
+_STEPS_PER_POWER = 1 / 4
+"""An error in R comes back in each of its powers, but there as four roundings, and not a whole step's 16."""
 
 
-class PhaseQueue(ServersSolution):
-    def __init__(self, system: MultiServer, arrivals: Clock, service: Clock) -> None:
+class PhPhc(ServersSolution):
+    """`laws` may stand in for the system's own."""
+
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        return system.unlimited and has_phases(system)
+
+    past_limit = staticmethod(past_chain_limit)
+
+    def __init__(self, system: MultiServer, laws: PhaseLaws | None = None) -> None:
         super().__init__(system, "matrix-geometric method")
-        servers = self.servers
-        self.levels = levels = Levels(arrivals, service, servers)
-        moves, down = levels.moves(servers), levels.down(servers + 1)
-        returns = levels.join @ first_passage(levels.join, moves, down)
-        times = occupation(moves + returns, down.sum(axis=1))
-        # Each arrival starts the arrival phase afresh, so the service state is all that it hands on.
-        after_arrival = arrivals.initial @ times.reshape(-1, arrivals.size, times.shape[1])
-        self.ratio = levels.arriving(after_arrival)
-        self.sums = _power_sums(self.ratio)
-        shares = levels.shares(servers, returns, np.ones(servers))
-        flow = levels.arriving(shares[-1])
-        table = np.array([level.sum() for level in shares])
+        self.laws = laws or phase_laws(system)
+        servers, gap = self.servers, self.laws.interarrival
+        self.levels = levels = Levels(MAP.renewal(gap), self.laws.service, servers)
+        boundary, _, fundamental = matrix_geometric(levels, servers)
+        after_arrival = gap.initial @ fundamental.reshape(-1, gap.size, len(fundamental))
+        self.ratio = levels.arriving(servers, after_arrival)
+        self.sums = sum_of_powers(self.ratio)
+        flow = levels.arriving(servers, boundary[-1])
+        table = np.array([law.sum() for law in boundary])
         holding = after_arrival.sum(axis=1)
         total = float(table.sum() + flow @ self.sums @ holding)
         self.table = table / total
@@ -50,51 +70,34 @@ class PhaseQueue(ServersSolution):
         # The free servers must average c less the load, which tests the sum of the geometric series.
         spare = self.servers - self.load
         free = float(self.table @ np.arange(self.servers, -1, -1))
-        length = mean_queue / queued if queued else 0.0
-        steps = 16 + self.servers + self.levels.size(self.servers) - math.log(max(prob_wait, 1e-300))
-        error = 4 * abs(free / spare - 1) + EPSILON * (16 * steps + 4 * length + 16 * self.servers / spare)
+        steps = _REDUCTION_STEPS + self.servers + self.levels.size(self.servers)
+        powers = mean_queue / queued if queued else 0.0
+        # Rounding the load moves the queue c / spare times as much.
+        error = rounding(steps + _STEPS_PER_POWER * powers + self.servers / spare, prob_wait)
+        error += RESIDUAL_MARGIN * abs(free / spare - 1)
         return Summary(self.rate, float(self.table[0]), prob_wait, mean_queue / self.rate, error)
 
-    def in_system(self) -> TailedCount:
-        return TailedCount(0, self.table, self.summary.error, self.queue)
+    def in_system(self) -> TabulatedCount:
+        return TabulatedCount(self.table, self.summary.error, tail=self.queue)
 
     @cached_property
-    def _waiting(self) -> tuple[Floats, Floats, Floats]:
-        """The wait's initial probabilities, generator and exit rates."""
+    def _wait(self) -> PH:
+        """Scaling state i by entry i of (I - R)^-1 1 makes T the generator of a phase-type law."""
         levels, ahead = self.levels, self.ahead
-        ending = levels.departures.sum(axis=1)
         moves = (levels.changes + self.ratio @ levels.departures) * ahead / ahead[:, None]
         np.fill_diagonal(moves, 0.0)
-        return self.found * ahead, moves, ending / ahead
+        wait = PH(self.found * ahead, moves, levels.departures.sum(axis=1) / ahead)
+        return wait.in_units_of(1 / self.service_time)
 
-    def wait(self) -> PhaseTime:
-        start, moves, exits = self._waiting
-        times = occupation(moves, exits)
-        mean = self.summary.mean_wait
-        variance = 2 * float(start @ times @ times.sum(axis=1)) * self.service_time**2 - mean**2
-        generator = Clock(start, moves, exits).generator
-        return PhaseTime(start, generator, self.service_time, mean, variance, self.summary.error)
+    def wait(self) -> PhaseTypeTime:
+        return PhaseTypeTime(self._wait, self.summary.error, self.summary.mean_wait)
 
-    def sojourn(self) -> TimeDistribution:
-        wait, service = Clock(*self._waiting), self.levels.service.without_instant()
-        generator = np.block(
-            [
-                [wait.generator, np.outer(wait.exits, service.initial)],
-                [np.zeros((service.size, wait.size)), service.generator],
-            ]
-        )
-        start = np.append(wait.initial, max(1 - self.summary.prob_wait, 0.0) * service.initial)
+    def sojourn(self) -> PhaseTypeTime:
+        sojourn = self._wait.then(self.laws.true_service.in_units_of(1 / self.service_time))
         variance = self.distribution("wait").variance + self.system.service.moment(2) - self.service_time**2
         mean = self.summary.mean_wait + self.service_time
-        return PhaseTime(start, generator, self.service_time, mean, variance, self.summary.error)
+        return PhaseTypeTime(sojourn, self.summary.error, mean, variance)
 
 
-def _power_sums(ratio: Floats) -> Floats:
-    """The sum of all powers, as a product of positive factors, so that small entries keep their digits."""
-    sums, power = np.eye(ratio.shape[0]) + ratio, ratio
-    for _ in range(64):
-        power = power @ power
-        sums = sums + sums @ power
-        if not power.sum(axis=1).max() > 1e-9:
-            break
-    return sums
+PhaseQueue = PhPhc
+"""The old name, until `approximate` drops it."""

@@ -1,16 +1,28 @@
-"""One server with Poisson arrivals is the `mg1` model with none of its options."""
+"""One server with Poisson arrivals is the `mg1` model with none of its options: see docs/methods/mg1.md."""
 
 import numpy as np
 
 from sojourn.distributions.base import Distribution
 from sojourn.models.base import Solution
 from sojourn.models.mg1 import solver
-from sojourn.models.mg1.spec import MG1
+from sojourn.models.mg1.spec import MAX_CAPACITY, MG1
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.numerics.arrays import Floats
 
 
 class SingleServer(Solution):
+    @staticmethod
+    def applies(system: MultiServer) -> bool:
+        return (
+            system.servers == 1 and system.poisson and system.patience is None and system.population is None
+        )
+
+    @staticmethod
+    def past_limit(system: MultiServer) -> str | None:
+        if (system.capacity or 0) <= MAX_CAPACITY:
+            return None
+        return f"One server with general service is solved up to a capacity of {MAX_CAPACITY:,}"
+
     def __init__(self, system: MultiServer) -> None:
         self.system = system
         self.inner = solver.solve(

@@ -1,5 +1,6 @@
 """What every `multi_server` solver shares: the measures that follow from a few by Little's law."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import NamedTuple
@@ -9,9 +10,31 @@ import numpy as np
 from sojourn.distributions.base import CountDistribution, Distribution, TimeDistribution
 from sojourn.models.base import Solution
 from sojourn.models.multi_server.spec import MultiServer
-from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.numerics.arrays import EPSILON, TINY, Floats
 
 SIMULATE = "Estimate it with /v1/simulate, which takes every system."
+
+RESIDUAL_MARGIN = 4
+"""An identity that a method does not use tests one sum of its terms, and another sum may err more."""
+LOG_UNDERFLOW = 745.0
+"""exp(-x) is 0 from here on, and what underflows has no error to speak of."""
+_ROUNDINGS_PER_STEP = 16
+"""A step of a recursion rounds a few products and sums, and uses rates and counts that were rounded too."""
+_FORMULA_ERROR = 4 * EPSILON
+"""Of the two products and the quotient that give a throughput or a utilization."""
+
+
+def rounding(steps: float, smallest: float = 1.0) -> float:
+    """The relative error of a recursion in positive terms, whose least result is `smallest`.
+
+    Errors add up over the steps. A result near exp(-x) also moves x times as much as the rates behind it.
+    """
+    return _ROUNDINGS_PER_STEP * EPSILON * (steps - math.log(max(smallest, TINY)))
+
+
+def has_impatience(system: MultiServer) -> bool:
+    """Whether anyone can give up. Patience does not matter where nobody can wait."""
+    return system.patience is not None and system.room > system.servers
 
 
 class Summary(NamedTuple):
@@ -30,6 +53,12 @@ class Summary(NamedTuple):
 
 
 class ServersSolution(Solution):
+    """An exact method also has the static `applies` and `past_limit` of a `Method`."""
+
+    @staticmethod
+    def past_limit(system: MultiServer) -> str | None:
+        return None
+
     def __init__(self, system: MultiServer, method: str) -> None:
         super().__init__(method)
         self.system = system
@@ -72,7 +101,7 @@ class ServersSolution(Solution):
 
     def measure_error(self, name: str) -> float:
         exact = self.system.unlimited and name in ("throughput", "utilization")
-        return 4 * EPSILON if exact else self.summary.error
+        return _FORMULA_ERROR if exact else self.summary.error
 
     def distribution(self, name: str) -> Distribution:
         if name not in self._distributions:

@@ -2,7 +2,10 @@
 
 With j waiting ahead, service is offered after j + 1 exponential stages of rates c mu + i theta, for i from 0
 to j. Taken in rising order, they are the gaps of a linear birth process. So every tail is one sum of
-positive terms over that process's count.
+positive terms over that process's count, which is negative binomial: P(W > t) is exp(-theta t), the chance
+of not having given up, times the chance of at most j births by t.
+
+See "Birth-death chain" in docs/methods/multi_server.md.
 """
 
 import math
@@ -12,13 +15,19 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
+from sojourn.distributions.tail import TailTime
 from sojourn.errors import LimitExceededError
 from sojourn.models.multi_server import limits
-from sojourn.models.multi_server.times import PointwiseTime
+from sojourn.models.multi_server.solution import rounding
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.birth_counts import NEGLIGIBLE, Births, products
 
 _CHUNK = 1 << 16
+"""Terms summed at a time, so that memory stays flat."""
+_WINDOW_DEVIATIONS = 24
+"""A normal law is above `NEGLIGIBLE` for 12 standard deviations on each side."""
+_SAFE_COMPLEMENT = 0.02
+"""Taking a chance this large as 1 less the rest costs under two digits."""
 
 
 class Stages:
@@ -75,7 +84,7 @@ class Stages:
 
     def require_short_sums(self) -> None:
         """A birth process that starts slowly, next to its growth, spreads over nearly all its range."""
-        if self.last * min(1, 24 * math.sqrt(self.leaving / self.drain)) > limits.STATES:
+        if self.last * min(1, _WINDOW_DEVIATIONS * math.sqrt(self.leaving / self.drain)) > limits.STATES:
             raise LimitExceededError(
                 f"Times under this much overload need sums of more than {limits.STATES:,} terms, which is "
                 "the limit: use more servers, a capacity or a lighter load."
@@ -91,7 +100,7 @@ class Stages:
 
     def still_waiting(self, time: float) -> float:
         patient = math.exp(-self.leaving * time)
-        return patient * self.average(self._found_from, self.drain, time) if patient > 1e-40 else 0.0
+        return patient * self.average(self._found_from, self.drain, time) if patient > NEGLIGIBLE else 0.0
 
     def started_by(self, time: float) -> float:
         self.require_short_sums()
@@ -100,12 +109,13 @@ class Stages:
         return self.idle + float(self._served_from[0]) - later
 
 
-class StagedWait(PointwiseTime):
+class StagedWait(TailTime):
     """Until service starts or the customer gives up."""
 
     def __init__(self, stages: Stages) -> None:
         stages.require_short_sums()
-        super().__init__(stages.error + EPSILON * 16 * math.sqrt(stages.last + 16))
+        # A term is a running product from the peak of the births, whose spread is the root of their number.
+        super().__init__(stages.error + rounding(math.sqrt(stages.last + 16)))
         self.stages = stages
 
     @property
@@ -128,7 +138,7 @@ class StagedWait(PointwiseTime):
         return self.stages.still_waiting(time)
 
 
-class StagedSojourn(PointwiseTime):
+class StagedSojourn(TailTime):
     """The wait, and the service of those who get one.
 
     To see who is in service, let the birth process run on past a customer's stages, and let each further
@@ -187,7 +197,7 @@ class StagedSojourn(PointwiseTime):
         stages, end = self.stages, self.stages.last + 1
         slower = Births(stages.other_servers + stages.leaving, stages.leaving, time)
         beyond = 1 - float(slower.window(stages.last)[1].sum())
-        if beyond > 0.02:
+        if beyond > _SAFE_COMPLEMENT:
             return beyond * math.exp(self._log_tilt - time / stages.service_time)
         term = Births(stages.drain + stages.leaving, stages.leaving, time).term(end)
         if term < NEGLIGIBLE:

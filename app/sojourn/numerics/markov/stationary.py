@@ -5,7 +5,9 @@ import numpy as np
 from sojourn.numerics.arrays import Floats
 
 _BLOCK = 48
+"""States removed between two matrix products: enough for those to run at full speed."""
 _UNREACHABLE = 1e-290
+"""Dividing by a smaller rate could overflow. The states below such a one get nothing."""
 
 
 def stationary(transitions: Floats) -> Floats:
