@@ -144,7 +144,7 @@ def test_units_and_decimal_marks_come_from_the_file(text, options, values, unit)
         ("ok,t\ntrue,1\nfalse,9\nTRUE,2", {"labels": "ok=true"}, "the 2 of 3 rows"),
         ('[{"k": "a", "t": 1}, {"k": "b", "t": 9}, {"t": 2}]', {"labels": "k!=b"}, "the 2 of 3 objects"),
         ('a,t\nx,1\n"y,5\nz",2', {}, "after line 3"),
-        ("timeStamp,elapsed,Latency\n7,1,8\n9,2,8", {}, 'the column "elapsed"'),
+        ("when,elapsed,Latency\n7,1,8\n9,2,8", {}, 'the column "elapsed"'),
         ("value\noops\n1\n2", {}, '"oops" on line 2 as the header'),
         ("Call length\nno answer\n1\n2", {}, '"no answer" on line 2 as the header'),
         ("timeout\n1\n2", {}, 'the only column, "timeout"'),

@@ -47,6 +47,9 @@ def json_fault(error: json.JSONDecodeError) -> MalformedError:
     rest = error.doc[error.pos : error.pos + 20].partition("\n")[0]
     found = f"at {quoted(rest)}" if rest else "at the end of the line"
     place = f"Line {error.lineno}, column {error.colno}"
+    if rest.startswith(("//", "/*")):
+        cure = "remove it (a YAML file may have comments, after #)"
+        return MalformedError(f"{place} is not valid JSON, which has no comments: {cure}.")
     return MalformedError(f"{place} is not valid JSON: {error.msg.removesuffix(' at').lower()} {found}.")
 
 

@@ -2,6 +2,9 @@
 
 MAX_ROWS = 5_000_000
 MAX_JSON_VALUES = 10_000_000
+MAX_UNPACKED_BYTES = 256 << 20
+MAX_CELLS = 20_000_000
+"""In the sheets of a workbook, empty ones included."""
 MAX_DEPTH = 64
 MOST_COLUMNS = 2_000
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sojourn.files.reading import bad_option
@@ -12,6 +12,7 @@ LONGEST = 300
 
 _BRACKETS = re.compile(r"[(\[]\s*(?:in\s+)?([^()\[\]]*)[)\]]$")
 _WORD = re.compile(r"[A-Z]?[a-z\u00b5\u03bc]+|[^\W_a-z]+")
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 # At the end of a name these are seldom units: latency_min is a minimum, and start_hour a time of day.
 _DOUBTFUL = {"m", "min", "h", "hr", "hour", "d", "day", "w", "wk", "week", "minute", "second"}
 _TIMING = re.compile(r"elapsed|duration|latency|took|(?:response|service|handle|handling|request|run) ?time")
@@ -21,6 +22,11 @@ _CONDITION = re.compile(r"""\s*([^=!,]+?)\s*(!?=)\s*(?:"((?:[^"\\]|\\.)*)"|'([^'
 def folded(name: str) -> str:
     """The form in which names are compared: letter case, spacing and underscores aside."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def words(name: str) -> list[str]:
+    """In lower case, whether the name is written with spaces, as snake_case or as camelCase."""
+    return [word.casefold() for word in _WORDS.findall(unicodedata.normalize("NFKC", name[:LONGEST]))]
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
@@ -45,12 +51,22 @@ def names_a_timing(name: str) -> bool:
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
-    """The positions of the names that fit best: exactly, else once folded, else without their unit."""
-    for form in (str.strip, folded, lambda name: folded(split_unit(name)[0])):
-        target = wanted.strip() if form is str.strip else folded(wanted)
+    """The positions of the names that fit best: exactly, folded, without their unit, or as words."""
+    forms: list[tuple[str, Callable[[str], str]]] = [
+        (wanted.strip(), str.strip),
+        (folded(wanted), folded),
+        (folded(wanted), lambda name: folded(split_unit(name)[0])),
+        (joined(wanted), joined),
+    ]
+    for target, form in forms:
         if target and (found := [index for index, name in enumerate(names) if form(name) == target]):
             return found
     return []
+
+
+def joined(name: str) -> str:
+    """Folded, and with no breaks between words, so that `time-taken` is `TimeTaken`."""
+    return re.sub(r"[ -]", "", folded(name))
 
 
 class Condition(NamedTuple):

@@ -8,6 +8,15 @@ from pydantic import AfterValidator, Field
 from sojourn.spec.fields import Spec, TimeUnit, refuse
 
 _NOT_CHARACTER_SETS = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "utf-7")
+_DELIMITERS = {
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+    "comma": ",",
+    "semicolon": ";",
+    "bar": "|",
+    "pipe": "|",
+}
 
 
 def _encoding(name: str) -> str:
@@ -19,6 +28,13 @@ def _encoding(name: str) -> str:
     if not usable:
         refuse('give the name of a character set, such as "utf-8", "cp1251" or "shift_jis"')
     return standard
+
+
+def _delimiter(text: str) -> str:
+    delimiter = _DELIMITERS.get(text.lower(), text)
+    if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n\0.':
+        refuse('give one character, such as ";", or "tab" or "space"')
+    return delimiter
 
 
 Name = Annotated[str, Field(max_length=1000)]
@@ -33,6 +49,12 @@ class FileOptions(Spec):
     """Keeps the series, or the rows, with these values: `method=GET,route=/pay`."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark, for files in which `1,234` could be read either way."""
+    delimiter: Annotated[Name, AfterValidator(_delimiter)] | None = None
+    """What stands between a table's cells: one character, `tab` or `space`."""
+    sheet: Name | None = None
+    """The sheet of a workbook, by name or by position from 1."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether the day or the month comes first, for files in which `01/02/2026` could be read either way."""
     encoding: Annotated[Name, AfterValidator(_encoding)] | None = None
     """The file's code page, such as `cp1251`. It matters only for names outside ASCII."""
     skip_invalid: bool = False
@@ -43,6 +65,10 @@ class FitOptions(FileOptions):
     """How to read the file. What is left out is detected, and what is ambiguous is refused."""
 
     column: Name | None = None
-    """The column of timings, by name or by position from 1. In a JSON array of objects, the key."""
+    """The column of timings or of timestamps, by name or by position from 1. In JSON objects, the key."""
+    end: Name | None = None
+    """The column of end stamps. Each timing is then the time from `column` to it."""
+    weight: Name | None = None
+    """The column that counts how many timings each row stands for, or `none`."""
     metric: Name | None = None
-    """The name of the Prometheus or OpenTelemetry metric."""
+    """The metric, in a file that holds several, as those of Prometheus, OpenTelemetry and k6 do."""

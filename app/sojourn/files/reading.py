@@ -32,6 +32,20 @@ class Reading:
             self.skipped += len(lines)
             self.warn("rows_skipped", f"Left out {self.places(lines)}: {why}.")
 
+    def reject(self, lines: Sequence[int], size: int, fault: str, why: str, cure: str = "Correct it") -> None:
+        """Refuse the file for the `fault` of the first of these rows, out of `size`, or skip them if asked.
+
+        Where many rows are bad, the file is not what it was taken for, and what is left is no law of it. So
+        only a few bad rows bring the advice to skip them.
+        """
+        if self.options.skip_invalid or not lines:
+            self.skip(lines, why)
+        elif len(lines) <= max(size // 10, size > 1):
+            self.fail(lines[0], f"{fault}. {cure}, or set skip_invalid")
+        else:
+            others = f", and {len(lines) - 1:,} more of {size:,} are no better" if len(lines) > 1 else ""
+            self.fail(lines[0], f"{fault}{others}. {cure}, or check that this is the right column and file")
+
     def places(self, lines: Sequence[int]) -> str:
         named = ", ".join(str(line) for line in lines[:MOST_LINES_NAMED])
         more = f" and {len(lines) - MOST_LINES_NAMED:,} more" if len(lines) > MOST_LINES_NAMED else ""

@@ -22,7 +22,9 @@ def read_request(data: bytes, allow_yaml: bool = False) -> Any:
         return read_json(text)
     except json.JSONDecodeError as error:
         fault = json_fault(error)
-    if not allow_yaml:
+        # YAML would read such a comment as a part of the next key.
+        has_comment = text.startswith(("//", "/*"), error.pos)
+    if has_comment or not allow_yaml:
         raise fault
     # The service takes no YAML, so it need not load the parser.
     from sojourn.files.yaml import read_yaml

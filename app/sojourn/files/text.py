@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from sojourn.errors import MalformedError
 from sojourn.files.limits import SAMPLE_CHARACTERS
@@ -17,8 +17,11 @@ _MARKS = (
 )
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save the sheet as CSV",
     b"\x1f\x8b": "compressed with gzip: unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it first",
+    b"\xfd7zXZ": "compressed with xz: unpack it first",
+    b"PAR1\x15": "Parquet: save it as CSV",
     b"%PDF-": "a PDF: send the data as text",
 }
 LEGACY = "cp1252"
@@ -26,6 +29,8 @@ _CODE_PAGES = (
     LEGACY, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp850", "cp866", "koi8-r",
     "mac-roman", "cp932", "gbk", "cp950", "cp949",
 )  # fmt: skip
+_GATLING_BINARY = re.compile(rb"\0\0\0\0[\5-\x20]3\.\d\d\.")
+_PIECE = 1 << 16
 _FENCE = re.compile(r"(\s*+)```\w*+ *+(?=\n)")
 
 
@@ -38,6 +43,8 @@ def decode(data: bytes, encoding: str | None = None, names: Sequence[str] = ()) 
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise MalformedError(f"The file is {what}.")
+    if _GATLING_BINARY.match(data):
+        raise MalformedError("The file is Gatling's binary log, which only Gatling reads: send a text log.")
     known = next((name for mark, name in _MARKS if data.startswith(mark)), None) or encoding or _wide(data)
     try:
         text = data.decode(known or "utf-8")
@@ -63,6 +70,15 @@ def head_of(text: str) -> str:
     """The first lines, whole."""
     head = text[:SAMPLE_CHARACTERS]
     return head if len(head) == len(text) else head.rpartition("\n")[0] or head
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Without their line feeds. It cuts a piece at a time, as a list of all would double the memory."""
+    start = 0
+    while (end := text.find("\n", start + _PIECE)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
 
 
 def _code_page(data: bytes, names: Sequence[str]) -> str:

@@ -17,6 +17,8 @@ from sojourn.spec.echo import printable, quoted
 from sojourn.spec.numerals import possible_marks, read_numeral
 
 MAX_ALIASED_VALUES = 2_000_000
+_CHARACTERS_A_VALUE = 8
+"""Longer text counts as several values, which bounds the bytes that aliases stand for."""
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".inf": "+Inf", "+.inf": "+Inf"}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
@@ -82,6 +84,7 @@ class _Builder:
         self.size += 1
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
+            self.size += len(event.value) // _CHARACTERS_A_VALUE
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.value(item, depth + 1) for item in self.members()]
         else:
@@ -101,7 +104,8 @@ class _Builder:
         self.size += size
         self.aliased += size
         if self.aliased > MAX_ALIASED_VALUES:
-            _fail(event, f"the aliases stand for more than {MAX_ALIASED_VALUES:,} values")
+            text = f"{MAX_ALIASED_VALUES * _CHARACTERS_A_VALUE:,} characters"
+            _fail(event, f"the aliases stand for more than {MAX_ALIASED_VALUES:,} values or {text}")
         return value
 
     def mapping(self, depth: int) -> dict[str, Any]:
@@ -109,6 +113,7 @@ class _Builder:
         for key in self.members():
             if not isinstance(key, yaml.ScalarEvent):
                 _fail(key, "a key must be a plain name")
+            self.size += len(key.value) // _CHARACTERS_A_VALUE
             if key.value in own:
                 _fail(key, f"the key {quoted(key.value)} stands twice: keep one")
             value = own[key.value] = self.value(next(self.events), depth + 1)

@@ -64,7 +64,7 @@ def law_of(buckets: Buckets, reading: Reading) -> dict[str, Any]:
             return {
                 "type": "empirical",
                 "samples": edges[counts > 0].tolist(),
-                "weights": _counts(counts[counts > 0]),
+                "weights": legible(counts[counts > 0]),
             }
     spread = _Spread(lows, bounds, counts)
     if not spread.total(-_MOST_LOG_ODDS) < total < spread.total(_MOST_LOG_ODDS):
@@ -138,7 +138,7 @@ class _Spread:
         return bounds, counts
 
 
-def _counts(counts: Floats) -> list[float]:
+def legible(counts: Floats) -> list[float]:
     return [int(count) if count.is_integer() else float(f"{count:.12g}") for count in counts.tolist()]
 
 
@@ -147,7 +147,7 @@ def _histogram(bounds: Floats, counts: Floats) -> dict[str, Any]:
     law = {
         "type": "histogram",
         "bounds": [bound if bound < math.inf else "+Inf" for bound in bounds[bounds > 0].tolist()],
-        "counts": _counts(counts[bounds > 0]),
+        "counts": legible(counts[bounds > 0]),
     }
     return with_zeros(law, zeros / float(counts.sum()))
 

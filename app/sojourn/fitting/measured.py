@@ -4,19 +4,25 @@ import math
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.errors import InvalidError, LimitExceededError
 from sojourn.files.reading import Reading
-from sojourn.files.timings.measurements import Buckets, Measurements, Quantiles, Samples
+from sojourn.files.timings.measurements import Arrivals, Buckets, Measurements, Quantiles, Samples
 from sojourn.fitting import buckets
 from sojourn.fitting.reply import FitSummary
 from sojourn.laws import LAW_LIMITS, Law, TimeLaw
+from sojourn.laws.fields import MAX_PERCENTILES
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.fields import SMALLEST, Spec
 from sojourn.spec.parsing import validate
 
 LISTED_IN_FULL = 10_000
 FEW = 100
+_UNCOUNTED = 1_000
+"""The number of timings that the fits assume where the file gives only shares."""
+_MOST_BENT = 3
+"""By what factor a sliding summary's sum may change the mean of its quantiles' law, or 1 + scv."""
 LEVELS = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
 
 Json = dict[str, Any]
@@ -43,6 +49,8 @@ def measured_from(found: Measurements, reading: Reading) -> Measured:
             return _of_buckets(buckets.tidied(found), reading)
         case Quantiles():
             return _of_quantiles(found, reading)
+        case Arrivals():
+            return _of_samples(Samples(found.gaps))
 
 
 def built(law: Json) -> Law:
@@ -50,30 +58,40 @@ def built(law: Json) -> Law:
 
 
 def _of_samples(samples: Samples) -> Measured:
-    values = samples.values
-    distinct, counts = np.unique(values, return_counts=True)
+    values, weights = samples
+    distinct, places = np.unique(values, return_inverse=True)
     if distinct.size > LAW_LIMITS["samples"]:
         raise LimitExceededError(
             f"The file has {distinct.size:,} different timings, and a law holds "
             f"{LAW_LIMITS['samples']:,.0f}: round them to fewer digits, or send a part."
         )
+    counts = np.bincount(places, weights).astype(float)
     law: Json = {"type": "empirical"}
-    if values.size <= LISTED_IN_FULL or distinct.size == values.size:
+    if weights is None and (values.size <= LISTED_IN_FULL or distinct.size == values.size):
         law["samples"] = values.tolist()
     else:
-        law |= {"samples": distinct.tolist(), "weights": counts.tolist()}
-    quantiles = np.quantile(values, list(LEVELS.values()), method="inverted_cdf")
-    mean = min(max(math.fsum(values.tolist()) / values.size, distinct[0]), distinct[-1])
-    summary = _summary(values.size, mean, np.mean((values - mean) ** 2), quantiles, distinct[0], distinct[-1])
+        law |= {"samples": distinct.tolist(), "weights": buckets.legible(counts)}
+    size = float(counts.sum())
+    quantiles = np.quantile(distinct, list(LEVELS.values()), method="inverted_cdf", weights=counts)
+    total = math.fsum((values if weights is None else values * weights).tolist())
+    mean = min(max(total / size, distinct[0]), distinct[-1])
+    # Weights that add up to less than the rows are shares, and say nothing of how many were timed.
+    counted = size if size >= values.size else None
+    summary = _summary(
+        counted, mean, counts @ (distinct - mean) ** 2 / size, quantiles, distinct[0], distinct[-1]
+    )
     positive = distinct[distinct > 0]
     zeros = [] if distinct[0] == 0 else [0.0]
+    counts *= (counted or _UNCOUNTED) / size
     return Measured(law, summary, (positive[1:] + positive[:-1]) / 2, np.append(zeros, counts))
 
 
 def _of_buckets(histogram: Buckets, reading: Reading) -> Measured:
     bounds, counts = histogram.bounds, histogram.counts
     law = buckets.law_of(histogram, reading)
-    summary = _summary_of_law(law, float(counts.sum()), histogram.least, histogram.greatest, reading)
+    size = float(counts.sum()) if histogram.counted else None
+    summary = _summary_of_law(law, size, histogram.least, histogram.greatest, reading)
+    counts = counts if size else counts * _UNCOUNTED / counts.sum()
     counts = np.concatenate([[] if bounds[0] == 0 else [0.0], counts, [0.0] if bounds[-1] < math.inf else []])
     return Measured(law, summary, bounds[(bounds > 0) & (bounds < math.inf)], counts)
 
@@ -81,26 +99,57 @@ def _of_buckets(histogram: Buckets, reading: Reading) -> Measured:
 def _of_quantiles(quantiles: Quantiles, reading: Reading) -> Measured:
     inside = (quantiles.levels > 0) & (quantiles.levels < 1)
     levels, values = quantiles.levels[inside], quantiles.values[inside]
-    if levels.size < 2:
+    if levels.size < (2 if quantiles.sliding or quantiles.mean is None else 1):
         raise InvalidError("The summary has fewer than two quantiles between 0 and 1: send a histogram.")
-    points = {f"{100 * level:.12g}": value for level, value in zip(levels, values.tolist(), strict=True)}
-    law: Json = {"type": "percentiles", "values": points}
-    if quantiles.size and quantiles.total:
-        mean = quantiles.total / quantiles.size
-        try:
-            built(law | {"mean": mean})
-            law["mean"] = mean
-        except (InvalidError, LimitExceededError):
-            reading.warn(
-                "sum_ignored",
-                f"The mean, {mean:.6g}, contradicts the quantiles, which often cover only the last minutes. "
-                "The law follows the quantiles alone.",
-            )
+    law = _through(quantiles, inside if quantiles.sliding else quantiles.levels >= 0)
+    if quantiles.mean and law["type"] == "percentiles":
+        law = _with_mean(law, quantiles.mean, quantiles.sliding, reading)
     ends = dict(zip(quantiles.levels.tolist(), quantiles.values.tolist(), strict=True))
     summary = _summary_of_law(law, quantiles.size, ends.get(0.0), ends.get(1.0), reading)
     last = np.append(values[1:] > values[:-1], True) & (values > 0)
     reached = np.concatenate([[levels[values == 0].max(initial=0.0)], levels[last], [1.0]])
     return Measured(law, summary, values[last], np.diff(reached, prepend=0.0) * (quantiles.size or FEW))
+
+
+def _through(quantiles: Quantiles, used: NDArray[np.bool_]) -> Json:
+    levels, values = quantiles.levels[used], quantiles.values[used]
+    if levels[0] == 0 and levels[-1] == 1 and values[0] == values[-1]:
+        return {"type": "deterministic", "value": float(values[0])}
+    kept = np.unique(np.linspace(0, levels.size - 1, MAX_PERCENTILES).round().astype(int))
+    names = (f"{100 * level:.9f}".rstrip("0").removesuffix(".") for level in levels[kept])
+    return {"type": "percentiles", "values": dict(zip(names, values[kept].tolist(), strict=True))}
+
+
+def _with_mean(law: Json, mean: float, sliding: bool, reading: Reading) -> Json:
+    """The law with this mean too, unless the two cannot be of the same timings."""
+    bent = _if_valid(law | {"mean": mean})
+    plain = _if_valid(law) if sliding and bent else None
+    if bent and plain:
+        # To meet a mean that is too high, only the unseen tail can grow, and the variance explodes.
+        shift = bent.moment(1) / plain.moment(1) if plain.moment(1) else math.inf
+        if not 1 / _MOST_BENT < shift < _MOST_BENT or bent.moment(2) > _MOST_BENT * shift**2 * plain.moment(
+            2
+        ):
+            bent = None
+    if bent:
+        return law | {"mean": mean}
+    cause = (
+        "which as a rule cover only the last minutes, while the sum covers all time"
+        if sliding
+        else "even as rounded"
+    )
+    reading.warn(
+        "sum_ignored",
+        f"The mean, {mean:.6g}, contradicts the quantiles, {cause}. The law follows the quantiles alone.",
+    )
+    return law
+
+
+def _if_valid(law: Json) -> Law | None:
+    try:
+        return built(law)
+    except (InvalidError, LimitExceededError):
+        return None
 
 
 def _summary_of_law(

@@ -3,7 +3,26 @@
 from collections.abc import Callable
 
 from sojourn.files.document import Document
-from sojourn.files.formats import otlp_metrics, plain, prometheus
+from sojourn.files.formats import (
+    access_logs,
+    apache_bench,
+    gatling,
+    grafana,
+    haproxy,
+    hdr_histogram,
+    jmeter,
+    k6,
+    locust,
+    otlp_metrics,
+    plain,
+    postgres,
+    prometheus,
+    prometheus_api,
+    traces,
+    vegeta,
+    w3c,
+    wrk,
+)
 from sojourn.files.limits import MAX_JSON_VALUES, MAX_ROWS
 from sojourn.files.reading import FitReading
 from sojourn.files.timings.measurements import Measurements
@@ -13,7 +32,29 @@ __all__ = ["MAX_JSON_VALUES", "MAX_ROWS", "read_measurements"]
 Reader = Callable[[Document, FitReading], Measurements | None]
 """Gives None, and leaves the reading as it was, for a file of another format."""
 
-READERS: tuple[Reader, ...] = (otlp_metrics.read_metrics, prometheus.read_exposition)
+# A scrape comes before JSON, as its lines may start with a brace, and wrk2 before the histogram it holds.
+READERS: tuple[Reader, ...] = (
+    prometheus.read_exposition,
+    otlp_metrics.read_metrics,
+    traces.read_spans,
+    prometheus_api.read_reply,
+    k6.read_points,
+    k6.read_summary,
+    k6.read_printed_summary,
+    wrk.read_report,
+    hdr_histogram.read_percentile_distribution,
+    vegeta.read_output,
+    apache_bench.read_output,
+    locust.read_statistics,
+    locust.read_response_times,
+    gatling.read_log,
+    jmeter.read_results,
+    postgres.read_statements,
+    grafana.read_export,
+    w3c.read_log,
+    haproxy.read_log,
+    access_logs.read_log,
+)
 
 
 def read_measurements(data: bytes, reading: FitReading) -> Measurements:

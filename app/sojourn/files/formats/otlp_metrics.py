@@ -10,12 +10,13 @@ import numpy as np
 
 from sojourn.errors import InvalidError
 from sojourn.files.document import Document
+from sojourn.files.formats.reports import begin_report
 from sojourn.files.formats.series import Labels, differing, pick_metric, pick_series
 from sojourn.files.names import split_unit
 from sojourn.files.reading import FitReading, bad_option
 from sojourn.files.timings.measurements import Buckets
 from sojourn.spec.echo import quoted
-from sojourn.spec.fields import LARGEST
+from sojourn.spec.fields import LARGEST, SMALLEST
 from sojourn.spec.units import unit_name
 
 _SIGNATURE = re.compile('"(?:bucket_?counts|resourcemetrics)"', re.IGNORECASE)
@@ -32,9 +33,9 @@ class _Point(NamedTuple):
 def read_metrics(document: Document, reading: FitReading) -> Buckets | None:
     if not (document.is_json and _SIGNATURE.search(document.text)):
         return None
-    reading.source["format"] = "opentelemetry"
-    reading.refuse_unused("column")
-    points = list(_points(document.values, _Point({}, "", "", False, ())))
+    begin_report("opentelemetry", reading, "column")
+    found = list(_points(document.values, _Point({}, "", "", False, ())))
+    points = [point for point in found if _has_buckets(point.fields)]
     if not points:
         raise InvalidError("The file has no histogram point: send one with its bucketCounts.")
     names = list(dict.fromkeys(point.metric for point in points))
@@ -43,12 +44,31 @@ def read_metrics(document: Document, reading: FitReading) -> Buckets | None:
     for point in points:
         if point.metric == name:
             series[point.labels].append(point)
+    bare = [point for point in found if _has_counted(point.fields) and not _has_buckets(point.fields)]
+    if skipped := sum(point.metric == name for point in bare):
+        reading.warn("points_skipped", f"Left out {skipped:,} of the points, with a count but no buckets.")
     picked = pick_series(series, reading)
     chosen = [point for labels in picked for point in _current(series[labels], reading)]
     if name:
         reading.source["metric"] = name
     _take_unit(chosen, reading)
     return _added(chosen, picked)
+
+
+def _has_value(fields: dict[str, Any]) -> bool:
+    """The lowest bit of the flags marks a series that has gone stale."""
+    flags = str(fields.get("flags", "0"))
+    return not (flags[-1:] in tuple("13579") or "NO_RECORDED_VALUE" in flags)
+
+
+def _has_buckets(fields: dict[str, Any]) -> bool:
+    return _has_value(fields) and bool(
+        fields.get("bucketcounts") or fields.keys() & {"positive", "zerocount"}
+    )
+
+
+def _has_counted(fields: dict[str, Any]) -> bool:
+    return _has_value(fields) and fields.get("count", "0") != "0"
 
 
 def _points(value: Any, above: _Point) -> Iterator[_Point]:
@@ -58,8 +78,11 @@ def _points(value: Any, above: _Point) -> Iterator[_Point]:
             yield from _points(item, above)
     if not isinstance(value, dict):
         return
-    fields = _fields(value)
-    labels = dict(above.labels) | _attributes(_fields(fields.get("resource"))) | _attributes(fields)
+    fields = fields_of(value)
+    labels = dict(above.labels) | attributes_of(fields_of(fields.get("resource"))) | attributes_of(fields)
+    scope = fields_of(fields.get("scope") or fields.get("instrumentationlibrary"))
+    labels |= {f"scope.{key}": str(scope[key]) for key in ("name", "version") if scope.get(key)}
+    labels |= {f"scope.{key}": value for key, value in attributes_of(scope).items()}
     temporality = str(fields.get("aggregationtemporality", "")).lower()
     here = _Point(
         fields,
@@ -68,23 +91,23 @@ def _points(value: Any, above: _Point) -> Iterator[_Point]:
         above.delta or temporality == "1" or "delta" in temporality,
         tuple(sorted(labels.items())),
     )
-    if fields.keys() & {"bucketcounts", "positive", "zerocount"}:
+    if fields.keys() & {"bucketcounts", "positive", "zerocount"} or {"count", "sum"} <= fields.keys():
         yield here
     else:
         yield from _points(list(fields.values()), here)
 
 
-def _fields(value: Any) -> dict[str, Any]:
+def fields_of(value: Any) -> dict[str, Any]:
     """OTLP writes bucketCounts, and the SDKs' console exporters write bucket_counts."""
     if not isinstance(value, dict):
         return {}
     return {key.replace("_", "").lower(): item for key, item in value.items() if item is not None}
 
 
-def _attributes(fields: dict[str, Any]) -> dict[str, str]:
+def attributes_of(fields: dict[str, Any]) -> dict[str, str]:
     given = fields.get("attributes")
     if isinstance(given, list):
-        pairs = map(_fields, given)
+        pairs = map(fields_of, given)
         given = {pair.get("key"): pair.get("value") for pair in pairs if isinstance(pair.get("key"), str)}
     if not isinstance(given, dict):
         return {}
@@ -112,9 +135,7 @@ def _take_unit(points: list[_Point], reading: FitReading) -> None:
         unit = split_unit(points[0].metric)[1] if written in ("", "1") else unit_name(written)
     except ValueError:
         if not reading.options.unit:
-            bad_option(
-                "unit", f"The metric is in {quoted(written)}, which is no time: pick another, or give unit"
-            )
+            bad_option("metric", f"The metric is in {quoted(written)}, which is no time: pick another")
         return
     reading.state_unit(unit, "the metric")
 
@@ -161,9 +182,9 @@ def _exponential(points: list[dict[str, Any]]) -> dict[float, float]:
     scale = min(map(_scale, points))
     counts: dict[int, float] = defaultdict(float)
     for fields in points:
-        if any(_numbers(_fields(fields.get("negative")).get("bucketcounts", []), "bucketCounts")):
+        if any(_numbers(fields_of(fields.get("negative")).get("bucketcounts", []), "bucketCounts")):
             _fail("it counts negative values, which are no times")
-        positive = _fields(fields.get("positive"))
+        positive = fields_of(fields.get("positive"))
         offset, finer = int(_number(positive.get("offset", "0"), "offset", -1e9)), _scale(fields) - scale
         for index, count in enumerate(_numbers(positive.get("bucketcounts", []), "bucketCounts"), offset):
             if count:
@@ -172,12 +193,16 @@ def _exponential(points: list[dict[str, Any]]) -> dict[float, float]:
         _fail("its offset and scale give bounds outside 1e-30 to 1e30")
     buckets = {2 ** (index * 2.0**-scale): 0.0 for index in counts}
     buckets |= {2 ** ((index + 1) * 2.0**-scale): count for index, count in counts.items()}
-    return buckets | {0.0: sum(_number(fields.get("zerocount", "0"), "zeroCount") for fields in points)}
+    # The zero bucket reaches up to the threshold, and the widest of them takes in what lies below it.
+    threshold = max(_number(fields.get("zerothreshold", "0"), "zeroThreshold") for fields in points)
+    zeros = sum(_number(fields.get("zerocount", "0"), "zeroCount") for fields in points)
+    zeros += sum(buckets.pop(bound) for bound in list(buckets) if bound <= threshold * (1 + 1e-12))
+    return buckets | {threshold if threshold >= SMALLEST else 0.0: zeros}
 
 
 def _added(points: list[_Point], series: list[Labels]) -> Buckets:
     written = [point.fields for point in points]
-    parts = [_explicit(fields) for fields in written if "bucketcounts" in fields]
+    parts = [_explicit(fields) for fields in written if fields.get("bucketcounts")]
     if parts and (len(parts) < len(points) or any(part.keys() != parts[0].keys() for part in parts)):
         bad_option(
             "labels", f"The points have different buckets: send one, or pick by labels {differing(series)}"

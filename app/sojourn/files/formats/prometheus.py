@@ -3,30 +3,46 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.errors import InvalidError
 from sojourn.files.document import Document
+from sojourn.files.formats.reports import begin_report
 from sojourn.files.formats.series import Labels, differing, pick_metric, pick_series
 from sojourn.files.names import split_unit
 from sojourn.files.reading import FitReading, bad_option
+from sojourn.files.text import lines_of
+from sojourn.files.timings.grouped import SLACK
 from sojourn.files.timings.measurements import Buckets, Quantiles
 from sojourn.spec.echo import quoted
 from sojourn.spec.fields import LARGEST
 
 _NAME = r"[a-zA-Z_:][\w:.]*+"
-_LABEL = re.compile(r'\s*+([\w.]++)\s*+=\s*+"((?:[^"\\]|\\.)*+)"\s*+,?')
+_TEXT = r'"(?:[^"\\]|\\.)*+"'
+_LABEL = re.compile(rf"\s*+([\w.]++|{_TEXT})\s*+(?:=\s*+({_TEXT})\s*+)?,?")
+"""Names outside the old alphabet stand in quotes. A metric's is then among its labels, with no value."""
 _SAMPLE = re.compile(
-    rf"({_NAME})\s*+(?:\{{((?:{_LABEL.pattern})*+)\s*+\}})?\s*+([^\s{{}}]++)(?:\s++[-\d.e+]++)?(?:\s++#.*)?"
+    rf"(?P<name>{_NAME})?\s*+(?:\{{(?P<labels>(?:\s*+(?:{_TEXT}|[\w.]++(?=\s*+=))\s*+(?:=\s*+{_TEXT}\s*+)?,?)*+)\s*+\}})?"
+    r"\s*+(?P<value>[^\s{}]++)(?:\s++(?P<time>[-\d.eE+]++))?(?:\s++#.*)?"
 )
 _SIGNATURE = re.compile(
-    rf"^[ \t]*+(?:# TYPE {_NAME} (?:counter|gauge|histogram|summary|untyped)\b"
-    rf'|{_NAME}[ \t]*+\{{[ \t]*+\w++[ \t]*+=[ \t]*+")',
+    rf"^[ \t]*+(?:# TYPE (?:{_NAME}|{_TEXT}) (?:counter|gauge|histogram|gaugehistogram|summary|untyped)\b"
+    rf'|{_NAME}[ \t]*+\{{[ \t]*+(?:[\w.]++|"[^"\n]*+")[ \t]*+=[ \t]*+"|\{{"[^"\n]++",[^=\n]++=")',
     re.MULTILINE | re.IGNORECASE,
 )
-_SUFFIX = re.compile(r"_(bucket|sum|count)$", re.IGNORECASE)
+_NO_TIMES = ("_bytes", "_ratio", "_percent", "_size", "_tokens")
+_SUFFIX = re.compile(r"_(bucket|g?sum|g?count)$", re.IGNORECASE)
+
+
+class Sample(NamedTuple):
+    line: int
+    name: str
+    labels: dict[str, str]
+    value: str
+    time: float | None = None
 
 
 class _Sample(NamedTuple):
@@ -34,6 +50,7 @@ class _Sample(NamedTuple):
     key: str
     """The bucket's bound or the quantile's level, as written."""
     value: str
+    time: float | None
 
 
 _Series = dict[str, list[_Sample]]
@@ -43,16 +60,23 @@ _Series = dict[str, list[_Sample]]
 def read_exposition(document: Document, reading: FitReading) -> Buckets | Quantiles | None:
     if not _SIGNATURE.search(document.head):
         return None
-    reading.source["format"] = "prometheus"
-    reading.refuse_unused("column")
-    families = _families(document.text, reading)
+    begin_report("prometheus", reading, "column")
+    return measurements_in(_samples(document.text, reading), reading)
+
+
+def measurements_in(samples: Iterable[Sample], reading: FitReading) -> Buckets | Quantiles:
+    families = _families(samples)
     names = [name for name, family in families.items() if any(map(_has_shape, family.values()))]
     if not names:
         raise InvalidError("The file has no histogram or summary: send the _bucket lines of a histogram.")
-    name = reading.source["metric"] = pick_metric(names, reading)
-    reading.state_unit(split_unit(name)[1], "the metric's name")
+    name = "" if names == [""] else pick_metric(names, reading)
+    take_name(name, reading)
     family = {labels: series for labels, series in families[name].items() if _has_shape(series)}
     picked = pick_series(family, reading)
+    if sum(_keep_latest(family[labels]) for labels in picked):
+        reading.warn(
+            "points_skipped", "Took the latest of the points that each series has for several times."
+        )
     if "bucket" not in family[picked[0]]:
         if len(picked) > 1:
             bad_option("labels", f"Quantiles cannot be added up: give labels to pick by {differing(picked)}")
@@ -69,34 +93,85 @@ def _has_shape(series: _Series) -> bool:
     return "bucket" in series or "quantile" in series
 
 
-def _families(text: str, reading: FitReading) -> dict[str, dict[Labels, _Series]]:
-    families: dict[str, dict[Labels, _Series]] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
-    unread = []
+def take_name(name: str, reading: FitReading) -> None:
+    """By convention a metric's name ends in its unit. A recording rule adds to it after a colon."""
+    if name:
+        reading.source["metric"] = name
+    stems = [part.removesuffix("_bucket") for part in name.split(":")]
+    if reading.options.metric is None and any(stem.endswith(_NO_TIMES) for stem in stems):
+        bad_option("metric", f"{quoted(name)} is not of times, by its name: send another metric")
+    reading.state_unit(next(filter(None, (split_unit(stem)[1] for stem in stems)), None), "the metric's name")
+
+
+def labels_in(text: str) -> dict[str, str]:
+    """The labels between braces. A name with no value is the metric's, and is given as `__name__`."""
+    labels = {}
+    for name, value in _LABEL.findall(text.partition("{")[2]):
+        name, value = (
+            re.sub(r'\\(["\\])', r"\1", x[1:-1]) if x[:1] == '"' else x for x in (name, value or "\0")
+        )
+        if value == "\0":
+            name, value = "__name__", name
+        labels[name.lower() if name.lower() in ("le", "quantile") else name] = value
+    return labels
+
+
+def _samples(text: str, reading: FitReading) -> Iterator[Sample]:
+    size, titles, strays, fault = 0, [], [], ""
     started = False
-    for line, written in enumerate(map(str.strip, text.split("\n")), 1):
+    for line, written in enumerate(map(str.strip, lines_of(text)), 1):
         if not written or written.startswith("#"):
             continue
-        sample = _SAMPLE.fullmatch(written)
-        if not sample:
-            if (started or "{" in written) and not reading.options.skip_invalid:
-                reading.fail(line, f"{quoted(written)} is not a sample. Correct it, or set skip_invalid")
-            unread.append(line)
-            continue
-        started = started or sample[2] is not None
-        labels = {
-            name.lower() if name.lower() in ("le", "quantile") else name: re.sub(r'\\(["\\])', r"\1", value)
-            for name, value in _LABEL.findall(sample[2] or "")
-        }
-        suffix = _SUFFIX.search(sample[1])
+        size += 1
+        found = _SAMPLE.fullmatch(written)
+        labels = labels_in(f"{{{found['labels'] or ''}") if found else {}
+        if found and (name := labels.pop("__name__", found["name"])):
+            started = started or found["labels"] is not None
+            time = None if found["time"] is None else _time(found["time"])
+            yield Sample(line, name, labels, found["value"], time)
+        elif started or "{" in written:
+            strays.append(line)
+            fault = fault or f"{quoted(written)} is not a sample"
+        else:
+            titles.append(line)
+    reading.skip(titles, "not a sample")
+    reading.reject(strays, size, fault, "not a sample")
+
+
+def _time(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _families(samples: Iterable[Sample]) -> dict[str, dict[Labels, _Series]]:
+    families: dict[str, dict[Labels, _Series]] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+    for line, name, given, value, time in samples:
+        labels, suffix = dict(given), _SUFFIX.search(name)
+        stem, kind = (name[: suffix.start()], suffix[1].lower().removeprefix("g")) if suffix else (name, "")
         if "quantile" in labels:
-            name, kind, key = sample[1], "quantile", labels.pop("quantile")
-        elif suffix and (suffix[1].lower() == "bucket") == ("le" in labels):
-            name, kind, key = sample[1][: suffix.start()], suffix[1].lower(), labels.pop("le", "")
+            kind, key = "quantile", labels.pop("quantile")
+        elif "le" in labels and kind in ("bucket", ""):
+            name, kind, key = stem, "bucket", labels.pop("le")
+        elif "le" not in labels and kind in ("sum", "count"):
+            name, key = stem, ""
         else:
             continue
-        families[name][tuple(sorted(labels.items()))][kind].append(_Sample(line, key, sample[5]))
-    reading.skip(unread, "not a sample")
+        families[name][tuple(sorted(labels.items()))][kind].append(_Sample(line, key, value, time))
     return families
+
+
+def _keep_latest(series: _Series) -> bool:
+    """OpenMetrics may give a series at several times, each of which holds the counts before it."""
+    times = {sample.time for samples in series.values() for sample in samples}
+    keys = [(kind, sample.key) for kind, samples in series.items() for sample in samples]
+    if None in times or len(times) < 2 or len(set(keys)) == len(keys):
+        return False
+    for kind, samples in series.items():
+        latest = {sample.key: sample.time for sample in sorted(samples, key=lambda sample: sample.time or 0)}
+        series[kind] = [sample for sample in samples if sample.time == latest[sample.key]]
+    return True
 
 
 def _number(text: str, line: int, reading: FitReading) -> float:
@@ -121,7 +196,7 @@ def _by_key(samples: list[_Sample], reading: FitReading) -> dict[float, _Sample]
         if not (0 <= key <= LARGEST or key == math.inf):
             reading.fail(sample.line, f"{quoted(sample.key)} must be 0 or more, as times are")
         if key in found:
-            reading.fail(sample.line, f"this repeats line {found[key].line}: send one scrape only")
+            reading.fail(sample.line, f"this repeats {reading.place} {found[key].line}: send one scrape only")
         found[key] = sample
     return dict(sorted(found.items()))
 
@@ -137,11 +212,13 @@ def _histogram(series: _Series, reading: FitReading) -> Buckets:
         raise InvalidError("The metric mixes buckets and quantiles: give labels to pick one series.")
     reached = [_amount(sample, reading) for sample in samples]
     for index in range(1, len(samples)):
-        if reached[index] < reached[index - 1]:
+        if reached[index] < reached[index - 1] * (1 - SLACK):
             below = samples[index - 1].line
             reading.fail(
-                samples[index].line, f"buckets are cumulative, but this count is below line {below}'s"
+                samples[index].line,
+                f"buckets are cumulative, but this count is below {reading.place} {below}'s",
             )
+        reached[index] = max(reached[index - 1 : index + 1])
     size = _single(series, "count", reading)
     if bounds[-1] < math.inf:
         if size is None:
@@ -169,4 +246,6 @@ def _summary(series: _Series, reading: FitReading) -> Quantiles:
         if index and values[index] < values[index - 1]:
             reading.fail(sample.line, "this quantile is below a lower one")
     size, total = _single(series, "count", reading), _single(series, "sum", reading)
-    return Quantiles(np.array(list(points)), np.array(values), size, total)
+    return Quantiles(
+        np.array(list(points)), np.array(values), size, total / size if size and total else None, True
+    )

@@ -10,9 +10,11 @@ from sojourn.spec.echo import did_you_mean, listed, quoted
 Labels = tuple[tuple[str, str], ...]
 
 
-def pick_metric(names: Sequence[str], reading: FitReading) -> str:
+def pick_metric(names: Sequence[str], reading: FitReading, usual: str | None = None) -> str:
     wanted = reading.options.metric
     if wanted is None:
+        if usual is not None and usual in names:
+            return usual
         if len(names) > 1:
             bad_option("metric", f"Give metric, as the file has several: {listed(names)}")
         return names[0]
@@ -20,7 +22,7 @@ def pick_metric(names: Sequence[str], reading: FitReading) -> str:
     found = matching(wanted, names) or matching(stem, names)
     if len(found) != 1:
         close = did_you_mean(wanted, names)
-        bad_option("metric", f"No histogram or summary is named {quoted(wanted)}{close}: use {listed(names)}")
+        bad_option("metric", f"No metric of timings is named {quoted(wanted)}{close}: use {listed(names)}")
     return names[found[0]]
 
 

@@ -22,6 +22,7 @@ _NUMERAL = re.compile(NUMERAL)
 _PLAIN = re.compile(r"[0-9.eE+\-]*")
 _GROUPED = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
 _TO_ASCII = {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)} | {0x2212: "-", 0x200B: ""}
+_ENOUGH_FAULTS = 2_000
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -52,6 +53,8 @@ def is_timing(cell: str) -> bool:
 class Column:
     """Cells and their lines. Each distinct cell is read once, as timings repeat."""
 
+    noun = "timing"
+
     def __init__(self, cells: list[str], lines: Sequence[int] | Lines, reading: Reading) -> None:
         positions: dict[str, int] = {}
         self.codes = np.array([positions.setdefault(cell, len(positions)) for cell in cells], dtype=np.intp)
@@ -62,6 +65,9 @@ class Column:
     def times(self, usual_mark: Mark = ".", points_are_decimal: bool = False) -> Floats:
         """Each cell in the reading's unit, or NaN where it is left out. The format suggests `usual_mark`."""
         return self._numbers(self._decimal_mark(usual_mark, points_are_decimal))[self.codes] + 0.0
+
+    def _read(self, text: str, mark: Mark) -> tuple[float, str | None]:
+        return _timing(text, mark)
 
     def _line(self, index: int) -> int:
         return int(self.lines[np.argmax(self.codes == index)])
@@ -118,21 +124,22 @@ class Column:
             return quick
         values = np.full(len(self.texts), math.nan)
         units: dict[str | None, list[int]] = {}
-        missing, invalid, first_fault = [], [], ""
+        missing, invalid, fault = [], [], ""
         for index, text in enumerate(self.texts):
             if text.lower() in MISSING:
                 missing.append(index)
                 continue
             try:
-                values[index], unit = _timing(text, mark)
+                values[index], unit = self._read(text, mark)
                 units.setdefault(unit, []).append(index)
             except ValueError as error:
-                if not self.reading.options.skip_invalid:
-                    self.reading.fail(self._line(index), f"{error}. Correct it, or set skip_invalid")
                 invalid.append(index)
-                first_fault = first_fault or str(error)
-        self.reading.skip(self._lines(missing), "the timing is missing")
-        self.reading.skip(self._lines(invalid), f"not a valid timing (the first: {first_fault})")
+                fault = fault or str(error)
+                if len(invalid) > _ENOUGH_FAULTS and not self.reading.options.skip_invalid:
+                    break
+        self.reading.skip(self._lines(missing), f"the {self.noun} is missing")
+        why = f"not a valid {self.noun} (the first: {fault})"
+        self.reading.reject(self._lines(invalid), int(np.count_nonzero(self.codes <= index)), fault, why)
         self._to_one_unit(values, units)
         return values
 
@@ -162,6 +169,17 @@ class Column:
         for unit, indices in written.items():
             if unit != target:
                 values[indices] = [convert(value, unit, target) for value in values[indices].tolist()]
+
+
+class CountColumn(Column):
+    """Numbers of 0 or more that have no unit."""
+
+    noun = "count"
+
+    def _read(self, text: str, mark: Mark) -> tuple[float, None]:
+        if len(text) > LONGEST or not _NUMERAL.fullmatch(text):
+            raise ValueError(f"{quoted(text)} is not a count")
+        return _timing(text, mark)[0], None
 
 
 def _timing(text: str, mark: Mark) -> tuple[float, str | None]:

@@ -45,31 +45,36 @@ class DelimitedTable(Table):
         self.width = len(self.header) or layout.width
         self.names = [" ".join(name.lstrip("# ").split()) for name in self.header[:MOST_COLUMNS]]
         self.names = self.names or [""] * min(self.width, MOST_COLUMNS)
-        self.sample = [row.cells for row in layout.sample]
+        self.header_line = layout.header.line if layout.header else 1
+        self.sample = [row.cells for row in layout.sample if not self._is_total(row)]
         self.usual_mark = "," if layout.delimiter == ";" else "."
         self.points_are_decimal = layout.delimiter == ","
-        self.drops_totals = True
         self.index = 0
         self.left_out: dict[str, list[int]] = defaultdict(list)
+        self.misshapen: list[int] = []
+        self.first_misshapen: list[str] = []
         self.short: list[int] = []
         self.spanning: list[int] = []
         self.above = max((row.line for row in [*layout.titles, layout.header] if row), default=0)
         self.left_out["above the table"] = [row.line for row in layout.titles if self._may_be_data(row)]
 
-    def select(self, columns: Sequence[int]) -> Rows:
+    def select(self, columns: Sequence[int], labelled: bool = True) -> Rows:
         self.index = columns[0]
         self._doubt_header()
         self._take_row_of_units()
         # A total that `labels` asks for by name is wanted.
         asked = {part.value.lower() for part in conditions(self.reading.options.labels) if part.equal}
         self.drops_totals &= not asked & (_SUMMARIES | _SUMMARIES_OR_LABELS)
-        return super().select(columns)
+        return super().select(columns, labelled)
 
     def times(self, rows: Rows, at: int) -> Floats:
         if _HOURS_AND_MINUTES.search(self.names[at]):
             cells = [f"{cell.strip()}:00" if cell.count(":") == 1 else cell for cell in rows.cells[at]]
             rows = Rows(rows.lines, {at: cells})
         return super().times(rows, at)
+
+    def _is_total(self, row: Row) -> bool:
+        return row is self.layout.sample[-1] and bool(self._summary_rows([(row.line, row.cells)]))
 
     def _may_be_data(self, title: Row) -> bool:
         """It holds a number, or it is as full as the header that was guessed, and may be the true one."""
@@ -101,7 +106,7 @@ class DelimitedTable(Table):
 
     def _rows(self, columns: list[int]) -> Iterator[tuple[int, Sequence[str]]]:
         index, width, above, pick = self.index, self.width, self.above, cells_at(columns)
-        last_line, last_row = 0, [END]
+        size, last_line, last_row = 0, 0, [END]
         # The last rows are held back, as they may be totals.
         held: deque[tuple[int, list[str]]] = deque()
         for line, row in rows_of(self.text, self.layout.delimiter):
@@ -111,12 +116,14 @@ class DelimitedTable(Table):
             usual = len(row) == width and row[index][:1].isdigit() and row[0][:1] != "#"
             if line <= above or not (usual or self._is_data(line, row)):
                 continue
+            size += 1
             held.append((line, row if usual else row + [""] * (max(columns) + 1 - len(row))))
             if len(held) > MOST_SUMMARY_ROWS:
                 line, row = held.popleft()
                 yield line, pick(row)
         if last_row != [END]:
             self.reading.fail(last_line, "a quote opens and is never closed: close it or remove it")
+        self._reject_misshapen(size + len(self.misshapen))
         for _ in range(self._summary_rows(held) if self.drops_totals else 0):
             self.left_out["a summary below the table"].insert(0, held.pop()[0])
         yield from ((line, pick(row)) for line, row in held)
@@ -167,12 +174,16 @@ class DelimitedTable(Table):
         return [cell.strip().lower() for cell in row] == [cell.strip().lower() for cell in self.header]
 
     def _misshapen(self, line: int, row: list[str]) -> None:
-        if not self.reading.options.skip_invalid:
-            shown = quoted(self.layout.delimiter.replace(ONE_COLUMN, " ").join(row))
-            cure = "Quote any cell that holds the delimiter" if len(row) > self.width else "Complete it"
-            found = f"the table has {self.width:,} cells a row, but {shown} has {len(row):,}"
-            self.reading.fail(line, f"{found}. {cure}, or set skip_invalid")
-        self.left_out["the wrong number of cells"].append(line)
+        if not self.misshapen:
+            self.first_misshapen = row
+        self.misshapen.append(line)
+
+    def _reject_misshapen(self, size: int) -> None:
+        row = self.first_misshapen
+        shown = quoted(self.layout.delimiter.replace(ONE_COLUMN, " ").join(row))
+        cure = "Quote any cell that holds the delimiter" if len(row) > self.width else "Complete it"
+        fault = f"the table has {self.width:,} cells a row, but {shown} has {len(row):,}"
+        self.reading.reject(self.misshapen, size, fault, "the wrong number of cells", cure)
 
     def _check_span(self, line: int, row: list[str]) -> None:
         """A quoted cell may hold line breaks. If it also holds a row's delimiters, quotes have strayed."""

@@ -1,11 +1,10 @@
 """Finds a table's delimiter and header from its first rows."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from sojourn.errors import InvalidError
@@ -13,6 +12,8 @@ from sojourn.files.limits import MOST_COLUMNS, SAMPLE_ROWS
 from sojourn.files.names import matching, names_a_timing
 from sojourn.files.reading import Reading
 from sojourn.files.tables.cells import MISSING, is_timing
+from sojourn.files.tables.stamps import is_dated
+from sojourn.files.text import lines_of
 from sojourn.spec.echo import quoted
 
 MOST_TITLES = 40
@@ -23,6 +24,7 @@ END = "\0end"
 
 _DECLARED = re.compile(r'\s*"?sep=([^\w"\n])"?[;,\t]*\n', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"\s*(\d{1,15}),\d+\s*(?:[^\W\d]+\s*)?")
+_QUOTED = re.compile(r'"[^"\n]*+"')
 _DIGITS = re.compile(r"[\d.,]+")
 _EPOCH = 10**8
 
@@ -47,11 +49,9 @@ class Layout(NamedTuple):
 
 def rows_of(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each row, with the line on which it starts."""
-    # Bytes take a quarter of the memory that a StringIO would.
-    stream = io.TextIOWrapper(io.BytesIO(f"{text}\n{END}".encode(errors="replace")), "utf-8", newline="\n")
-    lines: Iterator[str] = stream
+    lines = (f"{line}\n" for line in chain(lines_of(text), [END]))
     if delimiter == SPACES:
-        lines = (line.strip().replace("\t", " ") + "\n" for line in stream)
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
     reader = csv.reader(
         lines, delimiter="\x1f" if delimiter == ONE_COLUMN else delimiter, skipinitialspace=True
     )
@@ -70,19 +70,33 @@ def is_decoration(cells: list[str]) -> bool:
     return not joined or (not joined.strip("-=+|:_ \t") and ("---" in joined or "===" in joined))
 
 
-def find_layout(head: str, wanted: str | None, reading: Reading) -> Layout:
+def find_layout(head: str, wanted: str | None, delimiter: str | None, reading: Reading) -> Layout:
     """`wanted` is a column's name or position, if the caller knows one."""
-    return _best_layout(head, wanted, reading)._replace(guessed=wanted is None)
+    layout = _layout(head, delimiter, wanted) if delimiter else _best_layout(head, wanted, reading)
+    return layout._replace(guessed=wanted is None)
+
+
+def headless_layout(head: str, delimiter: str) -> Layout:
+    rows = _first_rows(head, delimiter)
+    return Layout(delimiter, None, [], rows, _usual([len(row.cells) for row in rows]))
+
+
+def _first_rows(head: str, delimiter: str) -> list[Row]:
+    written = (row for row in rows_of(head, delimiter) if row[1] != [END] and not is_decoration(row[1]))
+    return [_row(line, cells) for line, cells in islice(written, SAMPLE_ROWS)]
 
 
 def _best_layout(head: str, wanted: str | None, reading: Reading) -> Layout:
     if declared := _DECLARED.match(head):
         return _layout(head, declared[1], wanted)
     single = _layout(head, ONE_COLUMN, wanted)
-    layouts = [_layout(head, delimiter, wanted) for delimiter in "\t;|," if delimiter in head]
+    unquoted = _QUOTED.sub("", head)
+    layouts = [_layout(head, delimiter, wanted) for delimiter in "\t;|," if delimiter in unquoted]
     best = max((layout for layout in layouts if layout.width > 1), key=_merit, default=None)
     if best is None:
         spaced = _layout(head, SPACES, wanted)
+        if sum(is_dated(row.cells[0]) for row in single.sample) > len(single.sample) / 2:
+            return single
         if spaced.width == 1 or (spaced.header and spaced.header.filled == 1) or _timing_share(spaced) <= 0.5:
             return single
         return single if _timing_share(single) > 0.5 and _spaces_in_numbers(spaced) else spaced
@@ -138,8 +152,10 @@ def _spaces_in_numbers(spaced: Layout) -> bool:
 
 
 def _layout(head: str, delimiter: str, wanted: str | None) -> Layout:
-    written = (row for row in rows_of(head, delimiter) if row[1] != [END] and not is_decoration(row[1]))
-    rows = [_row(line, cells) for line, cells in islice(written, SAMPLE_ROWS)]
+    rows = _first_rows(head, delimiter)
+    if 2 * sum(row.timings > 0 for row in rows) < len(rows):
+        # Stamps mark the rows of data only where numbers do not, as a title is often a date.
+        rows = [row._replace(timings=row.timings or _stamps_in(row.cells)) for row in rows]
     numbered = [row for row in rows if row.timings] or rows
     if (position := _row_that_names(wanted, rows)) is not None:
         below = rows[position + 1 :]
@@ -165,6 +181,10 @@ def _row(line: int, cells: list[str]) -> Row:
     shown = cells[:MOST_COLUMNS]
     timings = 0 if _is_comment(cells) else sum(map(is_timing, shown))
     return Row(line, cells, sum(bool(cell.strip()) for cell in shown), timings)
+
+
+def _stamps_in(cells: list[str]) -> int:
+    return 0 if _is_comment(cells) else sum(map(is_dated, cells[:MOST_COLUMNS]))
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -1,33 +1,60 @@
 """JSON objects as a table, whose columns are their dotted paths."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
+from sojourn.errors import InvalidError
 from sojourn.files.limits import MOST_COLUMNS, SAMPLE_ROWS
 from sojourn.files.reading import Reading, bad_option
 from sojourn.files.tables.table import Rows, Table
 from sojourn.numerics.arrays import Floats
+from sojourn.spec.echo import listed
 
 
 class RecordTable(Table):
     noun = "objects"
+    place = "item"
 
-    def __init__(self, records: list[Any], reading: Reading) -> None:
+    def __init__(self, records: list[Any], reading: Reading, uneven: bool = False) -> None:
+        """The names are those of the first records or, if they are `uneven`, of all."""
         super().__init__(reading)
         self.records = records
         first = [flat(record) for record in records[:SAMPLE_ROWS]]
-        self.names = list(dict.fromkeys(name for record in first for name in record))[:MOST_COLUMNS]
+        named = map(flat, records) if uneven else first
+        self.names = list(dict.fromkeys(name for record in named for name in record))[:MOST_COLUMNS]
         self.sample = [[cell_of(record.get(name)) for name in self.names] for record in first]
 
     def _rows(self, columns: list[int]) -> Iterator[tuple[int, Sequence[str]]]:
-        self.reading.place = "item"
+        self.reading.place = self.place
         names = [self.names[at] for at in columns]
-        for position, record in enumerate(map(flat, self.records), 1):
-            yield position, [cell_of(record.get(name)) for name in names]
+        for position, record in enumerate(self.records, 1):
+            # Flattening is slow, and needless for keys at the top.
+            values: list[Any] = [record.get(name) for name in names] if type(record) is dict else [None]
+            if not all(type(value) is str for value in values):
+                found = flat(record)
+                values = [cell_of(found.get(name)) for name in names]
+            yield position, values
 
     def times(self, rows: Rows, at: int) -> Floats:
         require_commas(rows.cells[at], self.reading)
         return super().times(rows, at)
+
+
+class ColumnsTable(RecordTable):
+    """An object of arrays. Only arrays of one length can be read side by side."""
+
+    def __init__(self, arrays: dict[str, list[Any]], reading: Reading) -> None:
+        super().__init__([], reading)
+        self.names, self.arrays = list(arrays)[:MOST_COLUMNS], list(arrays.values())[:MOST_COLUMNS]
+        rows = zip_longest(*(array[:SAMPLE_ROWS] for array in self.arrays))
+        self.sample = [list(map(cell_of, row)) for row in rows]
+
+    def _rows(self, columns: list[int]) -> Iterator[tuple[int, Sequence[str]]]:
+        self.reading.place = self.place
+        if len({len(self.arrays[at]) for at in columns}) > 1:
+            raise InvalidError(f"The arrays {listed(self.names[at] for at in columns)} differ in length.")
+        return enumerate(zip(*(map(cell_of, self.arrays[at]) for at in columns), strict=True), 1)
 
 
 def require_commas(cells: list[str], reading: Reading) -> None:

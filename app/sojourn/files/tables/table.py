@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import compress
 from operator import itemgetter
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from sojourn.files.names import Condition, conditions, matching
+from sojourn.files.names import Condition, conditions, folded, matching
 from sojourn.files.reading import Reading, bad_option
-from sojourn.files.tables.cells import Column, Lines
+from sojourn.files.tables.cells import Column, CountColumn, Lines
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.echo import did_you_mean, listed, quoted
 from sojourn.spec.numerals import Mark
@@ -24,7 +24,7 @@ class Rows(NamedTuple):
     cells: dict[int, list[str]]
 
     def where(self, kept: Iterable[bool]) -> "Rows":
-        mask = np.fromiter(kept, bool, self.lines.size)
+        mask = kept if isinstance(kept, np.ndarray) else np.fromiter(kept, bool, self.lines.size)
         if mask.all():
             return self
         flags = mask.tolist()
@@ -38,22 +38,26 @@ class Table(ABC):
     """Empty where the file gives none."""
     sample: list[list[str]]
     """The first rows of data."""
+    header_line = 1
     noun = "rows"
     usual_mark: Mark = "."
     points_are_decimal = True
+    drops_totals = True
+    """Whether closing rows such as "Total" are left out."""
 
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
+        self.aliases: Mapping[str, str] = {}
+        """Other names for columns, folded."""
 
     @abstractmethod
     def _rows(self, columns: list[int]) -> Iterator[tuple[int, Sequence[str]]]:
         """Each row's line, and its cells in these columns. It accounts for the rows that it leaves out."""
 
-    def select(self, columns: Sequence[int]) -> Rows:
-        """The rows that `labels` keeps. The first column is the one that a row cannot do without."""
-        tests = [
-            (self.require("labels", part.name), part) for part in conditions(self.reading.options.labels)
-        ]
+    def select(self, columns: Sequence[int], labelled: bool = True) -> Rows:
+        """The rows that `labels` keeps, or all. The first column is the one that a row cannot do without."""
+        labels = self.reading.options.labels if labelled else None
+        tests = [(self.require("labels", part.name), part) for part in conditions(labels)]
         wanted = list(dict.fromkeys([*columns, *(at for at, _ in tests)]))
         lines, cells = array("q"), list[str]()
         for line, row in self._rows(wanted):
@@ -68,7 +72,8 @@ class Table(ABC):
             values = dict.fromkeys(rows.cells[at])
             passing = set(filter(test.holds, values))
             if size and not passing:
-                bad_option("labels", f"None of the {size:,} {self.noun} has these labels")
+                known = f"{quoted(test.name)} is {listed(values)}"
+                bad_option("labels", f"None of the {size:,} {self.noun} has these labels: {known}")
             rows = rows.where(cell in passing for cell in rows.cells[at])
         if rows.lines.size < size:
             self.reading.warn(
@@ -83,9 +88,25 @@ class Table(ABC):
             self.usual_mark, self.points_are_decimal
         )
 
+    def counts(self, rows: Rows, at: int) -> Floats:
+        """A column of numbers with no unit, with NaN for each cell that is left out."""
+        column = CountColumn(rows.cells[at], rows.lines, self.reading)
+        return column.times(self.usual_mark, self.points_are_decimal)
+
+    def position(self, name: str) -> int | None:
+        """Of the first column with this name, if there is one."""
+        return next(iter(self._matching(name)), None)
+
+    def _matching(self, wanted: str) -> list[int]:
+        """The last part of a dotted path will do, as `status` for `data.tags.status`."""
+        wanted = self.aliases.get(folded(wanted), wanted)
+        return matching(wanted, self.names) or matching(
+            wanted, [name.rpartition(".")[2] for name in self.names]
+        )
+
     def require(self, option: str, wanted: str) -> int:
         """The position of the column that an option names."""
-        return find_column(option, wanted, self.names)
+        return _one_column(option, wanted, self.names, self._matching(wanted))
 
 
 def cells_at(columns: list[int]) -> Callable[[list[str]], Sequence[str]]:
@@ -93,8 +114,7 @@ def cells_at(columns: list[int]) -> Callable[[list[str]], Sequence[str]]:
     return itemgetter(*columns) if len(columns) > 1 else itemgetter(slice(columns[0], columns[0] + 1))
 
 
-def find_column(option: str, wanted: str, names: Sequence[str]) -> int:
-    found = matching(wanted, names)
+def _one_column(option: str, wanted: str, names: Sequence[str], found: list[int]) -> int:
     if len(found) > 1:
         positions = " or ".join(str(index + 1) for index in found[:10])
         bad_option(option, f"Several columns are named {quoted(wanted)}: give the position, {positions}")

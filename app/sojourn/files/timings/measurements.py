@@ -9,6 +9,8 @@ class Samples(NamedTuple):
     """Single timings, in the file's order."""
 
     values: Floats
+    weights: Floats | None = None
+    """How often each occurs: above 0."""
 
 
 class Buckets(NamedTuple):
@@ -20,6 +22,8 @@ class Buckets(NamedTuple):
     """The sum of the timings."""
     least: float | None = None
     greatest: float | None = None
+    counted: bool = True
+    """False for rates, which give the buckets' shares but not the number of timings."""
 
 
 class Quantiles(NamedTuple):
@@ -28,7 +32,17 @@ class Quantiles(NamedTuple):
     levels: Floats
     values: Floats
     size: float | None
-    total: float | None
+    mean: float | None
+    sliding: bool = False
+    """Whether the quantiles may cover only the last minutes, while the size and the mean cover all time."""
 
 
-Measurements = Samples | Buckets | Quantiles
+class Arrivals(NamedTuple):
+    """The gaps between timestamps, in the order of time."""
+
+    gaps: Floats
+    resolution: float
+    """The step to which the stamps were rounded."""
+
+
+Measurements = Samples | Buckets | Quantiles | Arrivals

@@ -1,0 +1,140 @@
+"""Grafana's exports: a panel's data as CSV, with a column for each series, and data frames as JSON."""
+
+import math
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InvalidError
+from sojourn.files.document import Document
+from sojourn.files.formats import prometheus, prometheus_api
+from sojourn.files.formats.reports import amount, begin, begin_report, member, objects
+from sojourn.files.formats.series import Labels, differing, pick_series
+from sojourn.files.reading import FitReading, bad_option
+from sojourn.files.tables.cells import Column, is_timing
+from sojourn.files.tables.table import Rows, Table
+from sojourn.files.timings import meaning
+from sojourn.files.timings.grouped import buckets_of, grouped_rows, is_open
+from sojourn.files.timings.measurements import Buckets, Measurements
+from sojourn.files.timings.samples import Schema, timings_of
+from sojourn.spec.echo import listed
+
+_OWN_HEADER = re.compile(r'(?:sep=.\n)?(?:"Time"[,;]"|"?Series"?;"?Time"?;"?Value)')
+_BOUND = re.compile(r'(?:.*\W)?le ?= ?"?([^",}]++)"?.*')
+# Formatted data has counts such as "1.25 K".
+_SHORT = re.compile(r"([\d.]{1,20}) ?(K|Mil|Bil)")
+_SCALES = {"K": 1e3, "Mil": 1e6, "Bil": 1e9}
+
+
+def read_export(document: Document, reading: FitReading) -> Measurements | None:
+    if frames := _frames(document):
+        begin_report("grafana", reading, "column")
+        return prometheus_api.measurements_in([one for frame in frames for one in _series(frame)], reading)
+    table = document.table_with("Time")
+    at = table.position("Time") if table else None
+    if not table or at is None or not (meaning.holds_dates(table, at) or meaning.holds_epochs(table, at)):
+        return None
+    others = [other for other, name in enumerate(table.names) if name and other != at]
+    buckets = {other: found for other in others if (found := _bucket(table.names[other]))}
+    if len(buckets) > max(1, len(others) / 2):
+        return _heatmap(table, buckets, reading)
+    is_long = bool(document.table_with("Time", "Series", "Value"))
+    has_text = any(
+        meaning.filled(table, other) and not meaning.holds_numbers(table, other) for other in others
+    )
+    if not _OWN_HEADER.match(document.head) or (has_text and not is_long):
+        return None
+    begin("grafana", reading, "metric")
+    if is_long:
+        return timings_of(table, reading, _one_series(table))
+    return grouped_rows(table, reading) or timings_of(table, reading, Schema(single=False, aggregated=True))
+
+
+def _one_series(table: Table) -> Schema:
+    """For old exports, which have a row for each series and time."""
+    at = table.require("labels", "Series")
+
+    def screen(rows: Rows) -> Rows:
+        if len(names := dict.fromkeys(rows.cells[at])) > 1:
+            bad_option("labels", f"Give labels as Series=..., since the file has several: {listed(names)}")
+        return rows
+
+    return Schema("Value", aggregated=True, screen=screen, screened_by=(at,))
+
+
+def _bucket(legend: str) -> tuple[str, str, Labels] | None:
+    """The bound, the metric and the other labels in a legend such as `0.25` or `x_bucket{le="0.25"}`."""
+    if is_open(legend) or is_timing(legend):
+        return legend, "", ()
+    if not (found := _BOUND.fullmatch(legend[:1000])):
+        return None
+    labels = prometheus.labels_in(legend)
+    name = labels.pop("__name__", legend.partition("{")[0] if "{" in legend else "")
+    labels.pop("le", None)
+    return found[1], name.strip().removesuffix("_bucket"), tuple(sorted(labels.items()))
+
+
+def _heatmap(table: Table, buckets: dict[int, tuple[str, str, Labels]], reading: FitReading) -> Buckets:
+    """A column for each bucket and a row for each moment. The rows are added up."""
+    begin_report("grafana", reading, "column", "metric")
+    if len(names := dict.fromkeys(name for _, name, _ in buckets.values())) > 1:
+        raise InvalidError(f"The columns are of several metrics, {listed(names)}: export one.")
+    prometheus.take_name(next(iter(names)), reading)
+    picked = pick_series(dict.fromkeys(labels for _, _, labels in buckets.values()), reading)
+    columns = [at for at, (_, _, labels) in buckets.items() if labels in picked]
+    closed = [at for at in columns if not is_open(buckets[at][0])]
+    line = np.full(len(closed), table.header_line)
+    times = Column([buckets[at][0] for at in closed], line, reading).times(table.usual_mark, True)
+    bounds = dict.fromkeys(columns, math.inf) | dict(zip(closed, times.tolist(), strict=True))
+    if len({frozenset(bounds[at] for at in columns if buckets[at][2] == labels) for labels in picked}) > 1:
+        bad_option("labels", f"The series have different buckets: give labels to pick by {differing(picked)}")
+    rows = table.select(columns, labelled=False)
+    # A moment at which one bucket has no figure would upset the sums of the others.
+    figures = np.array([table.counts(Rows(rows.lines, {at: _in_full(rows.cells[at])}), at) for at in columns])
+    counts: dict[float, float] = defaultdict(float)
+    for at, row in zip(columns, figures[:, ~np.isnan(figures).any(axis=0)], strict=True):
+        if not math.isnan(bounds[at]):
+            counts[bounds[at]] += float(row.sum())
+    return buckets_of(counts, are_counts=rows.lines.size == 1)
+
+
+def _in_full(cells: list[str]) -> list[str]:
+    """An empty cell is a bucket that has counted nothing."""
+    found = (_SHORT.fullmatch(cell.strip()) for cell in cells)
+    return [
+        f"{amount(short[1], 'count') * _SCALES[short[2]]:.0f}" if short else cell.strip() or "0"
+        for cell, short in zip(cells, found, strict=True)
+    ]
+
+
+def _frames(document: Document) -> list[dict[str, Any]]:
+    """From a panel's inspector, or from the reply to a data source's query."""
+    first = next(iter(document.items), None)
+    results = member(first, "results") or member(first, "response", "results")
+    frames = document.items
+    if isinstance(results, dict):
+        frames = [frame for result in results.values() for frame in objects(member(result, "frames"))]
+    is_frame = frames and member(frames[0], "schema", "fields") and member(frames[0], "data", "values")
+    return objects(frames) if is_frame else []
+
+
+def _series(frame: dict[str, Any]) -> list[prometheus_api.Series]:
+    series, columns = [], member(frame, "data", "values")
+    for field, points in zip(
+        objects(member(frame, "schema", "fields")), columns if isinstance(columns, list) else [], strict=False
+    ):
+        if field.get("type") != "number" or not isinstance(points, list):
+            continue
+        given, legend = field.get("labels"), str(field.get("name", ""))
+        labels = {key: str(value) for key, value in given.items()} if isinstance(given, dict) else {}
+        if legend in ("yMin", "yMax", "y"):
+            raise InvalidError("The data frame holds a heatmap's cells: export the query's own series.")
+        if "le" not in labels and (bucket := _bucket(legend)):
+            raise InvalidError(
+                f"The buckets, such as {listed(bucket[:1])}, have no label le: export them as CSV."
+            )
+        name = labels.pop("__name__", "" if legend == "Value" or "le" in labels else legend)
+        series.append(prometheus_api.Series(name, labels, points))
+    return series
