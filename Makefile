@@ -45,6 +45,7 @@ pins: $(VENV)/.dev ## Write requirements/ from pyproject.toml (UPGRADE=1 takes t
 	$(COMPILE) pyproject.toml --extra redis -o requirements/runtime.txt
 	$(COMPILE) --group build -c requirements/runtime.txt -o requirements/build.txt
 	$(COMPILE) --group dev -c requirements/runtime.txt -c requirements/build.txt -o requirements/dev.txt
+	$(COMPILE) requirements/generator.in -o requirements/generator.txt
 	npm install --silent --prefix requirements --package-lock-only --omit-lockfile-registry-resolved
 
 bench: $(VENV)/.dev ## Measure Sojourn and its peers side by side
