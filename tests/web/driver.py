@@ -29,6 +29,10 @@ class Workbench:
             "="
         )
 
+    @staticmethod
+    def state_in(link):
+        return json.loads(zlib.decompress(base64.urlsafe_b64decode(link.partition("#v1=")[2] + "==")))
+
     def settled(self):
         expect(self.page.locator("#results[aria-busy=false]:not(.outdated)")).to_be_attached()
         return self
@@ -63,6 +67,11 @@ class Workbench:
         expect(card.locator("canvas")).to_be_visible()
         chart = json.loads(card.locator("chart-plot").evaluate("plot => JSON.stringify(plot.chart)"))
         return chart | {"series": {series["name"]: series for series in chart["series"]}}
+
+    def entries(self):
+        """What each box and list of the form and the question holds, by its id."""
+        controls = self.page.locator(":is(#system, #report, #question) :is(input, select, textarea)")
+        return dict(controls.evaluate_all("all => all.map((control) => [control.id, control.value])"))
 
     def copied(self, name):
         self.page.locator("#toast").evaluate("toast => toast.replaceChildren()")

@@ -10,6 +10,7 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
+from tests.compatibility.releases import RELEASES, read
 from tests.servers import running_server
 from tests.web.driver import MM1, Workbench
 
@@ -66,6 +67,18 @@ def test_a_link_and_a_reload_restore_the_work(simple, visit):
     expect(simple.page).to_have_url(link)
     simple.page.reload()
     expect(simple.control("/system/arrival_rate")).to_have_value("30/min")
+
+
+@pytest.mark.parametrize("link", [link for release in RELEASES for link in read(release, "links.jsonl")])
+def test_a_link_from_a_release_opens_whole(visit, link):
+    bench = visit(link["fragment"]).settled()
+    expect(bench.problem).to_be_empty()
+    assert link["entries"].items() <= bench.entries().items()
+    assert set(link["columns"]) <= set(bench.csv()[0])
+    # What the other tabs hold is not on show, but it is passed on.
+    assert (
+        Workbench.state_in(link["fragment"]).items() <= Workbench.state_in(bench.copied("Share link")).items()
+    )
 
 
 @pytest.mark.parametrize(
