@@ -20,11 +20,11 @@ API_KEY = "the-key-of-the-recorded-jobs"
 SOLVED = 1e-9
 """Relative distance between two exact answers, unless the release's own error estimate is larger."""
 TABULATED = 1e-6
-"""For sweeps and fits, which state no error. It is the target of a quantile, and the digits of a fitted law."""
+"""For sweeps and fits, which state no error: the target of a quantile, and the digits of a fitted law."""
 SEARCHED = 2e-4
 """Twice the bracket in which a search over a real field leaves its optimum."""
-PHASE_FIT = 0.05
-"""A phase-type fit did not state its error in the reply. On a few servers the manual gave it as below this."""
+PHASE_FIT = 0.1
+"""A phase-type fit's reply left out the fit's error. For up to five servers the manual put it below this."""
 
 # Prose, and counts of work.
 _FREE = {"detail", "method", "error_estimate", "evaluated", "skipped", "warm_up"}

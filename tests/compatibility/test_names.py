@@ -9,7 +9,7 @@ import pytest
 
 import sojourn
 from sojourn.runtime.settings import read_settings
-from tests.compatibility.releases import RELEASES, SOLVED, changes, command, missing_fields, parameters, read
+from tests.compatibility.releases import RELEASES, changes, command, missing_fields, parameters, read
 from tests.servers import running_server
 
 RUNS = [run for release in RELEASES for run in read(release, "commands.jsonl")]
@@ -57,8 +57,7 @@ def test_a_command_keeps_its_exit_code_and_its_output_for_programs(run):
     if "--json" in run["arguments"]:
         assert changes(run["arguments"][0], json.loads(run["output"]), json.loads(output)) == []
     else:
-        released, current = _cells(run["output"]), _cells(output)
-        assert {place: current.get(place) for place in released} == pytest.approx(released, rel=SOLVED)
+        assert changes(run["arguments"][0], _cells(run["output"]), _cells(output)) == []
 
 
 def _cells(text):
@@ -71,7 +70,7 @@ def _cells(text):
             return cell.partition(":")[0]
 
     header, *rows = csv.reader(text.splitlines())
-    return {(row[0], name): value(cell) for row in rows for name, cell in zip(header, row, strict=True)}
+    return {row[0]: dict(zip(header, map(value, row), strict=True)) for row in rows}
 
 
 def test_each_setting_is_still_read(names, monkeypatch):
