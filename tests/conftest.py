@@ -28,11 +28,10 @@ def pytest_collection_modifyitems(config, items):
     seeded = defaultdict(list)
     for item in items:
         if hasattr(item, "callspec") and "seed" in item.callspec.params:
-            seeded[item.parent, item.originalname].append(item)
+            others = repr([value for name, value in item.callspec.params.items() if name != "seed"])
+            seeded[item.parent, item.originalname, others].append(item)
     dropped = set()
     for cases in seeded.values():
-        seeds = list(dict.fromkeys(case.callspec.params["seed"] for case in cases))
-        kept = seeds[: math.ceil(share * len(seeds))]
-        dropped.update(case for case in cases if case.callspec.params["seed"] not in kept)
+        dropped.update(cases[math.ceil(share * len(cases)) :])
     config.hook.pytest_deselected(items=[item for item in items if item in dropped])
     items[:] = [item for item in items if item not in dropped]

@@ -4,6 +4,7 @@ import { Bench } from "./bench.js";
 import { get } from "./core/api.js";
 import { button, byId, fill, toast } from "./core/dom.js";
 import { isState, stateFor } from "./core/state.js";
+import { learnMeasures } from "./core/words.js";
 import { connectExports } from "./export/actions.js";
 import { holdsState, stateIn } from "./export/link.js";
 import { connectTimings } from "./form/timings.js";
@@ -55,6 +56,7 @@ async function start() {
     );
     return;
   }
+  learnMeasures(catalog);
   const bench = new Bench(
     new Map(catalog.models.map((model) => [model.name, model])),
     new Map(Object.entries(scenarios)),

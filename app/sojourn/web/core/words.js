@@ -1,28 +1,9 @@
-// Plain-language names. A name that is missing here is shown as the API spells it, so a new model still works.
+// Plain-language names. Models, their fields and their measures bring their own, in the service's catalogue.
 
 import { capitalized, quantity } from "./format.js";
 
-const MODELS = {
-  mg1: "One server",
-  multi_server: "Several servers",
-  hysteretic_rate: "Two speeds, by queue length",
-  workload_threshold: "Two speeds, by backlog of work",
-};
-
-const FIELDS = {
-  service: "Service time",
-  interarrival: "Time between arrivals",
-  vacation: "Time away",
-  duration: "Length",
-  policy: "Repeats",
-  start_threshold: "Start threshold",
-  service_limit: "Service limit",
-  setup: "Setup time",
-  first_service: "First service time",
-  service_rate: "Slow service rate",
-  lower_threshold: "Slow down at",
-  upper_threshold: "Speed up above",
-  threshold: "Speed up above",
+// The fields and the types of the laws, which every model shares. The rest are spelled out.
+const LAW_FIELDS = {
   scv: "Variability (scv)",
   std: "Standard deviation",
   low: "Shortest",
@@ -31,62 +12,43 @@ const FIELDS = {
   values: "Percentiles",
   initial: "Starting probabilities",
 };
-
-const CHOICES = {
+const LAW_TYPES = {
   deterministic: "Constant",
   phase_type: "Phase-type",
   empirical: "Measured samples",
   pmf: "Probabilities",
-  multiple: "While too few wait",
-  single: "Never",
 };
 
-const MEASURES = {
-  utilization: ["Utilisation", "share"],
-  throughput: ["Throughput", "rate"],
-  prob_empty: ["Time empty", "share"],
-  mean_in_system: ["Mean number present"],
-  mean_in_queue: ["Mean number waiting"],
-  mean_wait: ["Mean wait", "time"],
-  mean_sojourn: ["Mean time in system", "time"],
-  prob_wait: ["Share who wait", "share"],
-  prob_blocking: ["Share turned away", "share"],
-  prob_abandon: ["Share who give up", "share"],
-  prob_vacation: ["Time away", "share"],
-  switch_rate: ["Switch rate", "rate"],
-  mean_busy_period: ["Mean busy period", "time"],
-  mean_served_per_busy_period: ["Served per busy period"],
-  prob_slow: ["Time at slow speed", "share"],
-  prob_fast: ["Time at fast speed", "share"],
-  mean_fast_period: ["Mean fast spell", "time"],
-  mean_workload: ["Mean backlog", "time"],
-  prob_goes_fast: ["Busy periods that turn fast", "share"],
-  service_level: ["Service level", "share"],
-};
-
-const DISTRIBUTIONS = {
-  sojourn: ["Time in system", "time"],
-  wait: ["Wait", "time"],
-  workload: ["Backlog", "time"],
-  in_system: ["Number present"],
-};
+let declared = new Map();
 
 const lookUp = (names, name) => (Object.hasOwn(names, name) ? names[name] : undefined);
 const spelledOut = (name) => capitalized(String(name).replaceAll("_", " "));
 
-export const modelName = (name) => lookUp(MODELS, name) ?? spelledOut(name);
-export const choiceName = (name) => lookUp(CHOICES, name) ?? spelledOut(name);
-export const fieldName = (name) => lookUp(FIELDS, name) ?? spelledOut(name);
+/** Takes the measures and distributions from the reply of `GET /v1/models`. */
+export function learnMeasures({ measures, distributions }) {
+  declared = new Map(Object.entries({ ...measures, ...distributions }));
+}
 
-/** The name of a dotted path: `vacation.duration.mean` is "Time away, length, mean". */
-export const pathName = (path) => capitalized(path.split(".").map(fieldName).join(", ").toLowerCase());
+/** What the catalogue says of a measure or a distribution: {label, dimension, meaning, main}. */
+export const declarationOf = (name) => declared.get(name) ?? { label: spelledOut(name) };
+
+export const lawName = (type) => lookUp(LAW_TYPES, type) ?? spelledOut(type);
+
+/** `labels` is what the field's schema calls its choices, if it does. */
+export const choiceName = (choice, labels = {}) => lookUp(labels, choice) ?? spelledOut(choice);
+
+/** A schema's title counts unless it only repeats the name, as a generated one does. */
+export function fieldName(name, title) {
+  const isOwn = title && title.toLowerCase() !== spelledOut(name).toLowerCase();
+  return isOwn ? title : (lookUp(LAW_FIELDS, name) ?? spelledOut(name));
+}
 
 /** The label and dimension of a measure, a distribution, a quantile (`wait.p99`) or a tail (`wait.tail@20`). */
 export function measureNamed(name, unit) {
   const [base, at] = name.split("@");
   const [head, ...rest] = base.split(".");
   const part = rest.join(".");
-  const [label, dimension] = lookUp(MEASURES, head) ?? lookUp(DISTRIBUTIONS, head) ?? [spelledOut(head)];
+  const { label, dimension } = declarationOf(head);
   const time = Number.isNaN(Number(at))
     ? at
     : quantity(Number(at), part ? dimension : "time", { time: unit });

@@ -2,7 +2,7 @@
 
 import { button, element, options } from "../core/dom.js";
 import { systemRequest } from "../core/state.js";
-import { pathName } from "../core/words.js";
+import { pathName, shapeOf } from "./schema.js";
 
 const MOST_DIFFERENCES = 3;
 
@@ -14,14 +14,16 @@ function leaves(node, prefix = "") {
 }
 
 /** How the other system differs, if a few words can say it. */
-function differences(other, current) {
+function differences(other, { state: current, models }) {
   const [theirs, ours] = [other, current].map(({ system }) => new Map(leaves(system)));
   const paths = new Set([...theirs.keys(), ...ours.keys()]);
   const changed = [...paths].filter((path) => String(theirs.get(path)) !== String(ours.get(path)));
   if (other.time_unit !== current.time_unit || changed.length > MOST_DIFFERENCES) return "";
   if (!changed.length) return "Now edit the system.";
   const described = (path) => {
-    const [name, value] = [pathName(path).toLowerCase(), theirs.get(path)];
+    const value = theirs.get(path);
+    const { system } = value === undefined ? current : other;
+    const name = pathName(shapeOf(models.get(system.model).schema), system, path).toLowerCase();
     return value === undefined ? `no ${name}` : Array.isArray(value) ? `other ${name}` : `${name} ${value}`;
   };
   return `${other.name} has ${changed.map(described).join("; ")}.`;
@@ -32,7 +34,7 @@ export function comparison(bench) {
   if (state.baseline) {
     return [
       button("Stop comparing", () => bench.change({ baseline: null }, "pin"), { id: "unpin" }),
-      element("span", { class: "hint" }, differences(state.baseline, state)),
+      element("span", { class: "hint" }, differences(state.baseline, bench)),
     ];
   }
   const compare = (name, request) =>

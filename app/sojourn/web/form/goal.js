@@ -4,7 +4,16 @@ import { select } from "../core/dom.js";
 import { quantity } from "../core/format.js";
 import { unitsOf } from "../core/units.js";
 import { addButton, pointerTo, textField } from "./controls.js";
-import { amountField, clause, measureChoices, measureFields, named, rename, row } from "./study.js";
+import {
+  amountField,
+  clause,
+  measureChoices,
+  measureFields,
+  named,
+  rename,
+  row,
+  usualMeasures,
+} from "./study.js";
 
 const DIRECTIONS = [
   ["minimize", "Minimise"],
@@ -92,7 +101,7 @@ export function constraintsClause(bench, search) {
     );
   });
   const add = () => {
-    constraints.push({ measure: "sojourn.p99" });
+    constraints.push({ measure: usualMeasures(bench, "sojourn.p99")[0] });
     reshape(`/subject_to/${constraints.length - 1}/max`);
   };
   return clause("/subject_to", "Subject to", rows, addButton("Constraint", "constraint:add", add));

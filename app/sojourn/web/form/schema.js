@@ -1,5 +1,8 @@
 // Reads a model's JSON schema as the few kinds of field that the form can draw.
 
+import { capitalized } from "../core/format.js";
+import { fieldName } from "../core/words.js";
+
 /** A schema node as {kind, hint, ...}. Children are read on demand, since a mixture contains laws. */
 export function shapeOf(node, root = node) {
   const { $ref, ...own } = node;
@@ -20,17 +23,17 @@ export function shapeOf(node, root = node) {
     return { ...shape, kind: "union", tag, variants: new Map(variants) };
   }
   if (node.properties) {
+    const labelled = ([name, inner]) => [name, { ...child(inner), label: fieldName(name, inner.title) }];
     const all = Object.entries(node.properties).filter(([, inner]) => !inner["x-hidden"]);
     return {
       ...shape,
       kind: "object",
       required: node.required ?? [],
       constants: Object.fromEntries(all.map(([name, inner]) => [name, inner.const])),
-      fields: () =>
-        new Map(all.filter(([, inner]) => !("const" in inner)).map(([name, inner]) => [name, child(inner)])),
+      fields: () => new Map(all.filter(([, inner]) => !("const" in inner)).map(labelled)),
     };
   }
-  if (node.enum) return { ...shape, kind: "choice", choices: node.enum };
+  if (node.enum) return { ...shape, kind: "choice", choices: node.enum, labels: node["x-labels"] };
   if (node.type === "boolean") return { ...shape, kind: "flag" };
   if (node.type === "array") {
     const item = child(node.items);
@@ -39,15 +42,30 @@ export function shapeOf(node, root = node) {
   }
   if (node.type === "object")
     return { ...shape, kind: "pairs", dimension: child(node.additionalProperties).dimension };
-  return { ...shape, kind: "number", whole: node.type === "integer", dimension: node["x-dimension"] };
+  const whole = node.type === "integer";
+  return { ...shape, kind: "number", whole, most: node.maximum, dimension: node["x-dimension"] };
+}
+
+/** The fields of an object, or of the variant of a union that `value` is. */
+function fieldsOf(shape, value) {
+  const object = shape?.kind === "union" ? shape.variants.get(value?.[shape.tag]) : shape;
+  return object?.kind === "object" ? object.fields() : new Map();
+}
+
+/** The name of a dotted path into `value`: the labels of the fields on the way, as in "Setup time, mean". */
+export function pathName(shape, value, path) {
+  const labels = path.split(".").map((name) => {
+    [shape, value] = [fieldsOf(shape, value).get(name), value?.[name]];
+    return shape?.label ?? fieldName(name);
+  });
+  return capitalized(labels.join(", ").toLowerCase());
 }
 
 /** The numbers that can be varied, by dotted path: those in use, and the system's own whole options. */
 export function numericFields(shape, value, prefix = "") {
-  if (shape.kind === "union") shape = shape.variants.get(value?.[shape.tag]);
-  if (shape?.kind !== "object" || !value) return new Map();
+  if (!value) return new Map();
   return new Map(
-    [...shape.fields()].flatMap(([name, field]) => {
+    [...fieldsOf(shape, value)].flatMap(([name, field]) => {
       if (field.kind !== "number") return [...numericFields(field, value[name], `${prefix}${name}.`)];
       const inUse = name in value || (field.whole && !prefix);
       return inUse ? [[prefix + name, { ...field, value: value[name] ?? field.fallback }]] : [];

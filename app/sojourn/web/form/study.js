@@ -2,20 +2,22 @@
 
 import { element } from "../core/dom.js";
 import { asTyped, roughly, suffixOf, unitsOf } from "../core/units.js";
-import { measureNamed, pathName } from "../core/words.js";
+import { declarationOf, measureNamed } from "../core/words.js";
 import { addButton, choiceField, field, pointerTo, removeButton, textField } from "./controls.js";
-import { numericFields } from "./schema.js";
+import { numericFields, pathName } from "./schema.js";
 
 const MOST_VARIED = 3;
 const PARTS = ["p50", "p90", "p95", "p99", "p99.9", "tail"];
-const PLOTTED = ["sojourn", "wait", "workload", "in_system"];
 
 export const variables = (bench) => numericFields(bench.shape, bench.state.system);
+const variableName = (bench, path) => pathName(bench.shape, bench.state.system, path);
 
 /** The label and dimension of a varied field or a measure. */
 export function named(bench, name) {
   const variable = variables(bench).get(name);
-  return variable ? { ...variable, label: pathName(name) } : measureNamed(name, bench.state.time_unit);
+  return variable
+    ? { ...variable, label: variableName(bench, name) }
+    : measureNamed(name, bench.state.time_unit);
 }
 
 export function suggestRange({ value, whole, dimension }, state) {
@@ -78,7 +80,7 @@ export function varyClause(bench, vary, stepPlaceholder, onRename) {
         { pointer: `${pointer}/${key}`, label, dimension, placeholder },
         kind,
       );
-    const choices = [path, ...unused].map((name) => [name, pathName(name)]);
+    const choices = [path, ...unused].map((name) => [name, variableName(bench, name)]);
     const choice = choiceField({ pointer, label: "Field" }, choices, path, (other) => {
       rename(vary, path, other, suggestRange(fields.get(other), bench.state));
       onRename?.(path, other);
@@ -91,7 +93,7 @@ export function varyClause(bench, vary, stepPlaceholder, onRename) {
       delete vary[path];
       reshape();
     };
-    return row([choice, range], pathName(path).toLowerCase(), paths.length > 1 && remove);
+    return row([choice, range], variableName(bench, path).toLowerCase(), paths.length > 1 && remove);
   });
   const add = () => {
     vary[unused[0]] = suggestRange(fields.get(unused[0]), bench.state);
@@ -108,9 +110,16 @@ export function varyClause(bench, vary, stepPlaceholder, onRename) {
 const needsTime = (name) => name === "service_level" || name.endsWith(".tail");
 
 export function measureChoices({ model }) {
-  const distributions = PLOTTED.filter((name) => model.distributions.includes(name));
+  const distributions = model.distributions.filter((name) => declarationOf(name).main);
   const parts = distributions.flatMap((name) => PARTS.map((part) => `${name}.${part}`));
-  return [...model.measures, ...(model.name === "multi_server" ? ["service_level"] : []), ...parts];
+  return [...model.measures, ...(model.service_level ? ["service_level"] : []), ...parts];
+}
+
+/** Those of the `usual` measures that the model has, or else its first. */
+export function usualMeasures(bench, ...usual) {
+  const choices = measureChoices(bench);
+  const offered = usual.filter((name) => choices.includes(name));
+  return offered.length ? offered : choices.slice(0, 1);
 }
 
 /**
@@ -129,7 +138,7 @@ export function measureFields(bench, { pointer, id = pointer, name, choices }, o
     pointer: null,
     id: `${id}:at`,
     label: "At",
-    suffix: base.startsWith("in_system") ? "" : suffixOf("time", unit),
+    suffix: declarationOf(base.split(".")[0]).dimension === "count" ? "" : suffixOf("time", unit),
   };
   return [choice, needsTime(base) && textField(timing, at, (time) => onName(`${base}@${time ?? ""}`, false))];
 }

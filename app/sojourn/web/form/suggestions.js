@@ -2,6 +2,7 @@
 
 import { rounded } from "../core/format.js";
 import { roughly } from "../core/units.js";
+import { numericFields } from "./schema.js";
 
 const exponential = (mean) => ({ type: "exponential", mean: rounded(mean, 6) });
 const multiples = (mean, ...factors) => factors.map((factor) => rounded(mean * factor, 6));
@@ -54,8 +55,9 @@ export function suggestLaw(shape, type, like, unit) {
   return { ...(fields ?? structuredClone(shape.variants.get(type).example)), [shape.tag]: type };
 }
 
-/** A first value for the optional field `name` of `parent`. */
-export function suggest(shape, name, parent, { system, time_unit: unit }) {
+/** A first value for the optional field `name` of `parent`. `model` is the shape of the whole system. */
+export function suggest(shape, name, parent, model, state) {
+  const { system, time_unit: unit } = state;
   if (shape.kind === "union") {
     const type =
       ["exponential", "geometric"].find((usual) => shape.variants.has(usual)) ??
@@ -65,14 +67,15 @@ export function suggest(shape, name, parent, { system, time_unit: unit }) {
   if (shape.kind === "object") {
     const required = [...shape.fields()].filter(([inner]) => shape.required.includes(inner));
     return Object.fromEntries(
-      required.map(([inner, field]) => [inner, suggest(field, inner, {}, { system, time_unit: unit })]),
+      required.map(([inner, field]) => [inner, suggest(field, inner, {}, model, state)]),
     );
   }
   if (shape.kind === "list") return name === "weights" ? parent.samples?.map(() => 1) : [];
   if (!shape.whole) return undefined;
-  return shape.fallback
-    ? shape.fallback + 1
-    : 10 + Math.max(system.servers || 0, system.start_threshold || 0);
+  if (shape.fallback) return shape.fallback + 1;
+  // A limit, such as a capacity, must as a rule exceed the counts that are already there.
+  const counts = [...numericFields(model, system).values()].filter(({ whole, value }) => whole && value > 0);
+  return Math.min(10 + Math.max(0, ...counts.map(({ value }) => value)), shape.most ?? Infinity);
 }
 
 const meanOf = (law, unit) => roughly(law.mean, unit);

@@ -3,7 +3,7 @@
 import { button, element, rebuild } from "../core/dom.js";
 import { number, rounded } from "../core/format.js";
 import { suffixOf } from "../core/units.js";
-import { choiceName, fieldName } from "../core/words.js";
+import { choiceName, lawName } from "../core/words.js";
 import { addButton, choiceField, field, pointerTo, removeButton, textField } from "./controls.js";
 import { ALTERNATIVES, suggest, suggestLaw } from "./suggestions.js";
 
@@ -23,13 +23,13 @@ export function drawSystem(container, shape, state, onEdit) {
     const shown = [];
     const offered = [];
     for (const [name, inner] of fields) {
-      const slot = { parent: value, name, pointer: pointerTo(pointer, name), label: fieldName(name) };
+      const slot = { parent: value, name, pointer: pointerTo(pointer, name), label: inner.label };
       const other = fields.has(ALTERNATIVES[name]?.other) && ALTERNATIVES[name].other;
       const inUse = name in value && value[name] !== null;
       if (other) {
         const comesFirst = [...fields.keys()].find((key) => key === name || key === other) === name;
         if (inUse || (comesFirst && !(other in value)))
-          shown.push(draw(inner, { ...slot, actions: swap(slot, other, pointer) }));
+          shown.push(draw(inner, { ...slot, actions: swap(slot, other, fields.get(other).label, pointer) }));
       } else if (object.required.includes(name) || ["choice", "flag"].includes(inner.kind)) {
         shown.push(draw(inner, slot));
       } else if (inUse) {
@@ -44,7 +44,7 @@ export function drawSystem(container, shape, state, onEdit) {
   }
 
   function add(inner, { parent, name, pointer }) {
-    parent[name] = suggest(inner, name, parent, state);
+    parent[name] = suggest(inner, name, parent, shape, state);
     reshape(inner.kind === "object" ? pointerTo(pointer, inner.required[0]) : pointer);
   }
 
@@ -53,7 +53,7 @@ export function drawSystem(container, shape, state, onEdit) {
     reshape(`${pointer}:add`);
   }
 
-  function swap({ parent, name }, other, pointer) {
+  function swap({ parent, name }, other, label, pointer) {
     const exchange = () => {
       const value = ALTERNATIVES[other].from(parent, state.time_unit);
       delete parent[name];
@@ -61,7 +61,7 @@ export function drawSystem(container, shape, state, onEdit) {
         typeof value !== "number" ? value : Number.isFinite(value) ? rounded(value, 10) : undefined;
       reshape(pointerTo(pointer, other));
     };
-    const text = `Give ${fieldName(other).toLowerCase()} instead`;
+    const text = `Give ${label.toLowerCase()} instead`;
     return button("⇄", exchange, { class: "swap", "aria-label": text, title: text });
   }
 
@@ -81,7 +81,7 @@ export function drawSystem(container, shape, state, onEdit) {
       case "components":
         return components(inner, options);
       case "choice": {
-        const choices = inner.choices.map((choice) => [choice, choiceName(choice)]);
+        const choices = inner.choices.map((choice) => [choice, choiceName(choice, inner.labels)]);
         return choiceField({ ...options, hint: null }, choices, parent[name] ?? inner.fallback, set);
       }
       case "flag": {
@@ -110,7 +110,7 @@ export function drawSystem(container, shape, state, onEdit) {
   function law(union, options) {
     const { parent, name, pointer } = options;
     const type = parent[name]?.[union.tag];
-    const choices = [...union.variants.keys()].map((choice) => [choice, choiceName(choice)]);
+    const choices = [...union.variants.keys()].map((choice) => [choice, lawName(choice)]);
     const head = choiceField(options, choices, type, (chosen) => {
       parent[name] = suggestLaw(union, chosen, parent[name], state.time_unit);
       reshape();
@@ -130,7 +130,7 @@ export function drawSystem(container, shape, state, onEdit) {
       reshape(`${pointer}:add`);
     };
     const append = () => {
-      laws.push(suggest(item, name, parent, state));
+      laws.push(suggest(item, name, parent, shape, state));
       parent.probabilities?.push(0);
       reshape(pointerTo(pointer, laws.length - 1));
     };

@@ -5,7 +5,7 @@ import { button, byId, element, rebuild, toast } from "../core/dom.js";
 import { duration, number, percent, rounded } from "../core/format.js";
 import { stateFor } from "../core/state.js";
 import { conversion, UNITS } from "../core/units.js";
-import { choiceName } from "../core/words.js";
+import { lawName } from "../core/words.js";
 import { notice } from "../views/problem.js";
 import { figures, warningsNotice } from "../views/tables.js";
 import { choiceField, field } from "./controls.js";
@@ -21,12 +21,14 @@ const DECIMAL_CHOICES = [
   ["comma", "Comma"],
 ];
 
-/** One server and nothing else, at a load that shows some queueing. */
-function plainSystem(service, { summary, time_unit }) {
+/** The first model that needs only an arrival rate and a service time, at a load that shows some queueing. */
+function plainSystem(models, service, { summary, time_unit }) {
+  const isPlain = ({ schema }) => schema.required.toSorted().join() === "arrival_rate,model,service";
+  const model = [...models.values()].find(isPlain).name;
   const per = UNITS[time_unit].seconds < 1 ? "s" : time_unit;
   const rate = rounded((PLAIN_LOAD / summary.mean) * conversion("rate", time_unit, per));
-  const system = { model: "mg1", arrival_rate: per === time_unit ? rate : `${rate}/${per}`, service };
-  return stateFor("mg1", { system, request: { time_unit } });
+  const system = { model, arrival_rate: per === time_unit ? rate : `${rate}/${per}`, service };
+  return stateFor(model, { system, request: { time_unit } });
 }
 
 function review(file, bench) {
@@ -84,7 +86,7 @@ function review(file, bench) {
     const time = (name) => (unit ? duration(summary[name], unit, 3) : number(summary[name], 3));
     const laws = fits.map(({ name, ks_distance }) => [
       name,
-      `${choiceName(name)}, within ${percent(ks_distance, 2)}`,
+      `${lawName(name)}, within ${percent(ks_distance, 2)}`,
     ]);
     const noUnit = "The file states no unit. Choose one above.";
     return [
@@ -109,7 +111,7 @@ function review(file, bench) {
     const takesLaw = bench.shape.fields().has("service");
     const here = () =>
       use((service) => bench.change({ system: { ...bench.state.system, service }, edited: true }));
-    const afresh = () => use((service) => bench.load(plainSystem(service, reply)));
+    const afresh = () => use((service) => bench.load(plainSystem(bench.models, service, reply)));
     const skip = element("input", {
       type: "checkbox",
       checked: options.skip_invalid,

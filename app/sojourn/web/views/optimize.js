@@ -7,7 +7,7 @@ import { systemRequest } from "../core/state.js";
 import { asTyped, unitsOf } from "../core/units.js";
 import { constraintsClause, objectiveClause, objectiveOf, weightsOf } from "../form/goal.js";
 import { setField } from "../form/schema.js";
-import { named, rename, suggestRange, variables, varyClause } from "../form/study.js";
+import { named, rename, suggestRange, usualMeasures, variables, varyClause } from "../form/study.js";
 import { isItsOwnObjective, judge, landscapeCards, landscapeRequest, limitedMeasures } from "./landscape.js";
 import { sweepCsv } from "./sweep.js";
 import { figures, warningsNotice } from "./tables.js";
@@ -19,7 +19,7 @@ function settings(bench) {
   bench.state.optimize ??= {
     vary: path ? { [path]: { from, to } } : {},
     [path === "arrival_rate" ? "maximize" : "minimize"]: { [path]: 1 },
-    subject_to: [{ measure: "utilization", max: 0.8 }],
+    subject_to: [{ measure: usualMeasures(bench, "utilization")[0], max: 0.8 }],
   };
   return bench.state.optimize;
 }

@@ -18,9 +18,8 @@ const RUN_LENGTHS = [300_000, 3_000_000, 30_000_000];
 // Beside an exact curve, the intervals themselves say this much.
 const SAID_BY_INTERVALS = ["simulated", "rare_event"];
 const INFINITE = "A heavy tail makes some means or variances infinite, or they are too large to hold.";
-const TIMES = ["sojourn", "wait", "workload"];
 
-let chosenTime = TIMES[0];
+let chosenTime = "sojourn";
 
 function request(state) {
   const { quantiles, tail_at } = state.report;
@@ -42,7 +41,9 @@ function question(bench) {
 }
 
 function tailCard(runs, unit) {
-  const names = TIMES.filter((name) => runs[0].reply.distributions[name]);
+  const names = Object.keys(runs[0].reply.distributions).filter(
+    (name) => runs[0].reply.distributions[name]?.curve,
+  );
   const node = element("section", { class: "card" });
   const draw = (name) => {
     const choose = (other) => {

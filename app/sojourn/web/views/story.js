@@ -1,7 +1,6 @@
 // The starting point: the list to pick it from, and what it asks and answers.
 
 import { button, element, options } from "../core/dom.js";
-import { modelName } from "../core/words.js";
 
 export function startingPoints({ scenarios, models }) {
   const group = (label, choices) => element("optgroup", { label }, options(choices));
@@ -12,7 +11,7 @@ export function startingPoints({ scenarios, models }) {
     ),
     group(
       "Models",
-      [...models.keys()].map((name) => [name, modelName(name)]),
+      [...models].map(([name, { label }]) => [name, label]),
     ),
   ];
 }
@@ -21,8 +20,8 @@ export function story(bench) {
   const { origin, edited, system } = bench.state;
   const scenario = bench.scenarios.get(origin);
   if (!scenario) {
-    const { description } = bench.models.get(system.model);
-    return [element("h2", {}, modelName(system.model)), element("p", { class: "asks" }, description)];
+    const { label, description } = bench.models.get(system.model);
+    return [element("h2", {}, label), element("p", { class: "asks" }, description)];
   }
   const restore = button("Restore it", () => bench.open(origin, "start"), { class: "link" });
   return [

@@ -13,6 +13,7 @@ import {
   named,
   row,
   suggestRange,
+  usualMeasures,
   variables,
   varyClause,
 } from "../form/study.js";
@@ -28,7 +29,7 @@ function settings(bench) {
   const [path, variable] = [...variables(bench)][0] ?? [];
   bench.state.sweep ??= {
     vary: path ? { [path]: suggestRange(variable, bench.state) } : {},
-    measures: ["mean_wait", "sojourn.p99"],
+    measures: usualMeasures(bench, "mean_wait", "sojourn.p99"),
   };
   return bench.state.sweep;
 }

@@ -3,7 +3,7 @@
 import { card, element, table } from "../core/dom.js";
 import { number, percent, percentileName, quantity, sentence } from "../core/format.js";
 import { displayFactor } from "../core/units.js";
-import { measureNamed } from "../core/words.js";
+import { declarationOf, measureNamed } from "../core/words.js";
 
 const OTHER_NULLS = ["limit_exceeded", "unsupported"];
 
@@ -29,9 +29,10 @@ export function headline([run, ...others], units) {
     firstOf("sojourn.p99", "mean_sojourn", "mean_workload"),
     firstOf("mean_wait"),
     firstOf("prob_abandon", "prob_blocking", "mean_in_system"),
-    figureOf(run, "prob_fast") === undefined ? "utilization" : "switch_rate",
+    figureOf(run, "prob_fast") === undefined ? firstOf("utilization") : firstOf("switch_rate"),
   ];
-  return names.filter(Boolean).map((name) => ({
+  const known = names.filter(Boolean);
+  return (known.length ? known : Object.keys(run.reply.measures).slice(0, names.length)).map((name) => ({
     label: measureNamed(name).label,
     value: shown(run, name, units),
     asides: others.map((other) => `${other.name}: ${shown(other, name, units)}`),
@@ -68,11 +69,11 @@ export function measuresCard(runs, units) {
       withInterval(
         shown(run, name, units),
         figureOf(run, name),
-        run.reply.confidence?.measures[name],
+        run.reply.confidence?.measures?.[name],
         margin,
       ),
     );
-    return [element("span", { title: name }, label), ...cells];
+    return [element("span", { title: `${name}: ${declarationOf(name).meaning}` }, label), ...cells];
   });
   return card("Measures", table("Measures", ["Measure", ...heads(runs)], rows));
 }
