@@ -2,12 +2,15 @@
 
 import json
 import math
+import os
 import re
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
+import sojourn
+from tests.models.test_one_folder import WITH_TOY
 from tests.servers import running_server, wait_until
 from tests.web.driver import MM1, Workbench
 
@@ -46,13 +49,30 @@ def test_a_scenario_gives_the_answer_of_its_request(simple, server, path):
         assert {name: float(found[name]) for name in reply["measures"]} == pytest.approx(reply["measures"])
 
 
-@pytest.mark.parametrize("model", ["mg1", "hysteretic_rate", "workload_threshold", "multi_server"])
+@pytest.mark.parametrize("model", [model["name"] for model in sojourn.catalog()["models"]])
 def test_each_model_answers_in_every_tab(simple, model):
     simple.page.get_by_label("Start from").select_option(model)
     for tab in ("Performance", "Sweep", "Optimise"):
         simple.tab(tab).click()
         expect(simple.settled().problem).to_be_empty()
         expect(simple.page.locator("#results canvas").first).to_be_visible()
+
+
+def test_a_model_that_no_script_knows_is_named_edited_and_swept(visit, tmp_path, monkeypatch):
+    # Every process of the service must find the model, and each runs this file as it starts.
+    (tmp_path / "sitecustomize.py").write_text(WITH_TOY)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with running_server(workers=1) as server:
+        bench = visit(Workbench.link(), url=server.url).settled()
+        bench.page.get_by_label("Start from").select_option(label="Toll gate")
+        bench.control("/system/stations/cash/service_rate").fill("7")
+        expect(bench.row("Measures", "Headroom")).to_have_text("5 /s")
+        bench.tab("Sweep").click()
+        bench.control("/vary/arrival_rate").select_option(label="Stations, cash, service rate")
+        bench.control("/measures/0").select_option(label="Headroom")
+        points = bench.settled().chart("Headroom")["series"]["Headroom"]["points"]
+        assert points[-1][1] == pytest.approx(points[-1][0] - 2)
+        bench.page.close()
 
 
 def test_a_sweep_draws_its_curve_and_leaves_out_unstable_points(simple):

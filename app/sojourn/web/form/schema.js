@@ -40,14 +40,19 @@ export function shapeOf(node, root = node) {
     const kind = { union: "components", list: "matrix" }[item.kind] ?? "list";
     return { ...shape, kind, item, dimension: item.dimension };
   }
-  if (node.type === "object")
-    return { ...shape, kind: "pairs", dimension: child(node.additionalProperties).dimension };
+  if (node.type === "object") {
+    const item = child(node.additionalProperties);
+    return { ...shape, kind: item.kind === "object" ? "parts" : "pairs", item, dimension: item.dimension };
+  }
   const whole = node.type === "integer";
   return { ...shape, kind: "number", whole, most: node.maximum, dimension: node["x-dimension"] };
 }
 
-/** The fields of an object, or of the variant of a union that `value` is. */
-function fieldsOf(shape, value) {
+/** The fields of an object, of the variant of a union that `value` is, or the parts that `value` names. */
+export function fieldsOf(shape, value) {
+  if (shape?.kind === "parts") {
+    return new Map(Object.keys(value ?? {}).map((name) => [name, { ...shape.item, label: name }]));
+  }
   const object = shape?.kind === "union" ? shape.variants.get(value?.[shape.tag]) : shape;
   return object?.kind === "object" ? object.fields() : new Map();
 }

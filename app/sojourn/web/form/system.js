@@ -5,6 +5,7 @@ import { number, rounded } from "../core/format.js";
 import { suffixOf } from "../core/units.js";
 import { choiceName, lawName } from "../core/words.js";
 import { addButton, choiceField, field, pointerTo, removeButton, textField } from "./controls.js";
+import { fieldsOf } from "./schema.js";
 import { ALTERNATIVES, suggest, suggestLaw } from "./suggestions.js";
 
 const LONGEST_EDITABLE_LIST = 500;
@@ -78,6 +79,12 @@ export function drawSystem(container, shape, state, onEdit) {
       case "object":
         parent[name] ??= {};
         return group(options, field(options), members(inner, parent[name], slot.pointer));
+      case "parts": {
+        const parts = [...fieldsOf(inner, parent[name])].map(([key, part]) =>
+          draw(part, { parent: parent[name], name: key, pointer: pointerTo(slot.pointer, key), label: key }),
+        );
+        return group(options, field(options), parts);
+      }
       case "components":
         return components(inner, options);
       case "choice": {

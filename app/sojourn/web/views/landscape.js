@@ -47,7 +47,7 @@ export function landscapeRequest(bench, search, best = {}) {
     time_unit,
     system,
     vary: Object.fromEntries(grid),
-    measures: names.length ? names : [model.measures[0]],
+    measures: names.length ? names : [bench.model.measures[0]],
   };
 }
 
