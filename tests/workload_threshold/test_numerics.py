@@ -43,8 +43,9 @@ def test_renewal_density_with_cells_narrower_or_wider_than_the_kernel(mass, step
 def test_one_solution_serves_every_scale(x):
     mass = 1 - 2.0**-17
     kernel = DECAY.having(mass * DECAY.values)
-    value, error = ScaledSolution(Equation(kernel, kernel, kernel), 1, lambda end: None, 1e-11, 0).at(
-        x, False
+    solution = ScaledSolution(
+        Equation(kernel, kernel, kernel), 1, lambda end: None, lambda size: 1e-11 * size
     )
+    value, error = solution.at(x, False), solution.error_at(x, False)
     assert value == pytest.approx(mass * math.exp((mass - 1) * x), rel=1e-9)
     assert error < 1e-9 * value

@@ -7,6 +7,7 @@ its digits.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -47,10 +48,7 @@ TO_VALUES = basis(NODES, POINTS).T
 TO_COEFFICIENTS = np.linalg.inv(TO_VALUES)
 AT_LEFT = (-1.0) ** _DEGREES
 _TO_POWERS = np.array(
-    [
-        np.pad(legendre.leg2poly(row), (0, POINTS - 1 - degree))[::-1]
-        for degree, row in enumerate(np.eye(POINTS))
-    ]
+    [np.pad(legendre.leg2poly(row), (0, POINTS - 1 - degree)) for degree, row in enumerate(np.eye(POINTS))]
 ).T
 _TO_RUNNING_INTEGRALS = (
     TO_COEFFICIENTS @ (basis(NODES, POINTS + 1) @ legendre.legint(np.eye(POINTS), lbnd=-1, scl=0.5)).T
@@ -69,7 +67,18 @@ def nodes_between(left: Floats, right: Floats) -> Floats:
 def merge(start: float, end: float, *points: Floats) -> Floats:
     """Edges from `start` to `end` through every point that lies between."""
     joined = np.concatenate(points)
-    return np.unique(np.append(joined[(joined > start) & (joined < end)], (start, end)))
+    edges = np.concatenate([[start, end], joined[(joined > start) & (joined < end)]])
+    edges.sort()
+    return np.concatenate([edges[:1], edges[1:][edges[1:] > edges[:-1]]])
+
+
+def _cubic(coefficients: Floats, x: Floats) -> Floats:
+    values: Floats = coefficients[3] * x
+    for power in (2, 1):
+        values += coefficients[power]
+        values *= x
+    values += coefficients[0]
+    return values
 
 
 class Piecewise:
@@ -78,6 +87,7 @@ class Piecewise:
     def __init__(self, edges: Floats, values: Floats) -> None:
         self.edges = edges
         self.values = values
+        self.widths: Floats = edges[1:] - edges[:-1]
 
     @classmethod
     def of(cls, function: Callable[[Floats], Floats], edges: Floats) -> "Piecewise":
@@ -94,10 +104,6 @@ class Piecewise:
         return float(self.edges[-1])
 
     @cached_property
-    def widths(self) -> Floats:
-        return np.diff(self.edges)
-
-    @cached_property
     def nodes(self) -> Floats:
         return nodes_between(self.edges[:-1], self.edges[1:])
 
@@ -112,7 +118,7 @@ class Piecewise:
 
     @cached_property
     def _powers(self) -> Floats:
-        """The coefficients for Horner's rule, which is three times as fast as the Legendre recurrence."""
+        """Each panel's ordinary coefficients, as a column. They are far quicker to sum than its series."""
         return _TO_POWERS @ self._coefficients
 
     def having(self, values: Floats) -> "Piecewise":
@@ -123,29 +129,31 @@ class Piecewise:
         return self._evaluate(x, x)
 
     def at(self, x: float) -> float:
-        return float(self(np.array([x]))[0])
+        panel = bisect_right(self.edges, x) - 1
+        if not 0 <= panel < self.widths.size:
+            return 0.0
+        local, value = float(2 * ((x - self.edges[panel]) / self.widths[panel]) - 1), 0.0
+        for power in self._powers[::-1, panel].tolist():
+            value = value * local + power
+        return value
 
     def _evaluate(self, x: Floats, inside: Floats) -> Floats:
         """Values at `x` of the polynomials whose panels hold the points `inside`."""
-        panels = np.searchsorted(self.edges[1:-1], inside, side="right")
-        local = 2 * ((x - self.edges[panels]) / self.widths[panels]).clip(0, 1) - 1
-        highest, *powers = self._powers.take(panels, axis=1)
-        values = highest + 0 * local
-        for power in powers:
-            values *= local
-            values += power
+        panels = self.edges[1:-1].searchsorted(inside, side="right")
+        local = 2 * np.minimum(np.maximum((x - self.edges[panels]) / self.widths[panels], 0), 1) - 1
+        # A cubic whose coefficients are cubics in the fourth power halves the array operations.
+        powers, square = self._powers.take(panels, axis=1), local * local
+        values = _cubic(_cubic(powers.reshape(4, 4, *panels.shape), square * square), local)
         return np.where((inside >= self.edges[0]) & (inside < self.edges[-1]), values, 0.0)
 
     def on(self, edges: Floats) -> "Piecewise":
         """The same function on other panels, none of which may straddle one of its own edges."""
         left, right = edges[:-1], edges[1:]
-        parents = np.searchsorted(self.edges[1:-1], left, side="right")
+        parents = self.edges[1:-1].searchsorted(left, side="right")
         values = self.values[parents]
-        inside = (left >= self.edges[0]) & (left < self.edges[-1])
-        cut = inside & ((left != self.edges[parents]) | (right != self.edges[parents + 1]))
+        cut = (left != self.edges[parents]) | (right != self.edges[parents + 1])
         if cut.any():
             values[cut] = self._evaluate(nodes_between(left[cut], right[cut]), left[cut, None])
-        values[~inside] = 0.0
         return Piecewise(edges, values)
 
     def between(self, start: float, end: float, *points: Floats) -> "Piecewise":
@@ -211,11 +219,16 @@ class Piecewise:
 
 def convolution_at(first: Piecewise, second: Piecewise, x: float) -> float:
     """The integral of first(y) second(x - y)."""
-    total = 0.0
     # Each half is measured from the end where its function may have panels too narrow to subtract from x.
+    halves = []
     for near, far in ((first, second), (second, first)):
-        start, end = float(near.edges[0]), min(x / 2, near.end)
-        if start < end and x - end <= far.end:
-            cut = near.between(start, end, x - far.edges)
-            total += float((cut.masses * far(np.minimum(x - cut.nodes, math.nextafter(x, 0)))).sum())
-    return total
+        start = max(float(near.edges[0]), 0.0)
+        halves.append(merge(start, max(start, min(x / 2, near.end)), near.edges, x - far.edges))
+    left = np.concatenate([edges[:-1] for edges in halves])
+    widths = np.concatenate([edges[1:] for edges in halves]) - left
+    nears = left + widths * NODES[:, None]
+    fars = np.minimum(x - nears, math.nextafter(x, 0))
+    is_first = np.arange(left.size) < halves[0].size - 1
+    y, z = np.where(is_first, nears, fars), np.where(is_first, fars, nears)
+    middle = slice(POINTS // 2, POINTS // 2 + 1)
+    return float(WEIGHTS @ (first._evaluate(y, y[middle]) * second._evaluate(z, z[middle])) @ widths)

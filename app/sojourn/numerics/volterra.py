@@ -145,7 +145,7 @@ def halving_steps(end: float, unit: float | None, fewest: float, most: int) -> I
 class ScaledSolution:
     """An equation's solution over many orders of magnitude, each solved on its own grid when first needed.
 
-    A scale is refined until it changes by less than `tolerance` times the sum of its value and `floor`.
+    A scale is refined until it changes by less than what `allowed` gives for its values.
     `unit` gives a length that divides the kernel's jumps up to a point, if there is one.
     """
 
@@ -154,12 +154,10 @@ class ScaledSolution:
         equation: Equation,
         anchor: float,
         unit: Callable[[float], float | None],
-        tolerance: float,
-        floor: float,
+        allowed: Callable[[Floats], Floats],
     ) -> None:
         self.equation = equation
-        self.anchor, self.unit = anchor, unit
-        self.tolerance, self.floor = tolerance, floor
+        self.anchor, self.unit, self.allowed = anchor, unit, allowed
         self._scales: dict[int, Bounded] = {}
         self._joined: dict[tuple[int, int], Bounded] = {}
 
@@ -173,15 +171,19 @@ class ScaledSolution:
             )
         return self._joined[low, high]
 
-    def at(self, x: float, iterated: bool) -> tuple[float, float]:
-        """The value at one point and its error. One pass through the equation restores blurred kinks."""
+    def at(self, x: float, iterated: bool) -> float:
+        """One more pass through the equation (Sloan's iteration) restores kinks that fall within a cell."""
         kernel, forcing, _ = self.equation
         if not iterated:
-            value, error = self.covering(x, math.nextafter(x, math.inf))
+            return self.covering(x, math.nextafter(x, math.inf)).value.at(x)
+        return forcing.at(x) + convolution_at(kernel, self.covering(max(0.0, x - kernel.end), x).value, x)
+
+    def error_at(self, x: float, iterated: bool) -> float:
+        kernel = self.equation.kernel
+        if not iterated:
             # The error is kept as a mean over part of a cell, which a point value may exceed by the degree.
-            return value.at(x), TERMS * error.at(x)
-        value, error = self.covering(max(0.0, x - kernel.end), x)
-        return forcing.at(x) + convolution_at(kernel, value, x), abs(convolution_at(kernel, error, x))
+            return TERMS * self.covering(x, math.nextafter(x, math.inf)).error.at(x)
+        return abs(convolution_at(kernel, self.covering(max(0.0, x - kernel.end), x).error, x))
 
     def _top(self, index: int) -> float:
         return float(self.anchor * _SCALE_RATIO**index)
@@ -216,7 +218,7 @@ class ScaledSolution:
                 changes = np.maximum(changes, sizes)
             # An error in a few narrow cells is felt only in proportion to their width.
             felt = min(1.0, _ERROR_CELLS * step * max(sharpness, 1 / end))
-            unsettled = felt * changes > self.tolerance * (sizes + self.floor)
+            unsettled = felt * changes > self.allowed(sizes)
             coarse = fine
             if not unsettled[fine.edges[:-1] >= start].any():
                 break

@@ -16,5 +16,6 @@ Every module uses this notation, in which * is convolution.
 `slow_phase` solves it, and `solver` draws the time averages from that. `workload` gives the workload's law.
 
 Wait and sojourn, which the paper lacks: `customer` reduces them to the chance that the server is still slow,
-`lattice` computes that chance, and `extrapolation` removes the lattice's error.
+`arrivals` gives the states that it starts from, `lattice` computes it, and `extrapolation` removes the
+lattice's error.
 """

@@ -9,12 +9,13 @@ chance P(n, j) of no ruin within n h from the headroom j h then follows from
 
     P(n + 1, j) = sum over i <= j of a[i] P(n, j + 1 - i),    P(0, j) = 1.
 
-Each row is an average of the last, so rounding never grows, and is one FFT convolution. This is exact at the
+Each row is an average of the last, so rounding never grows, and is one convolution. This is exact at the
 nodes when all work lies on the lattice, and otherwise has an error of the order of h^2.
 """
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +36,8 @@ _SPARE = 3
 _FEW_STEPS = 8
 # Aliasing as small as `_GONE`. Rounding is magnified 2,000 times, and stays far below single precision.
 _ALIASING, _POINTS_PER_TERM = math.exp(-30), 4
+# Up to this length a plain convolution is quicker than an FFT.
+_DIRECT_TERMS = 256
 _SHARES, _SHARE_WEIGHTS = gauss_rule(64)
 
 
@@ -88,21 +91,20 @@ class Lattice:
         rows = min(most, (size - 1) * ticks)
         tables = np.zeros((2, rows + 2, size), np.float32)
         count = 0
-        for count, pair in zip(
-            range(1, rows + 1), _rows(tails, rate * self.tick, ticks, atoms), strict=False
-        ):
-            tables[:, count - 1, : pair[0].size] = pair
-            if pair[0][-1] < _GONE:
+        for after, before in itertools.islice(_rows(tails, rate * self.tick, ticks, atoms), rows):
+            tables[0, count, : after.size], tables[1, count, : after.size] = after, before
+            count += 1
+            if after[-1] < _GONE:
                 break
         self.after_arrival, self.before_arrival = tables[:, : count + 2]
         self.horizon = count * self.tick
-        self.dropped = max(float(pair[0][-1]), 0.0) if self.horizon < threshold else 0.0
+        self.dropped = max(float(after[-1]), 0.0) if self.horizon < threshold else 0.0
         """The most chance that the end of the tables leaves out."""
 
     def look_up(self, table: Table, headroom: Floats, time: Floats) -> Floats:
         """Interpolates on triangles whose sides follow the lines along which the tables have kinks."""
-        across = np.clip(headroom / self.step, 0, table.shape[1] - 2)
-        down = np.clip(time / self.tick, 0, table.shape[0] - 2)
+        across = np.minimum(np.maximum(headroom / self.step, 0), table.shape[1] - 2)
+        down = np.minimum(np.maximum(time / self.tick, 0), table.shape[0] - 2)
         column, row = across.astype(np.intp), down.astype(np.intp)
         across, down = across - column, down - row
         width = table.shape[1]
@@ -182,30 +184,40 @@ class Lattice:
         return np.array([plain / amounts, np.minimum(2 * weighted / amounts**2, 1.0)])
 
 
-def _rows(tails: Floats, arrivals: float, ticks: int, atoms: bool) -> Iterator[tuple[Floats, Floats]]:
-    """The rows of both tables. Each is one column shorter than that of a step before."""
-    kernels = np.array([_arriving_work(tails, arrivals), -np.diff(tails, prepend=1.0)])
-    after_arrival = np.ones(tails.size)
-    size = count = 0
-    while True:
+class _Convolution:
+    """Convolves rows that never grow with two fixed kernels, to as many terms as the row has."""
+
+    def __init__(self, kernels: Floats) -> None:
+        self._kernels, self._length = kernels, 0
+
+    def __call__(self, row: Floats, chosen: slice = slice(None)) -> Sequence[Floats]:
+        if row.size <= _DIRECT_TERMS:
+            return [np.convolve(kernel[: row.size], row)[: row.size] for kernel in self._kernels[chosen]]
         # A shorter FFT is worth new spectra once it saves a fifth of the length.
-        if not size or 2 * after_arrival.size < 0.8 * size - 64:
-            size = fft.next_fast_len(2 * after_arrival.size, real=True)
-            spectra = fft.rfft(kernels[:, : after_arrival.size], size)
-        spectrum = fft.rfft(after_arrival, size)
-        later, before_arrival = fft.irfft(spectra * spectrum, size)[:, : after_arrival.size]
+        if not self._length or 2 * row.size < 0.8 * self._length - 64:
+            self._length = fft.next_fast_len(2 * row.size, real=True)
+            self._spectra = fft.rfft(self._kernels[:, : row.size], self._length)
+        return list(
+            fft.irfft(self._spectra[chosen] * fft.rfft(row, self._length), self._length)[:, : row.size]
+        )
+
+
+def _rows(tails: Floats, arrivals: float, ticks: int, atoms: bool) -> Iterator[tuple[Floats, Floats]]:
+    """The rows of `after_arrival` and `before_arrival`. Each step of headroom takes a column off them."""
+    in_tick, of_one = _arriving_work(tails, arrivals), -np.diff(tails, prepend=1.0)
+    convolved = _Convolution(np.array([in_tick, of_one]))
+    row = np.ones(tails.size)
+    for count in itertools.count():
+        later, before_arrival = convolved(row)
         if ticks == 1 or atoms:
-            yield after_arrival, before_arrival
+            yield row, before_arrival
         else:
             # Headroom that comes in lumps is ahead of the true one, then behind. A slope can undo that.
             ahead = (1 + 1 / ticks) / 2 + (count - 1) // ticks - count / ticks
-            evened = after_arrival - ahead * np.gradient(after_arrival)
-            yield evened, fft.irfft(spectra[1] * fft.rfft(evened, size), size)[: after_arrival.size]
-        count += 1
+            evened = row - ahead * np.gradient(row)
+            yield evened, convolved(evened, slice(1, None))[0]
         # Work that would fit only the headroom about to open has crossed the threshold already.
-        after_arrival = (
-            later if count % ticks else later[1:] - after_arrival[0] * kernels[0, 1 : after_arrival.size]
-        )
+        row = later if (count + 1) % ticks else later[1:] - row[0] * in_tick[1 : row.size]
 
 
 def _means(table: Table, tick: float, lengths: Floats) -> Floats:

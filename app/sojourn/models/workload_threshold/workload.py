@@ -40,8 +40,11 @@ _CUT_TAIL = 1e-40
 _FIRST_SCALE = 8
 # A grid is refined until it changes by a tolerance times (the value + a floor times the value at 0). The
 # tolerances are a few hundredths of the promised 1e-8 and 1e-5, which leaves room for the quantiles.
-_SMOOTH_TOLERANCE, _SMOOTH_FLOOR = 3e-11, 1e-5
-_KINKED_TOLERANCE, _KINKED_FLOOR = 1e-7, 0.03
+_SMOOTH_GRIDS, _KINKED_GRIDS = (3e-11, 1e-5), (1e-7, 0.03)
+# Tails down to the least keep three digits, so the aim for them is a little less than 1e-3 of their size.
+_LEAST_TAIL, _RELATIVE_AIM = 1e-15, 3e-4
+# The ordinary grids meet that above this tail. Below it they may have to settle to this tolerance.
+_FAR_TAIL, _FAR_TOLERANCE = 1e-4, 1e-6
 # For tails and for quantiles: a tenth of what is promised.
 _SMOOTH_AIMS, _KINKED_AIMS = (1e-9, 1e-7), (1e-6, 1e-5)
 # A sum over a panel's nodes. The slack 1 - rho / M magnifies it.
@@ -50,10 +53,18 @@ _KERNEL_ROUNDING = POINTS * EPSILON
 _KINKS_FADE = 4096
 
 
+def with_leading_digits(aim: float, tail: float) -> float:
+    """An absolute aim, made small enough for a tail of this size."""
+    return min(aim, _RELATIVE_AIM * max(tail, _LEAST_TAIL))
+
+
 class StationaryWorkload:
     """The workload that an arrival finds, and that which it leaves."""
 
-    def __init__(self, system: WorkloadThreshold, phase: SlowPhase, errors: SlowPhase) -> None:
+    def __init__(
+        self, system: WorkloadThreshold, phase: SlowPhase, errors: SlowPhase, far: bool = False
+    ) -> None:
+        self._far = far
         self.system, self.phase, self.errors = system, phase, errors
         self.law, self.rate, self.threshold = system.service, system.arrival_rate, system.threshold
         speed, load = system.fast_speed, self.rate * self.law.moment(1)
@@ -63,8 +74,6 @@ class StationaryWorkload:
         self.no_extra = 1 / (1 + self.saving * phase.time)
         """The chance that the extra is 0."""
         self.idle = self.no_extra * self.fast_slack
-        self.tolerance = _SMOOTH_TOLERANCE if self.law.smooth else _KINKED_TOLERANCE
-        self.floor = _SMOOTH_FLOOR if self.law.smooth else _KINKED_FLOOR
         self._phase_error = _KERNEL_ROUNDING / self.fast_slack + self.no_extra * self.saving * errors.time
 
     @cached_property
@@ -90,10 +99,17 @@ class StationaryWorkload:
         return error + float((heights * (heights + spans)).max())
 
     def _scaled(self, equation: Equation, anchor: float, size: float) -> ScaledSolution:
+        """`size` is about the solution's value at 0."""
+        tolerance, floor = _SMOOTH_GRIDS if self.law.smooth else _KINKED_GRIDS
+
+        def allowed(values: Floats) -> Floats:
+            change = tolerance * (values + floor * size)
+            return np.minimum(change, _FAR_TOLERANCE * (values + _LEAST_TAIL * size)) if self._far else change
+
         def unit(end: float) -> float | None:
             return work.common_unit(self.law, end, MOST_CELLS)
 
-        return ScaledSolution(equation, anchor, unit, self.tolerance, self.floor * size)
+        return ScaledSolution(equation, anchor, unit, allowed)
 
     @cached_property
     def _slow_renewal(self) -> tuple[ScaledSolution, float]:
@@ -122,7 +138,7 @@ class StationaryWorkload:
             return 0.0
         solution, _ = self._slow_renewal
         plain = solution.covering(0.0, self.threshold).value.at(min(x, math.nextafter(self.threshold, 0)))
-        return solution.at(x, iterated=True)[0] - plain + self.rate * self._light_atoms(x)
+        return solution.at(x, iterated=True) - plain + self.rate * self._light_atoms(x)
 
     @cached_property
     def _slow_beyond(self) -> tuple[Piecewise, ...]:
@@ -150,21 +166,48 @@ class StationaryWorkload:
         """What light atoms add to P(work > x), beyond the polynomial that stands for them."""
         return work.survival_at(self.law, x) - self.survival.at(x) if self._approximation.residual else 0.0
 
-    def tail(self, x: float, own_work: bool = False, with_error: bool = False) -> tuple[float, float]:
-        """P(workload > x), just before an arrival or with its own work added; and its error, if wanted."""
+    def _fast_tail(self, x: float, own_work: bool) -> tuple[ScaledSolution, bool]:
+        """The solution for the tail of V or of V + B, and whether it needs iterating at x."""
+        iterated = not self.law.smooth and x < _KINKS_FADE * self.law.moment(1)
+        return self._left if own_work else self._found, iterated
+
+    def tail(self, x: float, own_work: bool = False) -> float:
+        """P(workload > x), just before an arrival or with its own work added."""
         x = min(x, FARTHEST)
-        solution = self._left if own_work else self._found
-        total, error = solution.at(x, iterated=not self.law.smooth and x < _KINKS_FADE * self.law.moment(1))
+        solution, iterated = self._fast_tail(x, own_work)
+        total = solution.at(x, iterated)
         if own_work:
             total += self.fast_slack * self._light_atoms(x)
         if slow := self.slow_density:
             fast = solution.covering(max(0.0, x - self.threshold), x)
             total += self.saving * (convolution_at(slow.value, fast.value, x) + self._slow_beyond[0].at(x))
-            if with_error:
-                pairs = (slow.value, fast.error), (slow.error, fast.value)
-                both = sum(abs(convolution_at(*pair, x)) for pair in pairs)
-                error += self.saving * (both + abs(self._slow_beyond[1].at(x)))
-        return self.no_extra * total, self.no_extra * (abs(error) + self.shared_error * abs(total))
+        return self.no_extra * total
+
+    def grid_error(self, x: float, own_work: bool = False) -> float:
+        """The part of that tail's error that finer grids would lessen."""
+        x = min(x, FARTHEST)
+        solution, iterated = self._fast_tail(x, own_work)
+        error = solution.error_at(x, iterated)
+        if slow := self.slow_density:
+            fast = solution.covering(max(0.0, x - self.threshold), x)
+            pairs = (slow.value, fast.error), (slow.error, fast.value)
+            both = sum(abs(convolution_at(*pair, x)) for pair in pairs)
+            error += self.saving * (both + abs(self._slow_beyond[1].at(x)))
+        return self.no_extra * abs(error)
+
+    def rounding_error(self, tail: float) -> float:
+        """The rest of it. Rounding moves the rate of decay too, and that error grows with the exponent."""
+        exponent = -math.log(min(abs(tail), 1.0)) if tail else 0.0
+        return abs(tail) * (self.shared_error + exponent * _KERNEL_ROUNDING / self.fast_slack)
+
+    def is_too_coarse_for(self, tail: float) -> bool:
+        """Whether `for_far_tails` could give a tail of this size more digits."""
+        return not self._far and tail < _FAR_TAIL
+
+    @cached_property
+    def for_far_tails(self) -> "StationaryWorkload":
+        """The same, on grids that keep the leading digits of tiny tails. With atoms they cost more."""
+        return StationaryWorkload(self.system, self.phase, self.errors, far=True)
 
     @cached_property
     def mean(self) -> float:
@@ -210,7 +253,19 @@ class WorkloadDistribution(RefinableTime):
         return self.workload.variance
 
     def tails(self, times: Floats) -> Floats:
-        return np.array([self.workload.tail(x)[0] for x in times.tolist()])
+        return np.array([self.workload.tail(x) for x in times.tolist()])
 
     def tail_errors(self, times: Floats) -> Floats:
-        return np.array([self.workload.tail(x, with_error=True)[1] for x in times.tolist()])
+        workload = self.workload
+        return np.array(
+            [workload.grid_error(x) + workload.rounding_error(workload.tail(x)) for x in times.tolist()]
+        )
+
+    def refine(self, times: Floats, aims: Floats) -> bool:
+        workload = self.workload
+        for x, aim in zip(times.tolist(), aims.tolist(), strict=True):
+            tail = workload.tail(x)
+            if workload.is_too_coarse_for(tail) and workload.grid_error(x) > with_leading_digits(aim, tail):
+                self.workload = workload.for_far_tails
+                return True
+        return False
