@@ -48,7 +48,7 @@ class ShiftedTime(TimeDistribution):
         return variance
 
     def breaks(self) -> Floats:
-        return np.append(0.0, self.time.breaks()) + self.shift
+        return np.append(self.shift, self.time.breaks() + self.shift)
 
     def survival(self, values: Floats) -> Estimate:
         tails, errors = self.time.survival(np.maximum(values - self.shift, 0.0))

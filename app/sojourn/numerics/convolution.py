@@ -10,7 +10,9 @@ from scipy.signal import lfilter
 
 from sojourn.numerics.arrays import Floats
 
+# Long enough for a matrix product to run at full speed, and short enough to stay in the cache.
 _BLOCK = 512
+# A recursion that has fallen below this has only rounding left.
 _UNDERFLOWED = 1e-318
 
 

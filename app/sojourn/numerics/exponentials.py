@@ -45,6 +45,7 @@ def exp_remainder(z: NDArray[Number], order: int) -> NDArray[Number]:
     z = np.asarray(z)
     if order == 0:
         return np.exp(-z)
+    # Order 1 has no cancellation but at 0 itself. Either series ends with a term below 1e-16.
     small = np.abs(z) < (1e-5 if order == 1 else 0.5)
     negated = np.where(small, 1, -z)
     values: NDArray[Number] = np.asarray(np.expm1(negated) / negated)
@@ -63,7 +64,7 @@ def log_remainder(z: Complexes) -> Complexes:
     safe = np.where(small, 1, z)
     values: Complexes = np.asarray((1 - special.log1p(safe) / safe) / safe)
     if small.any():
-        # log(1 + z) = 2 artanh(ratio), whose series has only odd powers.
+        # log(1 + z) = 2 artanh(ratio), whose series has only odd powers. Here ratio^18 is below 1e-15.
         inverse = 1 / (2 + z[small])
         ratio = z[small] * inverse
         odd = horner([1 / (2 * m + 3) for m in range(9)], ratio * ratio)
@@ -73,6 +74,7 @@ def log_remainder(z: Complexes) -> Complexes:
 
 def log_poisson_peak(count: float) -> float:
     """log(count^count exp(-count) / count!), for a real count above 0."""
+    # From 20 on, five terms of Stirling's series reach rounding, and the direct form would cancel.
     if count < 20:
         return count * math.log(count) - count - math.lgamma(count + 1)
     square = count**-2

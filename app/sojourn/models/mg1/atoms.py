@@ -13,8 +13,16 @@ from sojourn.laws.empirical import Empirical
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.numerics.arrays import Floats
 
+# Even a thousand atoms of this size in one spot stay below the accuracy that is promised beside atoms.
 _SMALLEST_MASS = 1e-9
+# The sums of two atoms that are formed for one wait, which take about a second.
 _MOST_PAIRS = 10_000_000
+# Sums that agree to this many digits differ only by rounding.
+_ATOM_DIGITS = 12
+# A lattice with more steps than this ripples too little to matter. Values may stray by this share of a step.
+_MOST_STEPS, _STRAY = 2000, 1e-3
+# Sums of times with a squared coefficient of variation below this show steps, as do atoms above this mass.
+_NEARLY_FIXED, _HEAVY_ATOM = 0.05, 0.1
 
 
 def _chance_of_zero(law: Law | None) -> float:
@@ -45,6 +53,7 @@ class _Paths:
         self.most_pairs = max(1, _MOST_PAIRS // (cycle.threshold + 1) // width**2)
 
     def add(self, law: Law | None, position: int) -> None:
+        """Wait at this position through one of the atoms of `law`. The heaviest pairs are kept."""
         if law is None:
             return
         values, chances = law.atoms()
@@ -54,8 +63,7 @@ class _Paths:
         masses = chances[kept, None, None] * self._with_arrivals(
             self.masses[heaviest], values[kept], position
         )
-        # Sums that differ only by rounding are one atom.
-        scale = 10.0 ** (12 - np.floor(np.log10(np.where(times > 0, times, 1)).clip(-200)))
+        scale = 10.0 ** (_ATOM_DIGITS - np.floor(np.log10(np.where(times > 0, times, 1)).clip(-200)))
         distinct, owners = np.unique(np.round(times * scale) / scale, return_inverse=True)
         merged = np.zeros((distinct.size, masses.shape[2]))
         np.add.at(merged, owners, masses.reshape(-1, masses.shape[2]))
@@ -118,14 +126,14 @@ def known_parts(cycle: Cycle, triggers: float, name: str) -> tuple[float, list[t
 
 
 def _span(values: Floats) -> float:
-    """The step of the lattice that holds all these values, or 0 if it is finer than 2,000 steps."""
+    """The step of the lattice that holds all these values, or 0 if it is too fine."""
     offsets = values - values[0]
     span = float(np.diff(values).min())
-    while span > offsets[-1] / 2000:
+    while span > offsets[-1] / _MOST_STEPS:
         misses = np.abs(offsets - span * np.round(offsets / span))
-        if misses.max() < 1e-3 * span:
+        if misses.max() < _STRAY * span:
             return span
-        span = float(misses[misses >= 1e-3 * span].min())
+        span = float(misses[misses >= _STRAY * span].min())
     return 0.0
 
 
@@ -133,13 +141,13 @@ def spacings(cycle: Cycle) -> list[float]:
     """The steps at which sums of the repeated times cluster, longest first: a wait may be a staircase."""
     found = set()
     for law in filter(None, (cycle.service, cycle.vacation)):
-        if law.moment(2) < 1.05 * law.moment(1) ** 2:
+        if law.moment(2) < (1 + _NEARLY_FIXED) * law.moment(1) ** 2:
             found.add(law.moment(1))
         if law.smooth:
             continue
         values, masses = law.atoms()
         if values.size > 1:
-            found |= {_span(values), *np.diff(values[masses > 0.1]).tolist()}
+            found |= {_span(values), *np.diff(values[masses > _HEAVY_ATOM]).tolist()}
     if cycle.limit and found:
         found.add(sum(law.moment(1) for law in cycle.once) + (cycle.limit - 1) * cycle.service.moment(1))
     return sorted(found - {0.0}, reverse=True)

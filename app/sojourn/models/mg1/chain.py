@@ -1,7 +1,14 @@
 """With a service limit: the chain of counts from one cycle to the next, on finitely many levels.
 
-A capacity clips the count. Without one, the count above `threshold + limit` is a random walk, and an overflow
-is folded back to where the walk would first return. That skips only full cycles, and is exact.
+Its state is the count when a rest ends. One step is a setup, up to K services and the next rest, each a
+matrix of arrival probabilities, with 0 absorbing during the busy period. That is Babitsky's chain (his
+equation 3), seen once in a cycle. Repeated squaring and GTH elimination solve it without a subtraction, so
+every probability keeps its relative accuracy. One pass through a cycle then says how often each activity
+starts at each count.
+
+A capacity clips the count. Without one, the count above N + K is a random walk, and an overflow is folded
+back to where the walk would first return. That skips only full cycles, and is exact. See "Folding" in
+docs/methods/mg1.md.
 """
 
 from collections.abc import Callable
@@ -18,7 +25,12 @@ from sojourn.numerics.convolution import convolve
 from sojourn.numerics.ladder import Ladder, descending_ladder
 from sojourn.numerics.markov.stationary import stationary
 
-_NEGLIGIBLE = 1e-20
+# The arrivals of a full cycle are listed until this share of them is left: below the rounding of a mean.
+_UNLISTED_SHARE = 1e-20
+# The list starts at 4K terms and a margin. A heavy tail stops it at 64K, and what is lumped counts as error.
+_FIRST_LIMITS, _SPARE_TERMS, _MOST_LIMITS, _LEAST_LONGEST = 4, 256, 64, 8192
+# Smaller chances are set to 0, since their products are subnormal numbers, which are slow.
+_LEAST_CHANCE = 1e-150
 
 
 class Activity(NamedTuple):
@@ -55,6 +67,8 @@ class Visits(NamedTuple):
 
 
 def clipping(cycle: Cycle, size: int) -> Callable[[Law | None], Activity]:
+    """Activities on `size` levels, where arrivals past the top are lost."""
+
     def activity(law: Law | None) -> Activity:
         counts = cycle.counts(law, size)
         return Activity(counts.pmf, counts.tail[::-1, None].copy(), counts.excess[::-1])
@@ -67,7 +81,7 @@ def _cycle_arrivals(cycle: Cycle, limit: int, size: int) -> tuple[Floats, Floats
 
     def add(left: tuple[Floats, Floats], right: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         pmf, tail = convolve(left[0], right[0], size), left[1] + convolve(left[0], right[1], size)
-        return np.where(pmf > 1e-150, pmf, 0.0), np.where(tail > 1e-150, tail, 0.0)
+        return np.where(pmf > _LEAST_CHANCE, pmf, 0.0), np.where(tail > _LEAST_CHANCE, tail, 0.0)
 
     total, power = cycle.counts(None, size)[:2], cycle.counts(cycle.service, size)[:2]
     for law in cycle.once:
@@ -79,9 +93,10 @@ def _cycle_arrivals(cycle: Cycle, limit: int, size: int) -> tuple[Floats, Floats
 
 
 def folding(cycle: Cycle, limit: int, size: int) -> tuple[Callable[[Law | None], Activity], Ladder]:
-    length, longest = 4 * limit + 256, max(8192, 64 * limit)
+    """Activities on `size` levels, where an overflow lands on the first of its new lows that is inside."""
+    length, longest = _FIRST_LIMITS * limit + _SPARE_TERMS, max(_LEAST_LONGEST, _MOST_LIMITS * limit)
     pmf, tail = _cycle_arrivals(cycle, limit, length)
-    while tail[-1] > _NEGLIGIBLE * tail[0] and length < longest:
+    while tail[-1] > _UNLISTED_SHARE * tail[0] and length < longest:
         length = min(4 * length, longest)
         pmf, tail = _cycle_arrivals(cycle, limit, length)
     ladder = descending_ladder(pmf, float(tail[-1]), limit)
@@ -119,8 +134,8 @@ def released(cycle: Cycle, vacation: Activity, checked: Floats) -> tuple[Rest, F
 
 def _busy_ends(cycle: Cycle, limit: int, setup: Activity, first: Activity, service: Activity) -> Floats:
     """For each count at which a rest can end, the law of the count when the busy period ends."""
-    # Only blocking needs the tiniest chances, and their products are slow subnormal numbers.
-    least = 0.0 if cycle.capacity else 1e-150
+    # Only blocking needs the tiniest chances.
+    least = 0.0 if cycle.capacity else _LEAST_CHANCE
     low = cycle.threshold - cycle.floor
     ends = depart(setup.matrix()[low:] @ first.matrix() if cycle.setup else first.matrix()[low:])
     step = depart(service.matrix())
@@ -135,6 +150,7 @@ def _busy_ends(cycle: Cycle, limit: int, setup: Activity, first: Activity, servi
 
 
 def _transitions(cycle: Cycle, vacation: Activity, ends: Floats) -> Floats:
+    """The chain's matrix: from each law of the count in `ends` through the rest that follows."""
     low = cycle.threshold - cycle.floor
     matrix = vacation.matrix()
     checked = ends @ matrix if cycle.vacation else ends

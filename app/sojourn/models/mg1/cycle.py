@@ -1,4 +1,23 @@
-"""The server's cycle of rest, setup and busy period, in the terms that every solver here uses."""
+"""The server's cycle, and the terms that every module here uses.
+
+A **cycle** runs from the end of one busy period to the end of the next. It has a rest, a setup, a first
+service and further services. N is the start threshold, K the service limit and C the capacity.
+
+| Term | Meaning |
+|---|---|
+| count | The number present, the one in service included |
+| position | A customer's rank among those present, from 1 for the oldest |
+| place | A service's rank in its busy period, from 1 |
+| activity | One vacation, setup or service. Its length is independent of all else. |
+| check | The end of a vacation or, if there are none, of the busy period. The rest ends if N are present. |
+| stall | What follows while fewer are: a further vacation if they are multiple, or else an idle gap |
+| trigger | The customer whose arrival brings an idle server's count to N |
+| floor | The fewest ever present: max(N - K, 0), since a busy period starts with N and serves at most K |
+| load | The mean number of arrivals in an activity |
+
+Every result is a ratio of two means over one cycle, by the renewal-reward theorem. Under a limit the cycles
+are not independent, and the means are over their stationary law.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,7 +26,7 @@ import numpy as np
 
 from sojourn.laws import Law
 from sojourn.laws.base import Counts
-from sojourn.numerics.arrays import Floats
+from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.convolution import renewal
 
 
@@ -22,6 +41,8 @@ class Rest(NamedTuple):
 
 @dataclass
 class Cycle:
+    """An `mg1` system, with its defaults filled in."""
+
     rate: float
     service: Law
     first: Law
@@ -72,7 +93,21 @@ class Cycle:
             self._counts[id(law)] = law.arrivals(self.rate, size)
         return Counts(*(terms[:size] for terms in self._counts[id(law)]))
 
+    @staticmethod
+    def noise(depth: int) -> float:
+        """The rounding in a generating function: a dozen or so operations, and four for each term of a sum."""
+        return EPSILON * (16 + 4 * depth)
+
+    def triggers(self, rest: Rest) -> float:
+        """How often an arrival starts an idle server: once for each idle gap at the count N - 1."""
+        return 0.0 if self.multiple else float(rest.stalls[-1])
+
     def rest(self, checks: Floats) -> Rest:
+        """An idle server passes every count from its check up to N - 1.
+
+        Multiple vacations stall at n once for each check there, so with v[k] the chance of k arrivals in one,
+        stalls[n] = checks[n] + the sum of stalls[n - k] v[k]. That renewal equation has only positive terms.
+        """
         if not self.multiple:
             return Rest(checks, np.cumsum(checks))
         counts = self.counts(self.vacation, checks.size)

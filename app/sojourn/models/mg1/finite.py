@@ -1,4 +1,16 @@
-"""Finite capacity: how often each activity starts at each count, and the measures that follow."""
+"""With a capacity: how often each activity starts at each count, and the measures that follow.
+
+With a limit, `chain` gives those visits. With none, every cycle starts empty, so the rest and the first
+service follow directly. Let x[n] be the later services that start at the count n. A service lowers the count
+only if nobody arrives in it, and in a cycle each level is crossed downward as often as upward:
+
+    x[n] a[0] = P(the first service leaves n or more) + the sum over m < n of x[m] P(more than n - m arrive).
+
+This replaces the system 3.1 of Frey and Takahashi, whose explicit solution (Theorem 3.1) alternates in sign.
+Here all terms are positive. Under overload x grows geometrically, and that growth is factored out. An
+activity spends P(more than k arrive) / rate at k above its starting count, which gives the time averages, as
+in their equation 4.5. See "Measures and counts" in docs/methods/mg1.md.
+"""
 
 import math
 from functools import cached_property
@@ -14,7 +26,9 @@ from sojourn.numerics.arrays import Floats
 from sojourn.numerics.convolution import convolve, growing_renewal
 
 # Stands for the logarithm of a chance that underflows: every result is then at its own limit too.
-_LOG_OF_NEVER = -2000.0
+_LOG_OF_NEVER, _UNDERFLOW = -2000.0, 1e-305
+# Between these loads, finding the chance of no arrival from the mean loses at most a digit.
+_BALANCED_LOADS = (0.5, 1.2)
 
 
 def crossings(cycle: Cycle, capacity: int) -> tuple[Floats, float]:
@@ -22,8 +36,9 @@ def crossings(cycle: Cycle, capacity: int) -> tuple[Floats, float]:
     counts = cycle.counts(cycle.service, capacity + 1)
     rises, load = counts.tail[1:-1], cycle.load(cycle.service)
     # Near load 1 the balance of the two is raised to the capacity's power, so the mean must fix it.
-    fall = 1 - load + rises.sum() + counts.excess[-1] if 0.5 < load < 1.2 else counts.pmf[0]
-    return rises, math.log(fall) if fall > 1e-305 else _LOG_OF_NEVER
+    balanced = _BALANCED_LOADS[0] < load < _BALANCED_LOADS[1]
+    fall = 1 - load + rises.sum() + counts.excess[-1] if balanced else counts.pmf[0]
+    return rises, math.log(fall) if fall > _UNDERFLOW else _LOG_OF_NEVER
 
 
 class FiniteQueue:

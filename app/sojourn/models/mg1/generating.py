@@ -1,8 +1,21 @@
-"""Unlimited capacity: the generating functions of the counts, at y = 1 - gap.
+"""No capacity: the generating functions of the counts, at y = 1 - gap.
 
-At gap = s / rate the same functions are transforms of waits, by the distributional form of Little's law.
-Every factor that vanishes at y = 1 has been divided out by hand, and powers of y are kept apart, so that the
-formulas hold their digits in heavy traffic and far outside the unit circle.
+Write V, U, F and B for those of the arrivals in a vacation, a setup, a first and an ordinary service. Let E
+and R be those of the count when a busy period ends and when the rest ends. One cycle ties them together:
+
+    R = E V - gap stalled,
+    E = R U (F / y) (B / y)^(K - 1) - (B / y - 1) unused,      or E = 1 with no limit.
+
+The first holds because a stall at the count n turns y^n into y^n V, or into y^(n + 1) if the server idles.
+The second lets every busy period run for K services, and takes back the steps after the queue had emptied.
+`stalled` and `unused` are polynomials, whose coefficients are the `Boundary`. Solving for R and summing over
+the services gives the count at departures. That is Theorem 2 (equation 8) of Babitsky with a setup and a
+first service added. With N = 1 and no limit it is equations 4.10 and 4.19 of Bose. See "Measures and counts"
+in docs/methods/mg1.md.
+
+At gap = s / rate the same functions are transforms of waits (see `little`). Every factor that vanishes at y =
+1 has been divided out by hand, and powers of y are kept apart, so that the formulas hold their digits in
+heavy traffic and far outside the unit circle.
 """
 
 from collections.abc import Callable
@@ -23,7 +36,10 @@ from sojourn.numerics.transforms.taylor import Jet, polynomial
 Value = Any
 Transforms = Callable[[Law, Any, int], Any]
 
+# Above this load, 1 less a number near the load would lose more than a digit.
 _HEAVY_TRAFFIC = 0.9
+# Likewise for a function that is 1 at y = 1, within this distance of there.
+_NEAR_ONE = 0.1
 
 
 def exact_transforms(law: Law, s: Complexes, order: int) -> Complexes:
@@ -48,7 +64,7 @@ def _log1p_less_linear(x: Complexes) -> Complexes:
     return -x * x * log_remainder(x)
 
 
-class Functions:
+class GeneratingFunctions:
     """Sums over one cycle of y^count, each computed when first needed."""
 
     def __init__(
@@ -102,6 +118,7 @@ class Functions:
         return _evaluate(np.cumsum(self.boundary.served[1:-1])[::-1], self.step)
 
     def _full_busy_period(self, limit: int) -> Value:
+        """The change of the count over a setup and `limit` services."""
         cycle = self.cycle
         return self.during(cycle.setup) * self.during(cycle.first) / self.y * self.step ** (limit - 1)
 
@@ -114,7 +131,7 @@ class Functions:
             spare = 1 - self._opening_tail - opening * self.tail(cycle.first)
             return (spare + first * self.slack * self.steps(limit - 1)) / self.y
         direct = (self.during(cycle.vacation) * self._full_busy_period(limit) - 1) / gap
-        near = np.abs(gap) < 0.1
+        near = np.abs(gap) < _NEAR_ONE
         if not near.any():
             return direct
         # The logarithms' linear terms cancel down to the drift, so they are summed by hand.
@@ -161,6 +178,7 @@ class Functions:
 
     @property
     def busy_start(self) -> Value:
+        """The count when the first service starts."""
         return self.release * self.y**self.cycle.threshold * self.during(self.cycle.setup)
 
     @property
@@ -170,11 +188,13 @@ class Functions:
 
     @property
     def _first_excess(self) -> Value:
+        """(B - F) / gap."""
         cycle = self.cycle
         return 0.0 if cycle.first is cycle.service else self.tail(cycle.first) - self.tail(cycle.service)
 
     @property
     def departures(self) -> Value:
+        """The count that each departure of a cycle leaves. The steps of a busy period telescope to this."""
         cycle = self.cycle
         first = self.during(cycle.first)
         if cycle.limit and self._slack_may_vanish:
@@ -187,7 +207,11 @@ class Functions:
 
     @property
     def late_waits(self) -> Value:
-        """The waits of those served at the threshold's place or later, which no later arrival can change."""
+        """The weight of those served in place N or later, whom no rest can have stalled.
+
+        It is the sum, over those services, of y^(count - 1) at their start: all but the one served are behind
+        it.
+        """
         cycle = self.cycle
         place, setup = cycle.threshold, self.during(cycle.setup)
         if cycle.limit and (place > 1 or self._slack_may_vanish):

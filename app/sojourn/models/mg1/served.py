@@ -1,21 +1,51 @@
-"""The number served in a busy period that has no limit."""
+"""The number served in a busy period that has no limit.
+
+After the first service, the count must be brought down to 0 one level at a time.
+
+- With no capacity, each level takes an independent ordinary busy period. The number of its services has the
+  generating function G(z) = z B(G(z)), which is Takács's equation. B is that of the arrivals in a service.
+- With a capacity, the counts that departures leave form a Markov chain with the states 0 to C - 1, and the
+  number served is its time to reach 0. The first terms come from stepping the chain, and far ones from its
+  first-step equations. Those are solved for the differences between neighbouring counts, which are sums of
+  like terms.
+"""
 
 import math
 
 import numpy as np
 from scipy import signal, special
 
-from sojourn.distributions.base import NEGLIGIBLE_TAIL, CountDistribution, variance_error
-from sojourn.distributions.transformed import Table, TransformedCount
+from sojourn.distributions.base import CountDistribution, variance_error
+from sojourn.distributions.transformed import LONGEST_TABLE, Table, TransformedCount
+from sojourn.errors import LimitExceededError
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue, crossings
-from sojourn.models.mg1.generating import Functions, moment_transforms
+from sojourn.models.mg1.generating import GeneratingFunctions, moment_transforms
 from sojourn.models.mg1.unlimited import Boundary
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
 from sojourn.numerics.convolution import growing_renewal
 from sojourn.numerics.transforms.taylor import Jet, polynomial
 
-_NEGLIGIBLE = 1e-24
+# Chances below this are dropped from a step of the chain. 16,000 steps then lose nothing that shows in 1e-15.
+_DROPPED_CHANCE = 1e-24
+# The chain stops when this much is left of it, which is below the rounding of a tail.
+_ENDED = 1e-16
+# Below this size of 1 - z, the plain iteration is slow in heavy traffic, and the quadratic is used.
+_NEAR_ONE = 0.3
+# The secant method needs about 8 rounds. A step of over four plain steps means that it has lost its way.
+_MOST_ROUNDS, _LONGEST_SECANT = 100, 4
+# Iteration stops at rounding. If the rounds run out, a change up to the second figure is still noise.
+_CONVERGED, _STILL_NOISE = 8 * EPSILON, 1e-12
+# The rounding of a sum of n chances is at most this times the root of n.
+_SUM_ROUNDING = 8 * EPSILON
+# From this length of both factors, an FFT is the quicker convolution.
+_FFT_LENGTH = 400
+# exp(-45) is below the rounding of any term, even after the inversion has magnified it.
+_DAMPED_AWAY = 45
+# The differences are rescaled past this, long before they could overflow.
+_RESCALED_ABOVE = 1e20
+# The square of a larger mean is not a double.
+_LARGEST_MEAN = 1e154
 
 
 def _descent(cycle: Cycle, gap: Complexes) -> Complexes:
@@ -31,19 +61,21 @@ def _descent(cycle: Cycle, gap: Complexes) -> Complexes:
         curvature = z * rate**2 * cycle.service.transform(rate * u, 2)
         root = 2 * gap / (linear + np.sqrt(linear**2 + 4 * curvature * gap))
         plain = gap + z * u * (load - u * curvature / z)
-        return np.where((np.abs(gap) < 0.3) & (root.real > 0), root, plain)
+        return np.where((np.abs(gap) < _NEAR_ONE) & (root.real > 0), root, plain)
 
     last = improved(gap)
     current = improved(last)
     last_miss = current - last
-    for _ in range(100):
+    for _ in range(_MOST_ROUNDS):
         following = improved(current)
         miss = following - current
-        if (np.abs(miss) <= 8 * EPSILON * np.abs(current)).all():
-            break
+        if (np.abs(miss) <= _CONVERGED * np.abs(current)).all():
+            return following
         secant = current - miss * (current - last) / (miss - last_miss)
-        usable = (secant.real > 0) & (np.abs(secant - current) < 4 * np.abs(miss))
+        usable = (secant.real > 0) & (np.abs(secant - current) < _LONGEST_SECANT * np.abs(miss))
         last, last_miss, current = current, miss, np.where(usable, secant, following)
+    if (np.abs(miss) > _STILL_NOISE * np.abs(current)).any():
+        raise LimitExceededError("The busy period's equation does not settle at this load. Lower the load.")
     return following
 
 
@@ -51,7 +83,7 @@ def served_unlimited(cycle: Cycle, boundary: Boundary, mean: float) -> CountDist
     """After the first service, each customer present opens an independent ordinary busy period."""
 
     def tail_function(gap: Complexes) -> Complexes:
-        at = Functions(cycle, boundary, _descent(cycle, gap))
+        at = GeneratingFunctions(cycle, boundary, _descent(cycle, gap))
         stalled = polynomial(boundary.rest.stalls, at.y) * (at.tail(cycle.vacation) if cycle.multiple else 1)
         release = at.during(cycle.vacation) - at.gap * stalled
         left = release * at.during(cycle.setup) * at.during(cycle.first) / at.y
@@ -60,25 +92,25 @@ def served_unlimited(cycle: Cycle, boundary: Boundary, mean: float) -> CountDist
     def variance() -> float:
         if not cycle.has_moment(2):
             return math.inf
-        at = Functions(cycle, boundary, Jet(0.0, 1.0), moment_transforms)
+        at = GeneratingFunctions(cycle, boundary, Jet(0.0, 1.0), moment_transforms)
         left = at.release * at.during(cycle.setup) * at.during(cycle.first)
         spread = 2 * left.square - left.linear - left.linear**2
         load = cycle.load(cycle.service)
         each = (cycle.load(cycle.service, 2) + load - load**2) / (1 - load) ** 2
         return float((mean - 1) * each + spread / (1 - load) ** 2)
 
-    return TransformedCount(tail_function, mean, variance, noise=EPSILON * (16 + 4 * cycle.threshold))
+    return TransformedCount(tail_function, mean, variance, noise=cycle.noise(cycle.threshold))
 
 
 def _trimmed(terms: Floats) -> Floats:
-    return terms[: np.flatnonzero(terms > _NEGLIGIBLE).max(initial=0) + 1]
+    return terms[: np.flatnonzero(terms > _DROPPED_CHANCE).max(initial=0) + 1]
 
 
 class ServedFinite(TransformedCount):
     """With a capacity: the time that the chain of departures takes to reach 0."""
 
     def __init__(self, queue: FiniteQueue, mean: float) -> None:
-        super().__init__(self._from_the_top, mean, self._spread, table=self._step_by_step)
+        super().__init__(self._from_the_top, mean, self._variance_by_levels, table=self._step_by_step)
         self.queue = queue
         self.rises, self.log_fall = crossings(queue.cycle, queue.capacity)
         self.left = queue.after_first[:-1]
@@ -92,10 +124,10 @@ class ServedFinite(TransformedCount):
             pmf[served] = present[0]
             # A count above the number of services still to list cannot reach 0 within the table.
             busy = _trimmed(present[1 : size + 1 - served]) if present.size > 1 else present[1:]
-            if busy.sum() < NEGLIGIBLE_TAIL * 1e-4:
+            if busy.sum() < _ENDED:
                 break
             moves = arrivals[: size + 1 - served]
-            large = min(busy.size, moves.size) > 400
+            large = min(busy.size, moves.size) > _FFT_LENGTH
             present = (signal.fftconvolve(busy, moves).clip(0) if large else np.convolve(busy, moves))[
                 :capacity
             ]
@@ -104,7 +136,7 @@ class ServedFinite(TransformedCount):
                 present = np.append(
                     np.pad(present[: capacity - 1], (0, max(0, capacity - 1 - present.size))), full
                 )
-        error = 8 * EPSILON * math.sqrt(size)
+        error = _SUM_ROUNDING * math.sqrt(size)
         return Table(pmf, (1 - np.cumsum(pmf)).clip(0), error, error)
 
     def _levels_in_reach(self, damping: float) -> int:
@@ -114,7 +146,7 @@ class ServedFinite(TransformedCount):
         # Chernoff's bound: each level costs a factor 1 - u, for any u that passes this test.
         tails = cycle.rate * cycle.service.transform(np.asarray(cycle.rate * shortfalls, complex), 1).real
         passed = np.log1p(-(shortfalls * tails).clip(max=1)) - damping <= np.log1p(-shortfalls)
-        return 2 + int(45 / shortfalls[passed].max(initial=1e-9))
+        return 2 + int(_DAMPED_AWAY / shortfalls[passed].max(initial=1e-9))
 
     def _from_the_top(self, gap: Complexes) -> Complexes:
         """Solve for E[z^services] at each count, downward from the capacity, in its differences."""
@@ -130,14 +162,15 @@ class ServedFinite(TransformedCount):
             recent = differences[end - rises.size : end].view(np.float64)
             differences[end] = (value + (rises @ recent).view(np.complex128)) / fall
             value, total, end = value + odds * differences[end], total + chance * differences[end], end + 1
-            if np.abs(value).max() > 1e20:
+            if np.abs(value).max() > _RESCALED_ABOVE:
                 differences[:end] /= value
                 total, value = total / value, np.ones_like(gap)
         return 1 + total / value
 
-    def _spread(self) -> float:
+    def _variance_by_levels(self) -> float:
+        """E[T^2] is the sum, over all visits, of twice the mean time left from there, less 1."""
         queue = self.queue
-        if self.mean > 1e154:
+        if self.mean > _LARGEST_MEAN:
             return math.inf
         if not self.left[1:].any():
             return 0.0
@@ -147,7 +180,7 @@ class ServedFinite(TransformedCount):
         second = float(visits @ (2 * np.cumsum(descents) - 1))
         variance = second - float(visits.sum()) ** 2
         self.moment_error = variance_error(
-            8 * EPSILON * math.sqrt(queue.capacity) * second, variance, self.mean
+            _SUM_ROUNDING * math.sqrt(queue.capacity) * second, variance, self.mean
         )
         return variance
 
@@ -155,7 +188,7 @@ class ServedFinite(TransformedCount):
         if self.mean < math.inf:
             return super().survival(values)
         # A busy period that does not end early fills the buffer, and then outlasts any number.
-        return super().survival(np.minimum(values, 16_000))
+        return super().survival(np.minimum(values, LONGEST_TABLE - 1))
 
     def quantiles(self, levels: Floats) -> Estimate:
         if self.mean < math.inf:

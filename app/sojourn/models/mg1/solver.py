@@ -1,28 +1,40 @@
 """Chooses the method for an `mg1` system, and answers from it."""
 
 import math
+from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sojourn.distributions.base import CountDistribution, Distribution
+from sojourn.distributions.base import Distribution
 from sojourn.distributions.table import TabulatedCount
-from sojourn.distributions.transformed import TransformedCount
-from sojourn.models.base import Solution
+from sojourn.models.mg1 import counts
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue
-from sojourn.models.mg1.generating import Functions, moment_transforms
 from sojourn.models.mg1.served import ServedFinite, served_unlimited
 from sojourn.models.mg1.spec import MG1
-from sojourn.models.mg1.times import Times, require_within_limits
+from sojourn.models.mg1.tagged import finite_waits
+from sojourn.models.mg1.times import WaitAndSojourn, require_within_limits
 from sojourn.models.mg1.totals import Totals
 from sojourn.models.mg1.unlimited import Boundary, boundary_of, unlimited_totals
-from sojourn.models.mg1.waits_finite import FiniteWaits
 from sojourn.models.mg1.waits_unlimited import UnlimitedWaits
-from sojourn.numerics.arrays import EPSILON, Complexes
-from sojourn.numerics.transforms.taylor import Jet
+from sojourn.numerics.arrays import EPSILON
+from sojourn.results.solution import Solution
+
+# The laws give their arrival counts and transforms to about this, and a closed form keeps it.
+_CLOSED_FORM_ROUNDING = 256 * EPSILON
+# A finite queue takes each count through four activities, each with that error.
+_FINITE_ROUNDING = 4 * _CLOSED_FORM_ROUNDING
+# What each step of a recursion or a product may add: a few roundings, for each activity in it.
+_STEP_ROUNDING = 8 * EPSILON
+# A balance check sums errors of both signs, so one measure may be off by several times what it finds.
+_BALANCE_MARGIN = 8
+# A tiny chance is a long product. This is the error that it gains for each factor of e.
+_PRODUCT_ROUNDING = 64 * EPSILON
+# Losses for each cycle, times the capacity's square, below which even a variance cannot see the capacity.
+_UNSEEN_LOSSES = 1e-20
 
 
 def solve(system: MG1) -> Solution:
@@ -36,8 +48,8 @@ class _Solution(Solution):
         self.cycle = cycle
 
     @property
-    def totals(self) -> Totals[Any]:
-        raise NotImplementedError
+    @abstractmethod
+    def totals(self) -> Totals[Any]: ...
 
     @cached_property
     def measures(self) -> dict[str, float]:
@@ -65,53 +77,34 @@ class _Unlimited(_Solution):
     def error(self) -> float:
         """Rounding, magnified by the nearness to instability, and what the balance check found."""
         cycle = self.cycle
-        rounding = EPSILON * (256 + 8 * cycle.threshold + 8 * (cycle.limit or 1) / cycle.drift)
-        return rounding + (16 * EPSILON * cycle.limit + 8 * self.boundary.error if cycle.limit else 0.0)
+        rounding = _CLOSED_FORM_ROUNDING + _STEP_ROUNDING * (
+            cycle.threshold + (cycle.limit or 1) / cycle.drift
+        )
+        if not cycle.limit:
+            return rounding
+        # The chain has up to 2K levels.
+        return rounding + _STEP_ROUNDING * 2 * cycle.limit + _BALANCE_MARGIN * self.boundary.error
 
     def measure_error(self, name: str) -> float:
         return self.error
 
     @cached_property
-    def times(self) -> Times:
-        cycle = self.cycle
-        require_within_limits(cycle)
-        triggers = 0.0 if cycle.multiple else float(self.boundary.rest.stalls[-1])
-        return Times(UnlimitedWaits(cycle, self.boundary), self.measures, float(self.totals.served), triggers)
-
-    def _count(self, at_busy_start: bool) -> CountDistribution:
-        cycle = self.cycle
-
-        def generating(functions: Functions) -> Any:
-            return functions.busy_start if at_busy_start else functions.departures
-
-        total = 1.0 if at_busy_start else float(self.totals.served)
-        mean = self.measures["mean_in_system"]
-        if cycle.threshold == 1 and not at_busy_start:
-            # Those left behind are the arrivals during a sojourn, whose variance is needed anyway.
-            variance = mean + cycle.rate**2 * self.times.variance("sojourn")[0]
-        else:
-            series = generating(Functions(cycle, self.boundary, Jet(0.0, 1.0), moment_transforms))
-            mean = -series.linear / series.constant if at_busy_start else mean
-            variance = 2 * series.square / series.constant + mean - mean**2
-            if at_busy_start and cycle.limit is None:
-                variance = variance if cycle.has_moment(2, rests_only=True) else math.inf
-            elif not cycle.has_moment(3):
-                mean, variance = mean if cycle.has_moment(2) else math.inf, math.inf
-
-        def tail_function(gap: Complexes) -> Complexes:
-            return np.asarray((1 - generating(Functions(cycle, self.boundary, gap)) / total) / gap)
-
-        size = cycle.threshold + (cycle.limit or 0)
-        return TransformedCount(
-            tail_function, mean, variance, least_size=size + 16, noise=EPSILON * (16 + 4 * size)
+    def times(self) -> WaitAndSojourn:
+        require_within_limits(self.cycle)
+        return WaitAndSojourn(
+            UnlimitedWaits(self.cycle, self.boundary, float(self.totals.served)), self.measures
         )
 
     def distribution(self, name: str) -> Distribution:
         if name in ("wait", "sojourn"):
             return self.times.distribution(name)
+        if name == "at_busy_start":
+            return counts.at_busy_start(self.cycle, self.boundary)
         if name != "served_per_busy_period":
-            # Arrivals see time averages, and departures leave behind what arrivals see.
-            return self._count(name == "at_busy_start")
+            served, mean = float(self.totals.served), self.measures["mean_in_system"]
+            return counts.in_system(
+                self.cycle, self.boundary, served, mean, lambda: self.times.variance("sojourn")
+            )
         if self.cycle.limit:
             return TabulatedCount(self.boundary.served, self.error)
         return served_unlimited(self.cycle, self.boundary, self.measures["mean_served_per_busy_period"])
@@ -141,20 +134,17 @@ class _Finite(_Solution):
     def error(self) -> float:
         """Rounding, which builds up from level to level, and what the balance check found."""
         steps = self.capacity + (self.cycle.limit or 0)
-        return EPSILON * (1024 + 32 * steps) + 8 * self.queue.imbalance
+        return _FINITE_ROUNDING + 4 * _STEP_ROUNDING * steps + _BALANCE_MARGIN * self.queue.imbalance
 
     def measure_error(self, name: str) -> float:
-        # A tiny chance is a long product, with an error in each factor.
         value = self.measures[name]
-        return self.error + (
-            64 * EPSILON * -math.log(value) if name.startswith("prob_") and value > 0 else 0.0
-        )
+        is_chance = name.startswith("prob_") and value > 0
+        return self.error + (_PRODUCT_ROUNDING * -math.log(value) if is_chance else 0.0)
 
     @cached_property
-    def times(self) -> Times:
+    def times(self) -> WaitAndSojourn:
         require_within_limits(self.cycle)
-        triggers = 0.0 if self.cycle.multiple else float(self.queue.visits.rest.stalls[-1])
-        return Times(FiniteWaits(self.queue), self.measures, float(self.totals.served), triggers)
+        return WaitAndSojourn(finite_waits(self.queue), self.measures)
 
     def distribution(self, name: str) -> Distribution:
         if name in ("wait", "sojourn"):
@@ -163,6 +153,6 @@ class _Finite(_Solution):
             return TabulatedCount(self.queue.pmf(name), self.error)
         if self.cycle.limit:
             return TabulatedCount(self.queue.visits.served, self.error)
-        if self.cycle.drift > 0 and self.totals.lost * self.capacity**2 < 1e-20 * self.totals.cycles:
+        if self.cycle.drift > 0 and self.totals.lost * self.capacity**2 < _UNSEEN_LOSSES * self.totals.cycles:
             return _Unlimited(replace(self.cycle, capacity=None)).distribution(name)
         return ServedFinite(self.queue, self.measures["mean_served_per_busy_period"])

@@ -1,7 +1,16 @@
-"""Waiting customers as they move up the queue, each weighted by exp(-s x time waited so far).
+"""With both a capacity and a limit: the transform of the wait, by following tagged customers up the queue.
 
-A rest lasts until enough customers are present, so a wait can depend on the number who arrive behind.
-That number matters only below `threshold - 1`, and is carried as the coefficients of a power series.
+A customer's state is its position p and the number b behind it. It is served when a busy period reaches p. A
+rest stalls it while p + b < N. The capacity C turns arrivals away at p + b = C, which `threshold` cannot
+allow for, so here each position keeps its own weights. Only b < N - 1 can ever stall a customer. So a
+position has
+
+- its total weight, which an activity multiplies by its LST;
+- its weights by b below N - 1, a power series in the mark x, which an activity multiplies by its marked LST.
+
+A rest changes the total just as in steps 2 and 3 of `threshold`. Positions only fall, so one pass from the
+back of the queue to the front finds every weight, with no equations to solve. Every factor is at most 1 in
+size where Re s >= 0, so errors do not grow.
 """
 
 import math
@@ -9,98 +18,54 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from sojourn.laws import Law
-from sojourn.models.mg1.cycle import Cycle
-from sojourn.models.mg1.generating import Transforms
-from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.transforms.taylor import powers
+from sojourn.models.mg1.finite import FiniteQueue
+from sojourn.models.mg1.generating import exact_transforms
+from sojourn.models.mg1.transforms import CycleTransforms, Waits, mark_count
+from sojourn.models.mg1.waits_finite import ExhaustiveWaits, FiniteWaits
+from sojourn.numerics.arrays import EPSILON, TINY, Complexes, Floats
 
-Waits = tuple[Complexes, Complexes]
-"""The weights, at the start of their service, of those served first in a busy period and of the others."""
-
-
-def circle_behind(cycle: Cycle) -> tuple[int, float]:
-    """How many points give the series' coefficients, and on what radius."""
-    if cycle.threshold <= 2:
-        return cycle.threshold - 1, 0.0
-    count = fft.next_fast_len(3 * cycle.threshold + 6)
-    return count, 1e-13 ** (1 / count)
+# A stall that is this unlikely is ignored. It is then below the third digit of a tail of 1e-15.
+_IGNORED_STALL = 1e-19
+# Chernoff's bound is flat near its best mark, so a coarse grid finds that.
+_CHERNOFF_MARKS = np.linspace(0.02, 0.98, 25)
 
 
-class Clock:
-    """The weights that each activity applies, at the points `s`."""
+class _Products:
+    """For each s, the matrices that multiply a series in the number behind by a marked transform."""
 
-    def __init__(self, cycle: Cycle, s: Complexes, transforms: Transforms) -> None:
-        self.cycle, self.s, self.transforms = cycle, s, transforms
-        self.width = cycle.threshold - 1
-        self._spent: dict[int, Complexes] = {}
-        self._transforms: dict[tuple[int, int], Complexes] = {}
-        self._matrices: dict[int, Complexes] = {}
+    def __init__(self, at: CycleTransforms) -> None:
+        self.at, self.cycle, self.terms = at, at.cycle, at.cycle.threshold - 1
+        self._of_laws: dict[int, Complexes] = {}
 
-    @cached_property
-    def marked(self) -> Complexes:
-        """Where a transform also marks each arrival with a point of the circle: a row for each s."""
-        count, radius = circle_behind(self.cycle)
-        marks = radius * np.exp(2j * math.pi * np.arange(count) / max(count, 1))
-        return self.s[:, None] + self.cycle.rate * (1 - marks)
+    def _matrix(self, values: Complexes) -> Complexes:
+        series = np.pad(self.at.marked.coefficients(values), ((0, 0), (0, self.terms)))
+        return series[:, np.arange(self.terms) - np.arange(self.terms)[:, None]]
 
-    def by_number_behind(self, values: Complexes) -> Complexes:
-        """From values at `marked`, along the last axis, to coefficients."""
-        count, radius = circle_behind(self.cycle)
-        if count <= 1:
-            return values
-        return np.asarray(fft.fft(values)[..., : self.width] / (count * radius ** np.arange(self.width)))
-
-    def matrix(self, values: Complexes) -> Complexes:
-        """For each s, the matrix that multiplies a series by the one with these values at `marked`."""
-        series = np.pad(self.by_number_behind(values), ((0, 0), (0, self.width)))
-        return series[:, np.arange(self.width) - np.arange(self.width)[:, None]]
-
-    def transform(self, law: Law, order: int = 1) -> Complexes:
-        if (id(law), order) not in self._transforms:
-            self._transforms[id(law), order] = self.transforms(law, self.s, order)
-        return self._transforms[id(law), order]
-
-    def total(self, law: Law | None) -> Complexes:
-        return 1 - self.s * self.transform(law) if law else np.ones_like(self.s)
-
-    def spent(self, law: Law | None) -> Complexes:
-        """1 less the transform, at `marked`."""
-        if id(law) not in self._spent:
-            self._spent[id(law)] = self.marked * (law.transform(self.marked, 1) if law else 0.0)
-        return self._spent[id(law)]
-
-    def moves(self, law: Law | None) -> Complexes:
-        if id(law) not in self._matrices:
-            self._matrices[id(law)] = self.matrix(1 - self.spent(law))
-        return self._matrices[id(law)]
+    def lst(self, law: Law) -> Complexes:
+        if id(law) not in self._of_laws:
+            self._of_laws[id(law)] = self._matrix(self.at.marked.lst(law))
+        return self._of_laws[id(law)]
 
     @cached_property
-    def stall(self) -> tuple[Complexes, Complexes, Complexes]:
-        """For a further vacation or an idle gap: 1 less its weight, that as a matrix, and its inverse."""
-        cycle, s = self.cycle, self.s
-        if cycle.multiple and cycle.vacation:
-            total, marked = s * self.transform(cycle.vacation), self.spent(cycle.vacation)
-        else:
-            total, marked = s / (s + cycle.rate), self.marked / (s + cycle.rate)[:, None]
-        return total, self.matrix(marked), self.matrix(1 / marked)
+    def stall_complement(self) -> Complexes:
+        return self._matrix(self.at.marked.stall_complement)
 
     @cached_property
-    def full_busy_period(self) -> tuple[Complexes, Complexes]:
-        """The weight and the matrix of a setup and as many services as the limit allows."""
-        cycle, others = self.cycle, (self.cycle.limit or 1) - 1
-        total = self.total(cycle.setup) * self.total(cycle.first) * self.total(cycle.service) ** others
-        setup, first, service = (1 - self.spent(law) for law in (cycle.setup, cycle.first, cycle.service))
-        return total, self.matrix(setup * first * service**others)
+    def any_number_of_stalls(self) -> Complexes:
+        return self._matrix(1 / self.at.marked.stall_complement)
+
+    @cached_property
+    def full_busy_period(self) -> Complexes:
+        return self._matrix(self.at.marked.full_busy_period)
 
 
 @dataclass
-class Waiting:
-    """Customers at the positions from `lowest` up. Position 1 is the oldest customer present."""
+class _Tagged:
+    """The weights of the customers at the positions from `lowest` up."""
 
-    clock: Clock
+    products: _Products
     lowest: int
     total: Complexes
     """By position and s."""
@@ -108,12 +73,13 @@ class Waiting:
     """By s, position and number behind. The positions that it lacks are too far back to be stalled."""
 
     @classmethod
-    def nobody(cls, clock: Clock, lowest: int, positions: int, counted: int) -> "Waiting":
-        total = np.zeros((positions, clock.s.size), dtype=np.complex128)
-        behind = np.zeros((clock.s.size, max(0, min(counted, positions)), clock.width), dtype=np.complex128)
-        return cls(clock, lowest, total, behind)
+    def nobody(cls, products: _Products, lowest: int, positions: int, stallable: int) -> "_Tagged":
+        points = products.at.s.size
+        total = np.zeros((positions, points), dtype=np.complex128)
+        behind = np.zeros((points, max(0, min(stallable, positions)), products.terms), dtype=np.complex128)
+        return cls(products, lowest, total, behind)
 
-    def join(self, other: "Waiting") -> None:
+    def join(self, other: "_Tagged") -> None:
         """Add those of `other` who stand at one of these positions."""
         shift = other.lowest - self.lowest
         for mine, theirs in (
@@ -126,86 +92,165 @@ class Waiting:
 
     def wait_through(self, law: Law | None) -> None:
         if law:
-            self.total *= self.clock.total(law)
+            self.total *= self.products.at.lst(law)
             if self.behind.size:
-                self.behind = self.behind @ self.clock.moves(law)
+                self.behind = self.behind @ self.products.lst(law)
 
-    def _positions(self) -> "np.ndarray[tuple[int, ...], np.dtype[np.int64]]":
-        return np.arange(self.lowest, self.lowest + self.behind.shape[1])
-
+    @property
     def _near_capacity(self) -> bool:
-        capacity, counted = self.clock.cycle.capacity, self.behind.shape[1]
-        return bool(capacity and self.behind.size and self.lowest + counted + self.clock.width > capacity + 1)
+        """Whether a lost arrival could have been among the N - 1 behind someone who can be stalled."""
+        highest = self.lowest + self.behind.shape[1] - 1
+        return bool(self.behind.size) and highest + self.products.terms > (self.products.cycle.capacity or 0)
 
     def turn_away(self) -> None:
-        """Arrivals past the capacity are lost, so they do not count as behind."""
-        if self._near_capacity():
-            room = (self.clock.cycle.capacity or 0) - self._positions()
-            rows = np.flatnonzero(room < self.clock.width)
-            self.behind[:, rows] *= np.arange(self.clock.width) < room[rows, None]
+        """Arrivals past the capacity are lost, so all the weight beyond it moves to a full system."""
+        if self._near_capacity:
+            room = (self.products.cycle.capacity or 0) - self.lowest - np.arange(self.behind.shape[1])
+            rows = np.flatnonzero(room < self.products.terms)
+            self.behind[:, rows] *= np.arange(self.products.terms) < room[rows, None]
             self.behind[:, rows, room[rows]] = self.total[rows].T - self.behind[:, rows].sum(axis=2)
 
-    def finish_rest(self, stalls: Floats) -> None:
-        """From the end of a vacation until enough are present. Arrivals to an idle server join on the way."""
-        cycle, positions = self.clock.cycle, self._positions()
-        short = positions[positions < cycle.threshold]
-        if not cycle.multiple:
-            for row in range(max(0, cycle.floor + 1 - self.lowest), cycle.threshold + 1 - self.lowest):
-                if row < len(self.total):
-                    arrivals = stalls[self.lowest + row - 1 - cycle.floor]
-                    self.total[row] += arrivals
-                    self.behind[:, row : row + 1, :1] += arrivals
-        if short.size:
-            spent, onward, repeats = self.clock.stall
-            too_few = short[:, None] + np.arange(self.clock.width) < cycle.threshold
-            visits = (self.behind[:, : short.size] @ repeats) * too_few
-            self.total[: short.size] -= spent * visits.sum(axis=2).T
+    def add_idle_arrivals(self, stalls: Floats) -> None:
+        """One arrives at position p, with nobody behind, to end each idle gap at the count p - 1."""
+        floor = self.products.cycle.floor
+        for row in range(
+            max(0, floor + 1 - self.lowest), min(len(self.total), floor + stalls.size + 1 - self.lowest)
+        ):
+            arrivals = stalls[self.lowest + row - 1 - floor]
+            self.total[row] += arrivals
+            self.behind[:, row : row + 1, :1] += arrivals
+
+    def finish_rest(self) -> None:
+        """From a check until N are present."""
+        products, cycle = self.products, self.products.cycle
+        early = np.arange(self.lowest, min(self.lowest + self.behind.shape[1], cycle.threshold))
+        if early.size:
+            too_few = early[:, None] + np.arange(products.terms) < cycle.threshold
+            stalled = (self.behind[:, : early.size] @ products.any_number_of_stalls) * too_few
+            self.total[: early.size] -= products.at.stall_complement * stalled.sum(axis=2).T
+            # Without a floor the next busy period serves them all, and the number behind no longer matters.
             if cycle.floor:
-                self.behind[:, : short.size] -= visits @ onward
+                self.behind[:, : early.size] -= stalled @ products.stall_complement
         self.turn_away()
 
-    def depart(self) -> None:
-        """A service has ended, and all move up."""
-        self.lowest -= 1
-
-    def serve_busy_period(self) -> Waits:
-        """From the end of a rest: those served in this busy period are returned, and the others wait on."""
-        clock, cycle = self.clock, self.clock.cycle
-        served = len(self.total) if cycle.limit is None else max(0, cycle.limit + 1 - self.lowest)
-        waits = started(clock, self.lowest, self.total[:served])
-        self.total, self.behind, self.lowest = (
-            self.total[served:],
-            self.behind[:, served:],
-            self.lowest + served,
-        )
-        if cycle.limit and self._near_capacity():
+    def serve_busy_period(self, limit: int) -> Waits:
+        """From the end of a rest: those whom this busy period serves are returned, and the others move up."""
+        at, cycle = self.products.at, self.products.cycle
+        served = max(0, limit + 1 - self.lowest)
+        waits = at.served_in_turn(self.lowest, self.total[:served])
+        self.total, self.behind = self.total[served:], self.behind[:, served:]
+        self.lowest += served
+        if self._near_capacity:
+            # Each departure makes room for one more, so the services must be taken one by one.
             self.wait_through(cycle.setup)
-            for law in [cycle.first] + [cycle.service] * (cycle.limit - 1):
+            for law in [cycle.first] + [cycle.service] * (limit - 1):
                 self.wait_through(law)
                 self.turn_away()
-                self.depart()
-        elif cycle.limit and self.total.size:
-            self.total = self.total * clock.full_busy_period[0]
-            self.behind = self.behind @ clock.full_busy_period[1]
-            self.lowest -= cycle.limit
+                self.lowest -= 1
+        elif self.total.size:
+            self.total = self.total * at.full_busy_period
+            if self.behind.size:
+                self.behind = self.behind @ self.products.full_busy_period
+            self.lowest -= limit
         return waits
 
 
-def started(clock: Clock, lowest: int, total: Complexes) -> Waits:
-    """From the end of a rest to the start of their services, for customers served in the next busy period."""
-    cycle = clock.cycle
-    setup, service = clock.total(cycle.setup), clock.total(cycle.service)
-    first = np.zeros_like(setup)
-    if lowest == 1 and len(total):
-        first, total, lowest = total[0] * setup, total[1:], 2
-    if not len(total):
-        return first, np.zeros_like(setup)
-    ahead = (total * powers(service, len(total))).sum(axis=0) * service ** (lowest - 2)
-    return first, ahead * setup * clock.total(cycle.first)
+class LimitedWaits(FiniteWaits):
+    def __init__(self, queue: FiniteQueue, limit: int) -> None:
+        super().__init__(queue)
+        cycle, self.limit = self.cycle, limit
+        self.stallable = self._stallable_positions()
+        """From positions above this, a stall is too unlikely to count."""
+        # The marked arguments keep a positive real part, and the circle of marks hardly shrinks.
+        self.largest_radius = cycle.rate / cycle.threshold if cycle.threshold > 1 else math.inf
+        # Each term is an array's size, times the passes over it. Matrix products count for a fraction.
+        longest, marks = max(self.lengths.values()), mark_count(cycle)
+        marked = min(longest, self.stallable)
+        series = self.stallable * (cycle.threshold - 1) * (3 + (cycle.threshold + marked) / 24)
+        each_activity = self.positions * (2 + longest / 48) + series
+        self.cost = 60 + marks * (40 + 4 * marked * len(cycle.laws)) + (limit + 4) * each_activity
+        self.memory = max(self.positions, marks * self.stallable)
+
+    def _stallable_positions(self) -> int:
+        """A customer is stalled only if fewer than N arrive on its way to the front.
+
+        By Chernoff's bound, that has a chance of at most G(x)^n / x^N over n full cycles, for any x in (0,
+        1), where G is the generating function of a full cycle's arrivals.
+        """
+        cycle, queue = self.cycle, self.queue
+        if (
+            cycle.threshold == 1
+            or queue.visits.rest.checks.sum() * cycle.threshold < _IGNORED_STALL * self.served
+        ):
+            return 0
+        s = np.asarray(cycle.rate * (1 - _CHERNOFF_MARKS), complex)
+        service, *once = (
+            np.log(np.abs(law.transform(s)) + 4 * EPSILON) for law in (cycle.service, *cycle.once)
+        )
+        decay = np.maximum(-(self.limit - 1) * service - sum(once), TINY**0.5)
+        cycles = np.min((-math.log(_IGNORED_STALL) - cycle.threshold * np.log(_CHERNOFF_MARKS)) / decay)
+        safe = cycle.threshold + self.limit * (math.ceil(cycles) + 1)
+        # Nearer the capacity, arrivals are lost and the bound fails.
+        return min(safe, self.positions) if safe + cycle.threshold <= queue.capacity else self.positions
+
+    def weights(self, at: CycleTransforms) -> Waits:
+        cycle, products = self.cycle, _Products(at)
+        served_at_once, fresh = self._arrivals_of_a_cycle(products)
+        waits = Waits(np.zeros_like(at.s), served_at_once)
+        carried = _Tagged.nobody(products, 1, 0, 0)
+        for lowest in reversed(range(1, self.positions + 1, self.limit)):
+            size = min(self.limit, self.positions + 1 - lowest)
+            block = _Tagged.nobody(products, lowest, size, self.stallable + 1 - lowest)
+            block.join(fresh)
+            block.join(carried)
+            block.turn_away()
+            if not (cycle.multiple or self.left_out):
+                block.add_idle_arrivals(self.queue.visits.rest.stalls)
+            block.finish_rest()
+            waits = waits.plus(block.serve_busy_period(self.limit))
+            block.wait_through(cycle.vacation)
+            carried = block
+        return waits
+
+    def _arrivals_of_a_cycle(self, products: _Products) -> tuple[Complexes, _Tagged]:
+        """Follows the arrivals from a setup to the next check: the weight of those served, and the others."""
+        at, cycle, visits = products.at, self.cycle, self.queue.visits
+        remainders = {id(law): self._both_remainders(at, law) for law in cycle.laws}
+
+        def through(waiting: _Tagged, law: Law | None, starts: Floats) -> _Tagged:
+            if law is None:
+                return waiting
+            waiting.wait_through(law)
+            total, behind = remainders[id(law)]
+            if self.stallable:
+                behind = self.by_position(behind, starts, self.stallable)
+            admitted = _Tagged(products, 1, self.by_position(total, starts, self.positions), behind)
+            admitted.join(waiting)
+            admitted.turn_away()
+            return admitted
+
+        served = np.zeros_like(at.s)
+        waiting = through(
+            _Tagged.nobody(products, 1, self.positions, self.stallable), cycle.setup, visits.setup
+        )
+        for place, starts in enumerate(visits.services, start=1):
+            waiting = through(waiting, cycle.first if place == 1 else cycle.service, starts)
+            waiting = _Tagged(products, 1, waiting.total[1:], waiting.behind[:, 1:])
+            if place < self.limit and len(waiting.total):
+                served += waiting.total[0]
+                waiting.total[0], waiting.behind[:, :1] = 0, 0
+        return served, through(waiting, cycle.vacation, self.queue.vacation_starts)
+
+    def _both_remainders(self, at: CycleTransforms, law: Law) -> tuple[Complexes, Complexes]:
+        """`total` and `behind` for the arrivals of an activity that starts with nobody present."""
+        length = self.lengths[id(law)]
+        total = self.remainders(law, at.s, length, at.transforms)
+        if not self.stallable:
+            return total, np.zeros((at.s.size, 0, self.cycle.threshold - 1), dtype=np.complex128)
+        marked = self.remainders(law, at.marked.arguments, min(length, self.stallable), exact_transforms)
+        return total, np.ascontiguousarray(at.marked.coefficients(marked).swapaxes(0, 1))
 
 
-def idle_rest(clock: Clock, positions: int, cycles: float) -> Waits:
-    """With no vacation and no limit, the first `positions` customers of a rest wait for plain arrivals."""
-    cycle = clock.cycle
-    gaps = powers(cycle.rate / (cycle.rate + clock.s), cycle.threshold)[::-1]
-    return started(clock, 1, cycles * gaps[:positions])
+def finite_waits(queue: FiniteQueue) -> FiniteWaits:
+    """The method for a queue with a capacity."""
+    return LimitedWaits(queue, queue.cycle.limit) if queue.cycle.limit else ExhaustiveWaits(queue)

@@ -1,4 +1,4 @@
-"""From the totals over a stretch of cycles to the measures."""
+"""From the totals over a stretch of cycles to the measures, by the renewal-reward theorem."""
 
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -19,6 +19,7 @@ class Totals(Generic[Amount]):
     served: Amount
     lost: Amount
     delayed: Amount
+    """The admitted customers who wait at all."""
     serving: Amount
     vacation: Amount
     empty: Amount

@@ -1,4 +1,13 @@
-"""Unlimited capacity: what happens near an empty queue, and the measures that follow from it."""
+"""No capacity: what happens near an empty queue, and the measures that follow from it.
+
+Far from empty the count is a random walk, so finitely many numbers fix everything: the stalls at each count
+below N, and the law of the number served in a busy period. They are the unknowns of Babitsky's Theorem 2. He
+finds them from the roots of a polynomial. Here `chain` gives them, or with no limit one renewal recursion.
+
+The measures are then sums over a cycle of each activity's area under the count. An activity of load a that
+starts with n waiting has the area n a + E[(rate X)^2] / 2. That is the mean-value argument behind equations
+4.3 and 4.22 of Bose. Its terms are positive, so a queue at a load of 1e-9 keeps its digits.
+"""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +19,11 @@ from sojourn.models.mg1.cycle import Cycle, Rest
 from sojourn.models.mg1.totals import Totals
 from sojourn.numerics.arrays import Floats
 
+# An overflow this rare changes no digit. It is scaled by the load's cube, which is the size of the smallest
+# term in the wait's variance.
 _NEVER = 1e-20
+# The first number of levels to try above the threshold: enough for `_NEVER` up to a load of about a half.
+_FIRST_ROOM = 64
 
 
 class Boundary(NamedTuple):
@@ -23,13 +36,14 @@ class Boundary(NamedTuple):
     """The chance that a busy period ends with nobody present."""
     not_emptied: float
     error: float
+    """Relative."""
 
 
 def _visits(cycle: Cycle, limit: int) -> tuple[Visits, float, float]:
     """The chain's visits, the cycles that it skips for each of its own, and its error."""
     low = cycle.threshold - cycle.floor
     # A queue that never comes near a large limit needs far fewer levels than folding does.
-    room = 64
+    room = _FIRST_ROOM
     while 2 * (low + room) <= low + limit:
         visits, removed = visits_with_limit(cycle, limit, clipping(cycle, low + room))
         if removed < _NEVER * min(1.0, cycle.load(cycle.service)) ** 3:
@@ -96,7 +110,7 @@ def _rest_at_boundary(cycle: Cycle, boundary: Boundary) -> _Resting:
     stalls, away = boundary.rest.stalls, cycle.load(cycle.vacation)
     area = float(stalls @ np.arange(cycle.floor, cycle.threshold))
     further = float(stalls.sum()) if cycle.multiple else 0.0
-    idle, triggers = (0.0, 0.0) if cycle.multiple else (float(stalls[:-1].sum()), float(stalls[-1]))
+    idle, triggers = 0.0 if cycle.multiple else float(stalls[:-1].sum()), cycle.triggers(boundary.rest)
     if cycle.threshold == 1:
         # The general form would cancel to noise at a low load.
         beyond_one = cycle.counts(cycle.vacation, 2).excess[1]

@@ -1,4 +1,18 @@
-"""Finite capacity: the transform of an admitted customer's wait, by following it from its arrival."""
+"""With a capacity: the transform of an admitted customer's wait, by following it from its arrival.
+
+Arrivals are lost, so Little's law does not give the time waited. Instead, `finite` says how often each
+activity starts at each count m. Its arrival number j + 1 takes the position m + j + 1, if the capacity
+allows, and waits for the activity's remainder. By Little's law within that one activity, the remainder has
+the weight
+
+    r[j] = a[j + 1] + a[j + 2] y + a[j + 3] y^2 + ...,    at y = 1 - s / rate,
+
+where a[k] is the chance of k arrivals in it. So r[j] = y r[j + 1] + a[j + 1], which runs down from a far term
+where |y| < 1, and up from the law's transform elsewhere. Either way errors do not grow by much.
+
+With no limit, the services ahead come next, and only the customers of a rest can be stalled. With a limit,
+see `tagged`. Frey and Takahashi give the counts of this queue (their Theorem 4.3), but not its waits.
+"""
 
 import math
 
@@ -8,91 +22,54 @@ from scipy import linalg
 from sojourn.laws import Law
 from sojourn.models.mg1.finite import FiniteQueue
 from sojourn.models.mg1.generating import Transforms, exact_transforms
-from sojourn.models.mg1.tagged import Clock, Waiting, Waits, circle_behind, idle_rest
-from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.models.mg1.little import LittleWeights
+from sojourn.models.mg1.threshold import early_cost, early_waits
+from sojourn.models.mg1.transforms import CycleTransforms, Waits
+from sojourn.models.mg1.unlimited import boundary_of
+from sojourn.models.mg1.waits import WaitTransform
+from sojourn.numerics.arrays import TINY, Complexes, Floats
 from sojourn.numerics.transforms.taylor import horner_steps, polynomial, powers
 
-_NEGLIGIBLE = 1e-22
-# Forward recursion may magnify rounding by the inverse of this. Backward, eight lengths then reach 1e-16.
-_LEAST_POWER = 0.01
+# This share of those who wait is dropped. Even 100,000 such positions are far below a tail of 1e-15.
+_DROPPED_SHARE = 1e-22
+# Upward recursion may magnify rounding by the inverse of this power of y. Downward, eight more lengths'
+# worth of terms then reach rounding.
+_LEAST_POWER, _EXTRA_LENGTHS = 0.01, 8
+# A Toeplitz matrix with more elements than this (80 MB) is not formed.
 _LARGEST_MATRIX = 10_000_000
 
 
-class FiniteWaits:
+class FiniteWaits(WaitTransform):
     """The customers who start an idle server at once are left out, so that a rare wait keeps its digits."""
 
     def __init__(self, queue: FiniteQueue) -> None:
-        self.queue, self.cycle = queue, queue.cycle
-        cycle = self.cycle
+        super().__init__(queue.cycle)
+        cycle, self.queue = queue.cycle, queue
         above = np.cumsum(queue.time_at_count[-2::-1])[::-1]
-        used = np.count_nonzero(above > _NEGLIGIBLE * queue.totals.delayed)
+        used = np.count_nonzero(above > _DROPPED_SHARE * queue.totals.delayed)
         self.positions = max(cycle.floor + int(used), cycle.threshold)
-        self.counted = self._positions_that_can_stall()
-        self.lengths = {id(law): self._length(law) for law in cycle.laws}
+        """The highest position that matters."""
+        self.lengths = {id(law): self._most_arrivals(law) for law in cycle.laws}
+        self.served, self.triggers = float(queue.totals.served), cycle.triggers(queue.visits.rest)
+        self.left_out = self.triggers if cycle.threshold == 1 and not cycle.setup else 0.0
+        self.depth = cycle.threshold + (cycle.limit or 0) + self.positions
 
-    def _length(self, law: Law) -> int:
+    def _most_arrivals(self, law: Law) -> int:
         tail = self.cycle.counts(law, self.positions).tail
-        return max(1, int(np.count_nonzero(tail > _NEGLIGIBLE * tail[0])))
+        return max(1, int(np.count_nonzero(tail > _DROPPED_SHARE * tail[0])))
 
-    def _positions_that_can_stall(self) -> int:
-        """Further back, Chernoff's bound leaves no chance that too few arrive on the way to the front."""
-        cycle = self.cycle
-        if cycle.limit is None or cycle.threshold == 1:
-            return cycle.threshold - 1
-        if self.queue.visits.rest.checks.sum() * cycle.threshold < 1e-14 * self.queue.totals.served:
-            return 0
-        marks = np.linspace(0.02, 0.98, 25)
-        s = np.asarray(cycle.rate * (1 - marks), complex)
-        logs = [np.log(np.abs(law.transform(s)) + 1e-15) for law in (cycle.service, *cycle.once)]
-        decay = -((cycle.limit - 1) * logs[0] + sum(logs[1:]))
-        cycles = np.min((37 - cycle.threshold * np.log(marks)) / np.maximum(decay, 1e-9))
-        safe = cycle.threshold + cycle.limit * (math.ceil(cycles) + 1)
-        return min(safe, self.positions) if safe + cycle.threshold <= self.queue.capacity else self.positions
-
-    @property
-    def cost(self) -> float:
-        """Roughly the array elements touched for one s."""
-        cycle, longest = self.cycle, max(self.lengths.values())
-        series = circle_behind(cycle)[0] * (40 + 4 * min(longest, self.counted) * len(cycle.laws))
-        if cycle.limit is None:
-            rest = cycle.threshold * (self.lengths[id(cycle.vacation)] + series / 8 if cycle.vacation else 4)
-            return (
-                60
-                + self.positions / 8
-                + 8 * sum(self.lengths.values())
-                + rest / 8
-                + series * bool(cycle.vacation)
-            )
-        counted = (
-            self.counted * (cycle.threshold - 1) * (3 + (cycle.threshold + min(longest, self.counted)) / 24)
-        )
-        return 60 + series + (cycle.limit + 4) * (self.positions * (2 + longest / 48) + counted)
-
-    @property
-    def memory(self) -> float:
-        """The largest array for one s."""
-        cycle = self.cycle
-        behind = circle_behind(cycle)[0] * self.counted if cycle.limit or cycle.vacation else cycle.threshold
-        return max(self.positions if cycle.limit else max(self.lengths.values()) + cycle.threshold, behind)
-
-    def _residuals(self, law: Law, s: Complexes, length: int, transforms: Transforms) -> Complexes:
-        """Row j is the weight, at an activity's end, of the customer who was its arrival number j + 1.
-
-        That is the sum over k of P(j + 1 + k arrivals) y^k, at y = 1 - s / rate.
-        """
+    def remainders(self, law: Law, s: Complexes, length: int, transforms: Transforms) -> Complexes:
+        """r[j] for j below `length`, along a new first axis."""
         gap = s.ravel() / self.cycle.rate
         counts = self.cycle.counts(law, length + 1)
         if transforms is not exact_transforms:
-            tail, excess, pairs = (
-                counts.tail[:-1, None],
-                counts.excess[1:, None],
-                counts.pair_excess[1:, None],
-            )
-            return np.asarray(tail - gap * (excess - gap * pairs))
+            # Only moments are wanted, so the Taylor polynomial at y = 1 will do.
+            tail, excess, pairs = counts.tail[:-1], counts.excess[1:], counts.pair_excess[1:]
+            return np.asarray(tail[:, None] - gap * (excess[:, None] - gap * pairs[:, None]))
         weights = np.empty((length, gap.size), dtype=np.complex128)
         inner = np.abs(1 - gap) < _LEAST_POWER ** (1 / length)
         if inner.any():
-            y, pmf = 1 - gap[inner], self.cycle.counts(law, 9 * length).pmf
+            y, pmf = 1 - gap[inner], self.cycle.counts(law, (1 + _EXTRA_LENGTHS) * length).pmf
             beyond = polynomial(np.trim_zeros(pmf[length + 1 :], "b"), y)
             weights[:, inner] = horner_steps(pmf[length:0:-1], y, beyond)[::-1]
         if not inner.all():
@@ -103,118 +80,76 @@ class FiniteWaits:
             weights[:, ~inner] = horner_steps(terms, inverse, start) * inverse
         return weights.reshape(length, *s.shape)
 
-    def _arrivals(self, clock: Clock, law: Law, counted: int) -> Waiting:
-        """Those who arrive during an activity, as if it had started with nobody present."""
-        length = self.lengths[id(law)]
-        arrivals = Waiting.nobody(clock, 1, 0, 0)
-        arrivals.total = self._residuals(law, clock.s, length, clock.transforms)
-        if counted:
-            marked = self._residuals(law, clock.marked, min(length, counted), exact_transforms)
-            arrivals.behind = np.ascontiguousarray(clock.by_number_behind(marked).swapaxes(0, 1))
-        return arrivals
+    def by_position(self, remainders: Complexes, starts: Floats, positions: int) -> Complexes:
+        """The weights of an activity's arrivals from position 1 up, given its `starts` at each count.
 
-    def _admitted(self, arrivals: Waiting, starts: Floats, positions: int) -> Waiting:
-        """Spread those arrivals over the counts that the activity starts with."""
-        starts = np.pad(starts, (self.cycle.floor, positions))[:positions]
-        (length, points), counted = arrivals.total.shape, arrivals.behind.shape[1]
-        admitted = Waiting.nobody(arrivals.clock, 1, positions, self.counted)
-        if positions * length > _LARGEST_MATRIX:
-            for count in np.flatnonzero(starts):
-                admitted.total[count : count + length] += starts[count] * arrivals.total[: positions - count]
-        else:
-            spread = linalg.toeplitz(starts, np.eye(1, length)[0] * starts[0])
-            admitted.total = (
-                (spread @ arrivals.total.view(np.float64)).view(np.complex128).reshape(-1, points)
-            )
-        if counted:
-            spread = linalg.toeplitz(starts[: admitted.behind.shape[1]], np.eye(1, counted)[0] * starts[0])
-            admitted.behind = (spread @ arrivals.behind.view(np.float64)).view(np.complex128)
-        return admitted
+        That is a convolution along the last axis but one.
+        """
+        starts, length = np.pad(starts, (self.cycle.floor, positions))[:positions], remainders.shape[-2]
+        if positions * length <= _LARGEST_MATRIX:
+            toeplitz = linalg.toeplitz(starts, np.eye(1, length)[0] * starts[0])
+            return np.asarray((toeplitz @ remainders.view(np.float64)).view(np.complex128))
+        weights = np.zeros((*remainders.shape[:-2], positions, remainders.shape[-1]), dtype=np.complex128)
+        for count in np.flatnonzero(starts):
+            weights[..., count : count + length, :] += starts[count] * remainders[..., : positions - count, :]
+        return weights
 
-    def _behind_a_service(self, clock: Clock, law: Law, starts: Floats) -> Complexes:
-        """With no limit: the arrivals of an activity, weighted by a service for each position above 2."""
-        service = clock.total(self.cycle.service)
-        # The weight of those further back than this has decayed away.
-        reach = 50 / max(-math.log(max(np.abs(service).max(), 1e-300)), 1e-9)
-        ahead = starts[1 : min(self.positions, 3 + int(reach))]
-        used = np.flatnonzero(ahead > _NEGLIGIBLE * self.queue.totals.delayed)
+
+class ExhaustiveWaits(FiniteWaits):
+    """No limit: every busy period serves all who are present or arrive."""
+
+    def __init__(self, queue: FiniteQueue) -> None:
+        super().__init__(queue)
+        cycle = self.cycle
+        # The capacity is at least N, so it changes nothing for those at a position below N in a rest.
+        self._little = LittleWeights(cycle, boundary_of(cycle)) if cycle.threshold > 1 else None
+        self.largest_radius = self._little.largest_radius if self._little and cycle.vacation else math.inf
+        cost, memory = early_cost(cycle, cycle.threshold)
+        resting = cycle.threshold * self.lengths[id(cycle.vacation)] if cycle.vacation else 0
+        # A matrix product does about eight elements' work in the time of one.
+        self.cost = 60 + cost + 8 * sum(self.lengths.values()) + (self.positions + resting) / 8
+        self.memory = max(self.lengths.values()) + memory
+
+    def weights(self, at: CycleTransforms) -> Waits:
+        cycle, visits = self.cycle, self.queue.visits
+        first, others = self._arrivals_in_rests(at)
+        if cycle.setup:
+            others = others + self._arrivals_behind_first(at, cycle.setup, visits.setup) * at.lst(cycle.first)
+        firsts, later = visits.services
+        if cycle.first is cycle.service:
+            return Waits(first, others + self._arrivals_behind_first(at, cycle.service, firsts + later))
+        others = others + self._arrivals_behind_first(at, cycle.first, firsts)
+        return Waits(first, others + self._arrivals_behind_first(at, cycle.service, later))
+
+    def _arrivals_in_rests(self, at: CycleTransforms) -> Waits:
+        cycle, queue = self.cycle, self.queue
+        late = np.zeros((1, at.s.size), dtype=np.complex128)
+        if cycle.vacation:
+            length = self.lengths[id(cycle.vacation)]
+            remainders = self.remainders(cycle.vacation, at.s, length, at.transforms)
+            positions = min(self.positions, cycle.threshold + length)
+            late = self.by_position(remainders, queue.vacation_starts, positions)[cycle.threshold - 1 :]
+        late[0] += self.triggers - self.left_out
+        waits = at.served_in_turn(cycle.threshold, late)
+        if not self._little:
+            return waits
+        first, others = early_waits(self._little, at)
+        return waits.plus(Waits(queue.cycles * first, queue.cycles * others))
+
+    def _arrivals_behind_first(self, at: CycleTransforms, law: Law, starts: Floats) -> Complexes:
+        """The arrivals in a setup or a service, weighted by one more service for each position above 2."""
+        service = at.lst(self.cycle.service)
+        # The weight of those further back than this has decayed to the dropped share.
+        decay = -math.log(max(np.abs(service).max(), TINY))
+        reach = -math.log(_DROPPED_SHARE) / decay if decay > 0 else math.inf
+        ahead = starts[1 : int(min(self.positions, 3 + reach))]
+        used = np.flatnonzero(ahead > _DROPPED_SHARE * self.queue.totals.delayed)
         if not used.size:
             return np.zeros_like(service)
         length = min(self.lengths[id(law)], ahead.size - used[0])
-        residuals = self._residuals(law, clock.s, length, clock.transforms)
+        remainders = self.remainders(law, at.s, length, at.transforms)
         # Arrival number j + 1 gets in unless the activity started within j + 1 of the capacity.
         split, steps = ahead.size - length, powers(service, length)
         far = polynomial(ahead[used[0] : split], service) * service ** int(used[0])
         near = np.cumsum(ahead[split:, None] * steps, axis=0)[::-1] * service ** int(split)
-        return np.asarray((residuals * steps * (far + near)).sum(axis=0))
-
-    def _stalls(self) -> Floats:
-        cycle, stalls = self.cycle, self.queue.visits.rest.stalls
-        return np.zeros(1) if cycle.threshold == 1 and not cycle.setup else stalls
-
-    @property
-    def left_out(self) -> float:
-        """The weight of the customers who are served at once, and first."""
-        return 0.0 if self.cycle.multiple else float(self.queue.visits.rest.stalls[-1] - self._stalls()[-1])
-
-    def _without_limit(self, clock: Clock) -> Waits:
-        cycle, queue = self.cycle, self.queue
-        if cycle.vacation:
-            positions = min(self.positions, cycle.threshold + self.lengths[id(cycle.vacation)])
-            arrivals = self._arrivals(clock, cycle.vacation, self.counted)
-            waiting = self._admitted(arrivals, queue.vacation_starts, positions)
-            waiting.finish_rest(self._stalls())
-            first, others = waiting.serve_busy_period()
-        else:
-            first, others = idle_rest(clock, cycle.threshold, float(self._stalls()[-1]))
-        if cycle.setup:
-            others += self._behind_a_service(clock, cycle.setup, queue.visits.setup) * clock.total(
-                cycle.first
-            )
-        firsts, later = queue.visits.services
-        if cycle.first is cycle.service:
-            return first, others + self._behind_a_service(clock, cycle.service, firsts + later)
-        others += self._behind_a_service(clock, cycle.first, firsts)
-        return first, others + self._behind_a_service(clock, cycle.service, later)
-
-    def _with_limit(self, clock: Clock, limit: int) -> Waits:
-        cycle, visits = self.cycle, self.queue.visits
-        arrivals = {id(law): self._arrivals(clock, law, self.counted) for law in cycle.laws}
-
-        def advance(waiting: Waiting, law: Law | None, starts: Floats) -> Waiting:
-            if law is None:
-                return waiting
-            waiting.wait_through(law)
-            admitted = self._admitted(arrivals[id(law)], starts, self.positions)
-            admitted.join(waiting)
-            admitted.turn_away()
-            return admitted
-
-        # First one cycle's arrivals, as far as the end of its vacation.
-        waits = np.zeros((2, clock.s.size), dtype=np.complex128)
-        fresh = advance(Waiting.nobody(clock, 1, self.positions, self.counted), cycle.setup, visits.setup)
-        for place, starts in enumerate(visits.services, start=1):
-            fresh = advance(fresh, cycle.first if place == 1 else cycle.service, starts)
-            fresh = Waiting(clock, 1, fresh.total[1:], fresh.behind[:, 1:])
-            if place < limit and len(fresh.total):
-                waits[1] += fresh.total[0]
-                fresh.total[0], fresh.behind[:, :1] = 0, 0
-        fresh = advance(fresh, cycle.vacation, self.queue.vacation_starts)
-
-        # Then from the back of the queue to the front, a busy period's worth of positions at a time.
-        carried = Waiting.nobody(clock, 1, 0, 0)
-        for lowest in reversed(range(1, self.positions + 1, limit)):
-            size = min(limit, self.positions + 1 - lowest)
-            block = Waiting.nobody(clock, lowest, size, self.counted + 1 - lowest)
-            block.join(fresh)
-            block.join(carried)
-            block.turn_away()
-            block.finish_rest(self._stalls())
-            waits += block.serve_busy_period()
-            block.wait_through(cycle.vacation)
-            carried = block
-        return waits[0], waits[1]
-
-    def __call__(self, clock: Clock) -> Waits:
-        limit = self.cycle.limit
-        return self._with_limit(clock, limit) if limit else self._without_limit(clock)
+        return np.asarray((remainders * steps * (far + near)).sum(axis=0))

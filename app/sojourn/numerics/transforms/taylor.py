@@ -14,6 +14,7 @@ _CHUNK = 4096
 
 def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
     """Evaluate at points of any shape. Horner's rule runs over blocks of terms, each a matrix product."""
+    # Up to 16 terms, the table of powers costs more than it saves.
     if coefficients.size <= 16:
         return horner(coefficients.tolist() or [0.0], points)
     width = math.isqrt(coefficients.size - 1) + 1
@@ -32,6 +33,7 @@ def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
 
 def horner_steps(coefficients: Floats, points: Complexes, start: Complexes) -> Complexes:
     """Every step of value = point value + coefficient: by coefficient (rows) and point (columns)."""
+    # Loop over whichever is fewer, allowing for the cost of one call of `lfilter`.
     if coefficients.size > 16 * points.size + 100:
         pairs = zip(points.tolist(), start.tolist(), strict=True)
         columns = [
