@@ -95,7 +95,7 @@ class Cycle:
 
     @staticmethod
     def noise(depth: int) -> float:
-        """The rounding in a generating function: a dozen or so operations, and four for each term of a sum."""
+        """The rounding in a generating function: some 16 operations, and four for each term of a sum."""
         return EPSILON * (16 + 4 * depth)
 
     def triggers(self, rest: Rest) -> float:

@@ -108,7 +108,7 @@ class MarkedTransforms:
         )
         # Where Re s < 0 the coefficients grow like this ratio's inverse powers, so the circle shrinks by it.
         self._shrink = 1 + np.minimum(s.real[:, None], 0) / cycle.rate
-        self.marks: Complexes = self._shrink * (self._circle.points if self._circle else np.zeros(1, complex))
+        self.marks = np.asarray(self._shrink * (self._circle.points if self._circle else 0.0), np.complex128)
         self.arguments: Complexes = s[:, None] + cycle.rate * (1 - self.marks)
         self._complements: dict[int, Complexes] = {}
 
