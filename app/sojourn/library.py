@@ -1,50 +1,54 @@
 """The routes as functions that run in this process. They raise the exceptions of `sojourn.errors`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from sojourn import operations
 from sojourn.errors import SojournError
 from sojourn.files.content import Timings, as_json, as_query, file_content, plain
+from sojourn.fitting.reply import FitReply
+from sojourn.models.catalog import Catalog
 from sojourn.planning.guard import as_problem
+from sojourn.planning.replies import BatchReply, OptimizeReply, SimulateReply, SweepReply
+from sojourn.results.reply import SolveReply
 
 
-def solve(request: Mapping[str, Any]) -> dict[str, Any]:
+def solve(request: Mapping[str, Any]) -> SolveReply:
     """The measures and distributions of one system, as `POST /v1/solve` gives them."""
-    return _call("solve", request)
+    return cast(SolveReply, _call("solve", request))
 
 
-def batch(request: Mapping[str, Any]) -> dict[str, Any]:
+def batch(request: Mapping[str, Any]) -> BatchReply:
     """The `results` of many `requests`, in order, as `POST /v1/batch` gives them."""
-    return _call("batch", request)
+    return cast(BatchReply, _call("batch", request))
 
 
-def sweep(request: Mapping[str, Any]) -> dict[str, Any]:
+def sweep(request: Mapping[str, Any]) -> SweepReply:
     """A table of measures over a grid of parameters, as `POST /v1/sweep` gives it."""
-    return _call("sweep", request)
+    return cast(SweepReply, _call("sweep", request))
 
 
-def optimize(request: Mapping[str, Any]) -> dict[str, Any]:
+def optimize(request: Mapping[str, Any]) -> OptimizeReply:
     """The best parameters under constraints, as `POST /v1/optimize` gives them."""
-    return _call("optimize", request)
+    return cast(OptimizeReply, _call("optimize", request))
 
 
-def simulate(request: Mapping[str, Any]) -> dict[str, Any]:
+def simulate(request: Mapping[str, Any]) -> SimulateReply:
     """The reply of `solve`, estimated by simulation, as `POST /v1/simulate` gives it."""
-    return _call("simulate", request)
+    return cast(SimulateReply, _call("simulate", request))
 
 
-def fit(data: Timings, **options: Any) -> dict[str, Any]:
+def fit(data: Timings, **options: Any) -> FitReply:
     """A time law from measurements, as `POST /v1/fit` gives it. `options` are its query parameters.
 
     `data` is a file's content as bytes or text, a `pathlib.Path` to the file, or the timings themselves.
     """
-    return _call("fit", data, options)
+    return cast(FitReply, _call("fit", data, options))
 
 
-def catalog() -> dict[str, Any]:
+def catalog() -> Catalog:
     """Each model with its schema, measures, limits and an example, as `GET /v1/models` gives them."""
-    return operations.catalog()
+    return cast(Catalog, operations.catalog())
 
 
 def _call(operation: str, given: Any, options: Mapping[str, Any] | None = None) -> Any:

@@ -3,9 +3,12 @@
 import dataclasses
 
 import pytest
+from typer.testing import CliRunner
 
 import sojourn
 from sojourn import operations
+from sojourn.api.openapi import document
+from sojourn.cli.commands import build_app
 from sojourn.errors import InvalidError
 from sojourn.operations import OPERATIONS
 from tests.clients import toy
@@ -23,10 +26,11 @@ def test_a_row_agrees_with_its_implementation(row):
     assert (row.planned, not row.planned) == (bool(code.plan), bool(code.start))
     assert (row.takes_json, row.has_csv) == (bool(code.request), bool(code.to_csv))
     assert row.takes_file == bool(code.read_file) == bool(row.options)
-    assert row.takes_system == (row.takes_json and "system" in code.request.model_fields)
+    assert ("system" in row.flags) == (row.takes_json and "system" in code.request.model_fields)
     assert all(name.startswith(f"{row.name}.") for name in (*code.tasks, *code.long_tasks))
     assert getattr(sojourn, row.name).__doc__
     assert getattr(sojourn.Client, row.name).__doc__
+    assert getattr(sojourn, row.name).__annotations__["return"] is code.reply
 
 
 def test_short_work_is_one_task(with_toy):
@@ -60,6 +64,30 @@ def test_a_body_is_json_or_a_file(with_toy):
     assert operations.request_of("total", ' {"n": 4}'.encode("utf-16"), {}) == {"n": 4}
     with pytest.raises(InvalidError, match="go with a file"):
         operations.request_of("total", b'{"n": 4}', {"times": "3"})
+
+
+@pytest.mark.parametrize(
+    ("command", "stdin", "printed"),
+    [
+        ("total", '{"n": 399}', "total 79800"),
+        ("total --times 2", "2", "total 10"),
+        ("total --set n=3 --csv", "n: 1", "total 6"),
+    ],
+)
+def test_a_row_is_a_command(with_toy, command, stdin, printed):
+    result = CliRunner().invoke(build_app(), command, input=stdin, catch_exceptions=False)
+    assert result.stdout.split() == printed.split()
+
+
+def test_a_row_is_in_the_openapi_document(with_toy):
+    described = document()
+    route = described["paths"]["/v1/total"]["post"]
+    assert list(route["requestBody"]["content"]) == ["application/json", "application/octet-stream"]
+    assert list(route["responses"]["200"]["content"]) == ["application/json", "text/csv"]
+    assert route["parameters"][-1]["name"] == "times"
+    assert described["components"]["schemas"]["TotalJob"]["properties"]["result"]["$ref"].endswith(
+        "/TotalReply"
+    )
 
 
 def test_the_catalogue_has_each_rows_limits(with_toy):

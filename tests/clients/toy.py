@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from pydantic import Field
+from typing_extensions import TypedDict
 
 from sojourn.operations import Implementation, Operation
 from sojourn.planning.plan import Round, Task
@@ -21,6 +22,12 @@ class TotalOptions(Spec):
     times: int = Field(default=1, description="What to multiply the file's number by.")
 
 
+class TotalReply(TypedDict):
+    """The sum."""
+
+    total: int
+
+
 def start(raw):
     n = parse(TotalRequest, raw).n
     return {"total": sum(range(n + 1))} if n < CHUNK else {"continuation": {"done": sum(range(CHUNK))}}
@@ -36,6 +43,7 @@ def resume(raw, state):
 
 
 IMPLEMENTATION = Implementation(
+    reply=TotalReply,
     request=TotalRequest,
     read_file=lambda data, options: {"n": int(data) * validate(TotalOptions, options).times},
     start=start,
@@ -50,7 +58,6 @@ ROW = Operation(
     "Add numbers",
     __name__,
     file_options=f"{__name__}:TotalOptions",
-    takes_system=False,
     lane="quick",
     has_csv=True,
 )

@@ -1,6 +1,9 @@
 import pytest
 
-from sojourn.cli.requests import Edits, build_request
+from sojourn.cli.draft import Draft
+from sojourn.cli.flags import Edits
+from sojourn.cli.requests import build_request
+from sojourn.operations import OPERATIONS
 
 
 @pytest.mark.parametrize(
@@ -18,4 +21,6 @@ from sojourn.cli.requests import Edits, build_request
 def test_set_reaches_names_that_hold_dots(tmp_path, change, built):
     path = tmp_path / "request.json"
     path.write_text("{}")
-    assert build_request(str(path), Edits(changes=[change]), fit=None) == built
+    draft = Draft()
+    build_request(draft, OPERATIONS["sweep"], str(path), Edits(changes=[change]), {}, advisor=None)
+    assert draft.request == built

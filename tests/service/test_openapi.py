@@ -27,7 +27,10 @@ EXAMPLES = [
 
 def assert_matches(value, schema):
     """Here a reply may hold no field that the document leaves out. Clients must allow for new ones."""
-    closed = {name: {"additionalProperties": False} | each for name, each in SCHEMAS.items()}
+    closed = {
+        name: ({"additionalProperties": False} if "properties" in each else {}) | each
+        for name, each in SCHEMAS.items()
+    }
     jsonschema_rs.validate(schema | {"components": {"schemas": closed}}, value)
 
 
@@ -51,7 +54,8 @@ def test_every_model_and_law_has_a_description_and_a_valid_example():
     tagged = [
         name
         for name, schema in SCHEMAS.items()
-        if any("const" in schema.get("properties", {}).get(tag, {}) for tag in ("model", "type"))
+        if not name.startswith("Partial")
+        and any("const" in schema.get("properties", {}).get(tag, {}) for tag in ("model", "type"))
     ]
     assert len(tagged) >= 4 + 14 + 3
     for name in tagged:
@@ -71,6 +75,30 @@ def test_examples_are_answered_as_described(server, path, media_type, example):
     assert_matches(ended(server, accepted.headers["Location"]), named("Job"))
 
 
+@pytest.mark.parametrize(
+    ("value", "shape"),
+    [
+        ({"system": {"model": "mg1", "capacty": 3}, "vary": {"capacity": {"values": [1]}}}, "SweepRequest"),
+        (
+            {"system": {"model": "mg1", "service": {"mean": 1}}, "vary": {"capacity": {"values": [1]}}},
+            "SweepRequest",
+        ),
+        ({"requests": [{"sytem": QUEUE}]}, "BatchRequest"),
+        ({"mean_wiat": 1}, "Measures"),
+        ({"sojurn": None}, "Distributions"),
+    ],
+)
+def test_a_misspelt_name_is_outside_the_schema(value, shape):
+    with pytest.raises(jsonschema_rs.ValidationError):
+        assert_matches(value, named(shape))
+
+
+def test_no_field_has_a_default_since_generators_would_require_it():
+    fields = [field for schema in SCHEMAS.values() for field in schema.get("properties", {}).values()]
+    assert [field for field in fields if {"default", "x-default"} & set(field)] == []
+    assert "[0.5, 0.9, 0.95, 0.99]" in SCHEMAS["Report"]["properties"]["quantiles"]["description"]
+
+
 def test_optional_parts_of_replies_are_described(server):
     report = {"tail_at": [1], "curve_points": 3}
     loads = {"system": QUEUE, "vary": {"arrival_rate": {"values": [5, 50]}}}
@@ -88,7 +116,7 @@ def test_optional_parts_of_replies_are_described(server):
         ("solve", {"system": QUEUE | {"arrival_rate": 50}, "time_unit": "s"}, "Problem"),
         ("sweep", loads, "SweepReply"),
         ("optimize", impossible, "Problem"),
-        ("batch", {"requests": [1, impossible]}, "BatchReply"),
+        ("batch", {"requests": [1, impossible | {"id": "a"}]}, "BatchReply"),
     ):
         assert_matches(server.http.post(f"/v1/{path}", json=request).json(), named(shape))
     assert_matches(server.http.get("/v1/models").json(), named("Catalog"))

@@ -5,21 +5,22 @@ import sys
 from typing import Any
 
 from pydantic import BaseModel
-from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
-from pydantic_core import core_schema
 
 from sojourn import __version__
 from sojourn.api import schemas
 from sojourn.api.replies import CSV, JSON, PROBLEM
 from sojourn.api.routes import JOB_ID
 from sojourn.errors import SojournError
-from sojourn.models.registry import MODELS
 from sojourn.operations import OPERATIONS, Operation
 
 Json = dict[str, Any]
 
-_SCHEMAS = "#/components/schemas/"
 _TEXT = {"type": "string"}
+_TAGS = {
+    "compute": "Questions about queueing systems.",
+    "jobs": "Requests that run in the background.",
+    "probes": "For orchestrators and monitoring.",
+}
 _DESCRIPTION = (
     "Exact answers to queueing questions: measures, latency percentiles and best settings.\n\n"
     "Plain numbers share one time unit, whichever you mean. With a `time_unit`, or with every quantity "
@@ -27,17 +28,8 @@ _DESCRIPTION = (
 )
 
 
-class _Generator(GenerateJsonSchema):
-    def field_title_should_be_set(self, schema: Any) -> bool:
-        return False
-
-    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
-        # "Absent by default" says nothing, and null is not always allowed.
-        return {name: value for name, value in super().default_schema(schema).items() if value is not None}
-
-
-def _shape(kind: type[BaseModel], media_type: str = JSON) -> Json:
-    return {media_type: {"schema": {"$ref": _SCHEMAS + kind.__name__}}}
+def _shape(name: str, media_type: str = JSON) -> Json:
+    return {media_type: {"schema": schemas.reference(name)}}
 
 
 def _header(description: str, **schema: Any) -> Json:
@@ -53,7 +45,7 @@ def _problem_responses() -> Json:
     for kind in SojournError.__subclasses__():
         titles.setdefault(str(kind.status), []).append(f"`{kind.code}`: {kind.title}.")
     responses: Json = {
-        status: {"description": " ".join(lines), "content": _shape(schemas.Problem, PROBLEM)}
+        status: {"description": " ".join(lines), "content": _shape("Problem", PROBLEM)}
         for status, lines in titles.items()
         if status != "405"
     }
@@ -61,20 +53,29 @@ def _problem_responses() -> Json:
     return responses
 
 
+def _query_parameters(options: type[BaseModel]) -> list[Json]:
+    fields = options.model_json_schema(schema_generator=schemas.Generator)["properties"]
+    schemas.tell_defaults(fields)
+    return [
+        {
+            "name": name,
+            "in": "query",
+            "description": field.pop("description"),
+            "schema": field.get("anyOf", [field])[0],
+        }
+        for name, field in fields.items()
+    ]
+
+
 def _computing(name: str, operation: Operation) -> Json:
-    code, reply = operation.implementation, getattr(schemas, f"{name.title()}Reply")
-    examples = {label: {"value": value} for label, value in code.examples.items()}
+    code, reply = operation.implementation, operation.implementation.reply
+    files = {label: {"value": value} for label, value in code.examples.items() if isinstance(value, str)}
+    requests = {label: {"value": value} for label, value in code.examples.items() if label not in files}
     parameters: list[Json] = [{"$ref": f"#/components/parameters/{key}"} for key in ("prefer", "idempotency")]
-    body = {JSON: _shape(code.request)[JSON] | {"examples": examples}} if code.request else {}
+    body = {JSON: _shape(code.request.__name__)[JSON] | {"examples": requests}} if code.request else {}
     if operation.options:
-        file = {"schema": _TEXT | {"format": "binary"}}
-        body |= {"text/plain": {"schema": _TEXT, "examples": examples}, "application/octet-stream": file}
-        for option, schema in operation.options.model_json_schema(schema_generator=_Generator)[
-            "properties"
-        ].items():
-            description = schema.pop("description")
-            given = schema.get("anyOf", [schema])[0]
-            parameters.append({"name": option, "in": "query", "description": description, "schema": given})
+        body["application/octet-stream"] = {"schema": _TEXT | {"format": "binary"}, "examples": files}
+        parameters += _query_parameters(operation.options)
     links = {
         verb: {"operationId": f"{verb}_job", "parameters": {"id": "$response.body#/id"}}
         for verb in ("get", "cancel")
@@ -91,12 +92,12 @@ def _computing(name: str, operation: Operation) -> Json:
                 "headers": {
                     "X-Cache": _header("Whether it was computed for this request.", enum=["hit", "miss"])
                 },
-                "content": _shape(reply) | ({CSV: {"schema": _TEXT}} if operation.has_csv else {}),
+                "content": _shape(reply.__name__) | ({CSV: {"schema": _TEXT}} if operation.has_csv else {}),
             },
             "202": {
                 "description": "Accepted as a job, and stored durably.",
                 "headers": {"Location": _header("Where to ask for the job.")},
-                "content": _shape(schemas.Job),
+                "content": _shape("Job"),
                 "links": links,
             },
             **_problems(400, 401, 409, 413, 415, 422, 503, 504),
@@ -111,17 +112,23 @@ def _reading(name: str, tag: str, summary: str, content: Json, *statuses: int) -
 
 
 def _paths() -> Json:
-    job, health = _shape(schemas.Job), _shape(schemas.Health)
+    job, health = _shape("Job"), _shape("Health")
     job_or_table = job | {CSV: {"schema": _TEXT}}
     return {
         **{f"/v1/{name}": {"post": _computing(name, operation)} for name, operation in OPERATIONS.items()},
-        "/v1/models": {"get": _reading("models", "compute", "Every model", _shape(schemas.Catalog), 401)},
+        "/v1/models": {"get": _reading("models", "compute", "Every model", _shape("Catalog"), 401)},
         "/v1/jobs/{id}": {
             "parameters": [
                 {"name": "id", "in": "path", "required": True, "schema": _TEXT | {"pattern": JOB_ID}}
             ],
             "get": _reading(
-                "get_job", "jobs", "A job, or a finished sweep as CSV", job_or_table, 401, 404, 503
+                "get_job",
+                "jobs",
+                "A job, or its result as CSV where its route has that form",
+                job_or_table,
+                401,
+                404,
+                503,
             ),
             "delete": _reading("cancel_job", "jobs", "Cancel a job that has not ended", job, 401, 404, 503),
         },
@@ -133,20 +140,6 @@ def _paths() -> Json:
     }
 
 
-def _component_schemas() -> Json:
-    requests = [kind for row in OPERATIONS.values() if (kind := row.implementation.request)]
-    kinds: list[type[BaseModel]] = [*requests, schemas.Job, schemas.Catalog, schemas.Health]
-    _, found = models_json_schema(
-        [(kind, "validation") for kind in kinds],
-        ref_template=_SCHEMAS + "{model}",
-        schema_generator=_Generator,
-    )
-    components: Json = found["$defs"]
-    for model in MODELS.values():
-        components[model.system.__name__]["examples"] = [dict(model.system.example)]
-    return components
-
-
 def document() -> Json:
     prefer = _header("`respond-async` makes the request a job, and the reply a 202.", enum=["respond-async"])
     idempotency = _header(
@@ -156,10 +149,12 @@ def document() -> Json:
     return {
         "openapi": "3.1.0",
         "info": {"title": "Sojourn", "version": __version__, "description": _DESCRIPTION},
+        "servers": [{"url": "/", "description": "The service that gave this document."}],
+        "tags": [{"name": name, "description": text} for name, text in _TAGS.items()],
         "security": [{}, {"apiKey": []}],
         "paths": _paths(),
         "components": {
-            "schemas": _component_schemas(),
+            "schemas": schemas.components(),
             "responses": _problem_responses(),
             "parameters": {
                 "prefer": {"name": "Prefer", "in": "header", **prefer},

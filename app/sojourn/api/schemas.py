@@ -1,269 +1,38 @@
-"""The shapes of replies, for the OpenAPI document. Replies are built as plain data, and a test compares."""
+"""The schemas of the OpenAPI document, made from the types of requests and replies.
 
+Some types are looser than what they hold, because it is checked later or depends on the models. Generators
+of clients need the whole truth, so those places are filled in here.
+"""
+
+import copy
+import json
+from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Any, Literal, NotRequired
 
-from pydantic import BaseModel, ConfigDict, Field
-from pydantic.json_schema import SkipJsonSchema
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core import core_schema
+from typing_extensions import TypedDict
 
-from sojourn.errors import SojournError
 from sojourn.laws import TimeLaw
+from sojourn.models.catalog import Catalog
+from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES, MODELS, AnySystem
+from sojourn.operations import OPERATIONS, batch
+from sojourn.results.measures import SERVICE_LEVEL
+from sojourn.results.problem import Problem
+from sojourn.results.reply import Share, described
 from sojourn.runtime.jobs.store import Status
 
-Absent = SkipJsonSchema[None]
-"""Such a field may be left out, but is never null."""
-Share = Annotated[float, Field(ge=0, le=1)]
-Size = Annotated[float, Field(ge=0)]
-Measures = dict[str, Size | None]
-Parameters = dict[str, float]
+Json = dict[str, Any]
 
-CODES: list[Any] = [*(kind.code for kind in SojournError.__subclasses__()), SojournError.code]
+_PLACE = "#/components/schemas/"
+_TAGS = ("model", "type")
+_NULL = {"type": "null"}
 
 
-class Shape(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-
-class Caveat(Shape):
-    """Something to know before trusting a reply."""
-
-    code: str
-    detail: str
-
-
-class FieldError(Shape):
-    """One bad field."""
-
-    pointer: str
-    """A JSON pointer into the request as it was sent."""
-    detail: str
-
-
-class Violation(Shape):
-    """A constraint that a point breaks."""
-
-    measure: str
-    value: float | None
-    min: float | Absent = None
-    max: float | Absent = None
-
-
-class NearestMiss(Shape):
-    """The point that came closest to meeting the constraints."""
-
-    parameters: Parameters
-    measures: Measures | Absent = None
-    violations: list[Violation] | Absent = None
-    error: "Problem | Absent" = None
-
-
-class Problem(Shape):
-    """An RFC 9457 problem document."""
-
-    type: str
-    title: str
-    status: int
-    code: Annotated[str, Field(json_schema_extra={"enum": CODES})]
-    """Stable, unlike the text."""
-    detail: str
-    """What is wrong, and what to change."""
-    errors: list[FieldError] | Absent = None
-    max_arrival_rate: Size | Absent = None
-    """With `unstable`: the system is stable at every arrival rate below this one."""
-    nearest_miss: NearestMiss | Absent = None
-    """With `infeasible`."""
-    evaluated: int | Absent = None
-    """With `infeasible`: how many points were solved."""
-    proven: bool | Absent = None
-    """With `infeasible`: whether no point of the ranges can be feasible."""
-    time_unit: str | Absent = None
-
-
-class Quantile(Shape):
-    """The least value x with P(X <= x) >= p."""
-
-    p: Share
-    value: Size | None
-
-
-class ShareAt(Shape):
-    """A probability at a time or a count."""
-
-    value: Size
-    p: Share | None
-
-
-class Distribution(Shape):
-    """A count or a time. What is infinite is null, and a warning says why."""
-
-    mean: Size | None
-    variance: Size | None
-    quantiles: list[Quantile]
-    tail: list[ShareAt]
-    """P(X > value) for each of `tail_at`."""
-    pmf: list[Share] | Absent = None
-    """Of a count: P(0), P(1) and so on."""
-    tail_mass: Share | Absent = None
-    """The probability beyond the end of `pmf`."""
-    pmf_by_speed: dict[str, list[Share]] | Absent = None
-    """The `slow` and `fast` parts of `pmf`."""
-    curve: list[ShareAt] | Absent = None
-    """Of a time: P(X > value) at `curve_points` times, evenly spaced unless the tail is heavy."""
-
-
-class Accuracy(Shape):
-    """How the reply was computed, and how far to trust it."""
-
-    method: str
-    exact: bool
-    """False if a model or a law was approximated. A warning then says how."""
-    error_estimate: Size
-
-
-class SolveReply(Shape):
-    """The measures and distributions of one system."""
-
-    model: str
-    time_unit: str | Absent = None
-    measures: Measures
-    distributions: dict[str, Distribution]
-    service_level: list[ShareAt] | Absent = None
-    """Of `multi_server`: at each of `tail_at`, the share of all arrivals whose service starts by then."""
-    accuracy: Accuracy
-    warnings: list[Caveat]
-
-
-class Interval(Shape):
-    """A confidence interval. An end that the run cannot bound is null."""
-
-    p: Share | Absent = None
-    """The level of the quantile that it belongs to."""
-    value: Size | Absent = None
-    """The place of the tail that it belongs to."""
-    low: Size | None
-    high: Size | None
-
-
-class DistributionIntervals(Shape):
-    """The intervals of one distribution."""
-
-    mean: Interval
-    variance: Interval
-    quantiles: list[Interval]
-    tail: list[Interval]
-
-
-class Confidence(Shape):
-    """An interval for each estimate, laid out like the reply."""
-
-    level: Share
-    measures: dict[str, Interval]
-    distributions: dict[str, DistributionIntervals | None]
-    service_level: list[Interval] | Absent = None
-
-
-class SimulateReply(SolveReply):
-    """The reply of `solve`, estimated by simulation. A distribution that the run never saw is null."""
-
-    distributions: dict[str, Distribution | None]  # type: ignore[assignment]
-    confidence: Confidence
-    simulation: dict[str, int]
-    """The run's `customers`, `warm_up` and `seed`."""
-
-
-class Columns(Shape):
-    """The names of a table's columns, in order."""
-
-    parameters: list[str]
-    measures: list[str]
-
-
-class Row(Shape):
-    """One point of a sweep, with its `measures` or its `error`."""
-
-    parameters: Parameters
-    measures: Measures | Absent = None
-    warnings: list[Caveat] | Absent = None
-    error: Problem | Absent = None
-
-
-class SweepReply(Shape):
-    """A row for each point of the grid."""
-
-    time_unit: str | Absent = None
-    columns: Columns
-    rows: list[Row]
-
-
-class Candidate(Shape):
-    """A feasible point."""
-
-    parameters: Parameters
-    objective: float | None
-    measures: Measures
-    """Those that the objective and the constraints name."""
-
-
-class Best(Candidate):
-    """The best feasible point, with its system solved."""
-
-    result: SolveReply
-
-
-class OptimizeReply(Shape):
-    """The best parameters, and how they were found."""
-
-    time_unit: str | Absent = None
-    best: Best
-    runners_up: list[Candidate]
-    evaluated: int
-    skipped: int
-    """Points that were unstable, invalid or out of reach."""
-    method: str
-    proven_optimal: bool
-    warnings: list[Caveat]
-
-
-class FailedItem(Shape):
-    """An item of a batch that has no answer."""
-
-    error: Problem
-
-
-class BatchReply(Shape):
-    """A result for each request, in order."""
-
-    results: list[SolveReply | OptimizeReply | FailedItem]
-
-
-class Fit(Shape):
-    """A parametric law fitted to the measurements."""
-
-    name: str
-    law: TimeLaw
-    bic: float
-    """The Bayesian information criterion. Less is better."""
-    ks_distance: Size
-    """The largest gap between the fitted and the measured distribution."""
-    mean: Size
-    p99: Size
-
-
-class FitReply(Shape):
-    """A law that is ready to paste into a system."""
-
-    time_unit: str | None
-    law: TimeLaw
-    """The data as measured."""
-    summary: dict[str, float | None]
-    fits: list[Fit]
-    """The best first."""
-    source: dict[str, str | int]
-    """What was read: the format, the column or the metric, and the rows skipped."""
-    warnings: list[Caveat]
-
-
-class Job(Shape):
+@described
+class Job(TypedDict):
     """A request that is computed in the background."""
 
     id: str
@@ -273,34 +42,156 @@ class Job(Shape):
     created_at: datetime
     expires_at: datetime
     """When it is deleted. The time moves on as the job ends, and an unfinished job never expires."""
-    result: SolveReply | BatchReply | SweepReply | OptimizeReply | SimulateReply | FitReply | Absent = None
+    result: NotRequired[Any]
     """Once it has succeeded: what the route would have answered."""
-    error: Problem | Absent = None
+    error: NotRequired[Problem]
     """Once it has failed."""
 
 
-class ModelEntry(Shape):
-    """One model."""
-
-    name: str
-    description: str
-    system_schema: dict[str, Any] = Field(alias="schema")
-    """The JSON Schema of its `system`."""
-    measures: list[str]
-    distributions: list[str]
-    limits: dict[str, float]
-    example: dict[str, Any]
-    """A whole request to `solve`."""
-
-
-class Catalog(Shape):
-    """Every model, and the limits that they share."""
-
-    models: list[ModelEntry]
-    limits: dict[str, dict[str, float]]
-
-
-class Health(Shape):
+class Health(TypedDict):
     """All is well."""
 
     status: Literal["ok"]
+
+
+class Generator(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        """A default is told in words. Given one, generators make the field required, or drop its model."""
+        found = super().default_schema(schema)
+        if (default := found.pop("default", None)) is not None:
+            found["x-default"] = default
+        return found
+
+
+def reference(name: str) -> Json:
+    return {"$ref": _PLACE + name}
+
+
+def components() -> Json:
+    kinds: dict[str, Any] = {"law": TimeLaw, "system": AnySystem}
+    for row in OPERATIONS.values():
+        code = row.implementation
+        kinds |= {kind.__name__: kind for kind in (code.request, code.reply) if kind}
+    kinds |= {kind.__name__: kind for kind in (Job, Catalog, Health)}
+    roots, found = TypeAdapter.json_schemas(
+        [(name, "validation", TypeAdapter(kind)) for name, kind in kinds.items()],
+        ref_template=_PLACE + "{model}",
+        schema_generator=Generator,
+    )
+    schemas: Json = found["$defs"]
+    for model in MODELS.values():
+        schemas[model.system.__name__]["examples"] = [dict(model.system.example)]
+    tell_defaults(schemas)
+    _name_the_measures(schemas)
+    for name in ("FitReply", "FittedLaw"):
+        law = schemas[name]["properties"]["law"]
+        schemas[name]["properties"]["law"] = roots["law", "validation"] | {"description": law["description"]}
+    schemas["SimulateReply"]["required"] += ["confidence", "simulation"]
+    _type_open_systems(schemas, roots["system", "validation"])
+    _type_batch_items(schemas)
+    _type_jobs(schemas)
+    return dict(sorted(schemas.items()))
+
+
+def _objects(value: Any) -> Iterator[Json]:
+    """Every object inside a schema, itself included."""
+    if isinstance(value, dict):
+        yield value
+    for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from _objects(inner)
+
+
+def tell_defaults(schemas: Json) -> None:
+    for field in _objects(schemas):
+        default = field.pop("x-default", None)
+        # The default of an object such as `report` is that of its fields.
+        if default not in (None, []) and not (isinstance(default, dict) and "$ref" in field):
+            told = f"{field.get('description', '')} The default is `{json.dumps(default)}`."
+            field["description"] = told.strip()
+
+
+def _name_the_measures(schemas: Json) -> None:
+    """Add those that a model declares for itself, and give intervals the names of what they bound."""
+    measures, laws = schemas["Measures"]["properties"], schemas["Distributions"]["properties"]
+    for name, measure in ALL_MEASURES.items():
+        if measure is not SERVICE_LEVEL:
+            measures.setdefault(name, {"anyOf": [{"type": "number"}, _NULL], "description": measure.meaning})
+    for name, variable in ALL_VARIABLES.items():
+        laws.setdefault(name, {"anyOf": [reference("Distribution"), _NULL], "description": variable.meaning})
+    for key, names in (("measures", measures), ("distributions", laws)):
+        each = schemas["Confidence"]["properties"][key]["additionalProperties"]
+        name = f"IntervalsOf{key.title()}"
+        schemas[name] = {"type": "object", "title": name, "properties": dict.fromkeys(names, each)}
+        for holder in ("Confidence", "PartIntervals"):
+            schemas[holder]["properties"][key] = reference(name)
+
+
+def _type_open_systems(schemas: Json, system: Json) -> None:
+    """Where fields are varied or given apart, a `system` may lack any of them, at any depth."""
+
+    def relax(schema: Json) -> Json:
+        relaxed = copy.deepcopy(schema)
+        for part in _objects(relaxed):
+            if "$ref" in part:
+                part["$ref"] = partial(part["$ref"])
+            if "propertyName" in part:
+                part["mapping"] = {tag: partial(place) for tag, place in part["mapping"].items()}
+        return relaxed
+
+    def partial(place: str) -> str:
+        whole = schemas[place.removeprefix(_PLACE)]
+        if "properties" not in whole:
+            return place
+        name = "Partial" + place.removeprefix(_PLACE)
+        if name not in schemas:
+            # The name is taken first, as a mixture holds mixtures.
+            schemas[name] = {}
+            required = [field for field in whole.get("required", ()) if field in _TAGS]
+            schemas[name] = relax(whole) | {"title": name, "required": required}
+        return _PLACE + name
+
+    for row in OPERATIONS.values():
+        request = row.implementation.request
+        fields = schemas[request.__name__]["properties"] if request else {}
+        if fields.get("system", {}).get("type") == "object":
+            fields["system"] = relax(system) | {"description": fields["system"]["description"]}
+
+
+def _type_batch_items(schemas: Json) -> None:
+    label = {
+        "anyOf": [
+            {"type": "string", "maxLength": batch.LONGEST_ID},
+            {"type": "integer", "minimum": -batch.LARGEST_ID, "maximum": batch.LARGEST_ID},
+        ],
+        "description": "Any label of your own. The item's result has it too.",
+    }
+    # A generated client takes the first that fits, and only a search requires `vary`.
+    names = {"OptimizeItem": "OptimizeRequest", "SolveItem": "SolveRequest"}
+    for name, request in names.items():
+        schemas[name] = _with_fields(schemas[request], name, id=label)
+    schemas["BatchRequest"]["properties"]["requests"]["items"] = {"anyOf": list(map(reference, names))}
+
+
+def _type_jobs(schemas: Json) -> None:
+    """A job's `operation` tells the type of its `result`."""
+    job, names = schemas["Job"], {operation: f"{operation.title()}Job" for operation in OPERATIONS}
+    for operation, name in names.items():
+        result = job["properties"]["result"] | reference(OPERATIONS[operation].implementation.reply.__name__)
+        schemas[name] = _with_fields(
+            job, name, operation={"type": "string", "const": operation}, result=result
+        )
+    schemas["Job"] = {
+        "description": job["description"],
+        "oneOf": list(map(reference, names.values())),
+        "discriminator": {
+            "propertyName": "operation",
+            "mapping": {operation: _PLACE + name for operation, name in names.items()},
+        },
+    }
+
+
+def _with_fields(schema: Json, title: str, **fields: Json) -> Json:
+    return schema | {"title": title, "properties": schema["properties"] | fields}

@@ -1,23 +1,18 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import dataclasses
 from collections.abc import Callable
-from typing import Annotated
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any
 
 import typer
 
 from sojourn import __version__
 from sojourn.cli import flags
 from sojourn.cli.terminal import ending_well
-from sojourn.operations import OPERATIONS
+from sojourn.operations import OPERATIONS, Operation
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit codes: 0 answered, 1 failed, 2 bad input, 3 unstable, 4 infeasible, "
-    "5 past a limit or unsupported, 6 no answer from the service, 130 interrupted.",
-)
+Command = Callable[..., None]
 
 
 def _show_version(asked: bool) -> None:
@@ -26,116 +21,69 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)
     ] = False,
 ) -> None:
-    """Exact answers to queueing questions.
+    """Answers to queueing questions: exact, or with an error bar.
 
     \b
-    From your own timings to a p99:
-      sojourn solve --service timings.csv --unit ms --rate 20/s
+    The latency of a pool, and the fewest servers that keep its p99:
+      sojourn solve --rate 200/s --servers 16 --p50 40ms --p99 400ms
+      sojourn optimize --rate 200/s --p50 40ms --p99 400ms --at-most sojourn.p99=450ms
     """
 
 
-def _about_a_system(operation: str) -> Callable[..., None]:
-    def command(
-        request: flags.Request = None,
-        service: flags.Service = None,
-        rate: flags.Rate = None,
-        servers: flags.Servers = None,
-        changes: flags.Changes = None,
-        column: flags.Column = None,
-        unit: flags.Unit = None,
-        metric: flags.Metric = None,
-        labels: flags.Labels = None,
-        decimal: flags.Decimal = None,
-        encoding: flags.Encoding = None,
-        skip_invalid: flags.SkipInvalid = False,
-        url: flags.Url = None,
-        as_json: flags.AsJson = False,
-        as_csv: flags.AsCsv = False,
-    ) -> None:
-        from sojourn.cli.requests import Edits
-        from sojourn.cli.session import Session
-
-        options = _given(column, unit, metric, labels, decimal, encoding, skip_invalid)
-        with ending_well(as_json), Session(url, as_json, as_csv) as session:
-            session.answer(operation, request, Edits(service, rate, servers, changes or [], options))
-
+def _with_flags(command: Command, own: list[Parameter], *groups: Any) -> Command:
+    """Give a function of `**given` the signature from which typer makes flags."""
+    grouped = [parameter for group in groups for parameter in signature(group).parameters.values()]
+    parameters = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in (*grouped, *own)]
+    command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
 
 
-def _given(*values: str | bool | None) -> dict[str, str]:
-    names = ("column", "unit", "metric", "labels", "decimal", "encoding", "skip_invalid")
-    return {name: str(value) for name, value in zip(names, values, strict=True) if value not in (None, False)}
+def _taken(group: Any, given: dict[str, Any]) -> Any:
+    return group(
+        **{field.name: given.pop(field.name) for field in dataclasses.fields(group) if field.name in given}
+    )
 
 
-for _row in OPERATIONS.values():
-    if _row.takes_system:
-        app.command(_row.name, help=f"{_row.summary}.")(_about_a_system(_row.name))
+def _command_of(row: Operation) -> Command:
+    def command(path: str | None, **given: Any) -> None:
+        from sojourn.cli.session import open_session
+
+        output, edits = _taken(flags.Output, given), _taken(flags.Edits, given)
+        options = {name: str(value) for name, value in given.items() if value not in (None, False)}
+        with open_session(output) as session:
+            session.answer(row, path, edits, options)
+
+    groups = [group for name in row.flags for group in flags.GROUPS[name]] + [flags.Changes] * row.takes_json
+    # The file of --service is read as `fit` reads it.
+    options = OPERATIONS["fit"].options if "system" in row.flags else row.options
+    own = [
+        flags.input_argument(row.takes_json, row.takes_file),
+        *(flags.of_options(options) if options else ()),
+    ]
+    return _with_flags(command, own, *groups, flags.Output)
 
 
-@app.command()
-def batch(
-    request: flags.Request = None,
-    url: flags.Url = None,
-    as_json: flags.AsJson = False,
-    as_csv: flags.AsCsv = False,
-) -> None:
-    """Answer many requests. The exit code is that of the first to fail."""
-    from sojourn.cli.requests import Edits
-    from sojourn.cli.session import Session
-
-    with ending_well(as_json), Session(url, as_json, as_csv) as session:
-        session.answer("batch", request, Edits())
-
-
-@app.command()
-def fit(
-    file: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="FILE",
-            help="CSV, JSON, Prometheus or OpenTelemetry. By default, or with -, standard input.",
-        ),
-    ] = None,
-    column: flags.Column = None,
-    unit: flags.Unit = None,
-    metric: flags.Metric = None,
-    labels: flags.Labels = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    skip_invalid: flags.SkipInvalid = False,
-    url: flags.Url = None,
-    as_json: flags.AsJson = False,
-    as_csv: flags.AsCsv = False,
-) -> None:
-    """Turn a file of timings into a time law."""
-    from sojourn.cli.session import Session
-
-    with ending_well(as_json), Session(url, as_json, as_csv) as session:
-        session.fit(file, _given(column, unit, metric, labels, decimal, encoding, skip_invalid))
-
-
-@app.command()
 def models(
     name: Annotated[str | None, typer.Argument(metavar="MODEL", help="Describe this one in full.")] = None,
     example: Annotated[bool, typer.Option("--example", help="Print only a request for the model.")] = False,
-    url: flags.Url = None,
-    as_json: flags.AsJson = False,
-    as_csv: flags.AsCsv = False,
+    **output: Any,
 ) -> None:
     """List the models, or give one model's fields, limits and example."""
-    from sojourn.cli.session import Session
+    from sojourn.cli.session import open_session
 
-    with ending_well(as_json), Session(url, as_json, as_csv) as session:
+    with open_session(flags.Output(**output)) as session:
         session.models(name, example)
 
 
-@app.command()
+_with_flags(models, list(signature(models).parameters.values())[:-1], flags.Output)
+
+
 def serve(
     host: flags.Host = None,
     port: flags.Port = None,
@@ -150,10 +98,30 @@ def serve(
         server.serve(host=host, port=port, workers=workers, data_dir=data_dir, log_level=log_level)
 
 
-@app.command()
 def worker(workers: flags.Workers = None, log_level: flags.LogLevel = None) -> None:
     """Start a worker that takes its tasks from SOJOURN_REDIS_URL."""
     from sojourn.runtime.worker import work
 
     with ending_well():
         work(workers=workers, log_level=log_level)
+
+
+def build_app() -> typer.Typer:
+    """A command for each row of the table of operations, and those that compute nothing."""
+    built = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        epilog="Exit codes: 0 answered, 1 failed, 2 bad input, 3 unstable, 4 infeasible, "
+        "5 past a limit or unsupported, 6 no answer from the service, 130 interrupted.",
+    )
+    for row in OPERATIONS.values():
+        built.command(row.name, help=f"{row.summary}.")(_command_of(row))
+    for command in (models, serve, worker):
+        built.command()(command)
+    return built
+
+
+app = build_app()

@@ -1,36 +1,35 @@
 """Builds a request from a file and the flags that change it."""
 
 import contextlib
-import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
+from sojourn.cli import pool
+from sojourn.cli.draft import Draft, Json, named_value, read_value
+from sojourn.cli.flags import Edits
 from sojourn.errors import InvalidError, MalformedError
-from sojourn.files.request import MAX_DEPTH, in_lower_case, read_request
-from sojourn.spec.echo import quoted
+from sojourn.files.request import in_lower_case, read_request
+from sojourn.operations import Operation
 
-Json = dict[str, Any]
-Fit = Callable[[bytes, Mapping[str, str]], Json]
-
-_DOTTED = (
-    re.compile(r"(vary)\.(.+?)(\.(?:from|to|step|values))?"),
-    re.compile(r"(minimize|maximize|system\..+\.values)\.(.+)()"),
-)
+Options = Mapping[str, str]
 
 
-class Edits(NamedTuple):
-    service: str | None = None
-    rate: str | None = None
-    servers: int | None = None
-    changes: Sequence[str] = ()
-    fit_options: Mapping[str, str] = MappingProxyType({})
+class Advisor(Protocol):
+    """What building a request may need to ask, here or of a service."""
+
+    def fit(self, data: bytes, options: Options) -> Json: ...
+
+    def catalog(self) -> Json: ...
+
+
+def _nothing_piped() -> bool:
+    return not sys.stdin or sys.stdin.isatty()
 
 
 def read_bytes(path: str | None) -> bytes:
-    if path is None and (not sys.stdin or sys.stdin.isatty()):
+    if path is None and _nothing_piped():
         raise InvalidError("Give a file, or pipe one in. --help shows how.")
     try:
         return sys.stdin.buffer.read() if path is None or path == "-" else Path(path).read_bytes()
@@ -38,67 +37,46 @@ def read_bytes(path: str | None) -> bytes:
         raise MalformedError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def build_request(path: str | None, edits: Edits, fit: Fit) -> Any:
-    if edits.fit_options and edits.service is None:
-        flag = next(iter(edits.fit_options)).replace("_", "-")
+def build_request(
+    draft: Draft, row: Operation, path: str | None, edits: Edits, options: Options, advisor: Advisor
+) -> None:
+    """Fill in the draft. `options` tell how to read the file of --service."""
+    if options and edits.service is None:
+        flag = next(iter(options)).replace("_", "-")
         raise InvalidError(f"--{flag} tells how to read the file of --service: give both, or neither.")
     if path == edits.service == "-":
         raise InvalidError("Standard input can hold the request or the timings, but not both.")
-    if path is None and edits.service is not None:
-        request: Any = {"system": {"model": "mg1" if edits.servers is None else "multi_server"}}
+    from_flags = path is None and pool.gives_service(edits)
+    if from_flags:
+        draft.request = {"system": {}}
+        draft.flags |= {"/system/arrival_rate": "--rate", "/system/servers": "--servers", "/vary": "--vary"}
     else:
-        request = in_lower_case(read_request(read_bytes(path), allow_yaml=True))
-    if edits.rate is not None:
-        _put(request, "system.arrival_rate", _value(edits.rate))
-    if edits.servers is not None:
-        _put(request, "system.servers", edits.servers)
-    for change in edits.changes:
-        place, equals, written = change.partition("=")
-        if not equals:
-            raise InvalidError(
-                f"Write --set as PATH=VALUE, such as system.capacity=50, not {quoted(change)}."
-            )
-        place = place.strip().lower()
-        (value,) = in_lower_case({place.rpartition(".")[2]: _value(written)}).values()
-        _put(request, place, value)
+        unnamed = path is None and edits != Edits()
+        data = b"" if unnamed and _nothing_piped() else read_bytes(path)
+        if unnamed and not data.strip():
+            raise InvalidError("Give the service time too, as in --p50 40ms --p99 400ms, or a request file.")
+        draft.request = in_lower_case(read_request(data, allow_yaml=True))
+    draft.may_vary = bool({"grid", "goal"} & set(row.flags))
+    pool.describe_system(draft, edits)
+    pool.describe_question(draft, edits)
+    for change in edits.changes or ():
+        place, written = named_value(change, "--set", "system.capacity=50")
+        place = place.lower()
+        (value,) = in_lower_case({place.rpartition(".")[2]: read_value(written)}).values()
+        draft.put(place, value)
     if edits.service is not None:
-        _put(request, "system.service", _law(read_bytes(edits.service), request, edits.fit_options, fit))
-    return request
+        draft.put("system.service", _law(read_bytes(edits.service), draft, options, advisor.fit))
+    if from_flags and "goal" in row.flags:
+        pool.complete_goal(draft, edits)
+    if from_flags and "model" not in draft.part("system"):
+        pool.choose_model(draft, advisor.catalog)
+    if edits.queue is not None:
+        pool.add_queue(draft, edits.queue, advisor.catalog)
+    if edits.at_most or edits.at_least:
+        pool.default_objective(draft)
 
 
-def _value(written: str) -> Any:
-    # A leading colon, as in :45, would start a YAML mapping.
-    text = written.strip()
-    return text if text[:1] in ("", ":") else read_request(text.encode(errors="replace"), allow_yaml=True)
-
-
-def _keys(place: str) -> list[str]:
-    """The names of varied fields, terms and percentiles hold dots of their own."""
-    for pattern in _DOTTED:
-        if parts := pattern.fullmatch(place):
-            above, name, below = parts.groups("")
-            return [*above.split(".", MAX_DEPTH), name, *below.split(".", MAX_DEPTH)[1:]]
-    return place.split(".", MAX_DEPTH)
-
-
-def _put(request: Any, place: str, value: Any) -> None:
-    keys = _keys(place)
-    holder = request
-    for depth, key in enumerate(keys, 1):
-        if isinstance(holder, list) and key in map(str, range(len(holder))):
-            slot: Any = int(key)
-        elif isinstance(holder, dict):
-            slot = key
-            holder.setdefault(key, {})
-        else:
-            above = quoted(".".join(keys[: depth - 1])) if depth > 1 else "the request"
-            raise InvalidError(f"{quoted(place)} cannot be set, as {above} has no place for {quoted(key)}.")
-        if depth == len(keys):
-            holder[slot] = value
-        holder = holder[slot]
-
-
-def _law(data: bytes, request: Any, options: Mapping[str, str], fit: Fit) -> Any:
+def _law(data: bytes, draft: Draft, options: Options, fit: Callable[[bytes, Options], Json]) -> Any:
     saved = None
     with contextlib.suppress(MalformedError):
         saved = read_request(data)
@@ -106,12 +84,19 @@ def _law(data: bytes, request: Any, options: Mapping[str, str], fit: Fit) -> Any
         return saved
     if not (isinstance(saved, dict) and "law" in saved):
         saved = fit(data, options)
+        # The law is the timings themselves, however poorly the parametric laws fit them.
+        draft.notes += [note for note in saved["warnings"] if note["code"] != "poor_fit"]
     elif options:
         raise InvalidError("The file of --service is already fitted: give the flags for reading it to fit.")
-    system = request.get("system") if isinstance(request, dict) else None
-    has_units = isinstance(system, dict) and (
-        request.get("time_unit") or isinstance(system.get("arrival_rate"), str)
-    )
+    rates = draft.part("vary").get("arrival_rate", draft.part("system").get("arrival_rate"))
+    has_units = _holds_text(rates) or (isinstance(draft.request, dict) and draft.request.get("time_unit"))
+    if "arrival_rate" in saved:
+        raise InvalidError("The file of --service holds the times of arrivals: name a --column of durations.")
     if has_units and not saved.get("time_unit"):
         raise InvalidError("The request has units, but the timings have none: give theirs, as in --unit ms.")
     return saved["law"]
+
+
+def _holds_text(value: Any) -> bool:
+    items = list(value.values()) if isinstance(value, dict) else value
+    return any(map(_holds_text, items)) if isinstance(items, list) else isinstance(value, str)

@@ -1,64 +1,73 @@
 """One run of a command: asks this process or a service, and prints the reply in the form asked for."""
 
+import contextlib
 import signal
 import sys
-from collections.abc import Callable, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping
 
 import typer
 
+from sojourn import operations
 from sojourn.cli import tables, views
-from sojourn.cli.requests import Edits, build_request, read_bytes
-from sojourn.cli.terminal import EXIT_CODES, print_json, progress_bar, warn
+from sojourn.cli.draft import Draft, Json
+from sojourn.cli.flags import Edits, Output
+from sojourn.cli.requests import Options, build_request, read_bytes
+from sojourn.cli.terminal import EXIT_CODES, ending_well, print_json, progress_bar, warn
 from sojourn.errors import InvalidError
-from sojourn.planning.table import to_csv, write_csv
+from sojourn.planning.table import write_csv
 from sojourn.spec.echo import did_you_mean, quoted
 
-Json = dict[str, Any]
+
+@contextlib.contextmanager
+def open_session(output: Output) -> Iterator["Session"]:
+    """Inside it, a problem ends the program with its message and exit code."""
+    draft = Draft()
+    # A pipeline that is cancelled must cancel its job too.
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with ending_well(output.as_json, draft.flags):
+            if output.as_json and output.as_csv:
+                raise InvalidError("Give --json or --csv, not both.")
+            yield Session(output, draft)
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
 
 
 class Session:
-    def __init__(self, url: str | None, as_json: bool, as_csv: bool) -> None:
-        if as_json and as_csv:
-            raise InvalidError("Give --json or --csv, not both.")
-        self.url, self.as_json, self.as_csv = url, as_json, as_csv
+    def __init__(self, output: Output, draft: Draft) -> None:
+        self._output, self._draft = output, draft
+        self._catalog: Json | None = None
 
-    def __enter__(self) -> Self:
-        # A pipeline that is cancelled must cancel its job too.
-        self._on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        signal.signal(signal.SIGTERM, self._on_terminate)
-
-    def answer(self, operation: str, path: str | None, edits: Edits) -> None:
-        notes: list[Mapping[str, str]] = []
-
-        def fit(data: bytes, options: Mapping[str, str]) -> Json:
-            fitted = self._ask("fit", data, options)
-            notes.extend(note for note in fitted["warnings"] if note["code"] != "poor_fit")
-            return fitted
-
+    def answer(self, row: operations.Operation, path: str | None, edits: Edits, options: Options) -> None:
+        is_request = edits != Edits() or (path or "").lower().endswith((".yaml", ".yml"))
         try:
-            reply = self._ask(operation, build_request(path, edits, fit))
-            self._print(operation, reply)
+            if row.takes_file and not (row.takes_json and is_request):
+                reply = self._ask(row.name, read_bytes(path), options)
+            else:
+                build_request(self._draft, row, path, edits, options, self)
+                reply = self._ask(row.name, self._draft.request, {})
+            self._print(row.name, reply)
         finally:
-            warn(notes)
+            warn(self._draft.notes)
         failed = next((item["error"] for item in reply.get("results", ()) if "error" in item), None)
         if failed:
             raise typer.Exit(EXIT_CODES.get(failed["code"], 1))
 
-    def fit(self, path: str | None, options: Mapping[str, str]) -> None:
-        self._print("fit", self._ask("fit", read_bytes(path), options))
+    def fit(self, data: bytes, options: Options) -> Json:
+        return self._ask("fit", data, options)
+
+    def catalog(self) -> Json:
+        if self._catalog is None:
+            self._catalog = self._ask("catalog", None, {})
+        return self._catalog
 
     def models(self, name: str | None, example: bool) -> None:
-        if example and name is None:
-            raise InvalidError("Name the model, as in: sojourn models mg1 --example")
-        catalog = self._ask("catalog", None)
-        if name is None:
-            self._print("models", catalog)
+        if name is None and not example:
+            self._print("models", self.catalog())
             return
-        known = {model["name"]: model for model in catalog["models"]}
+        known = {model["name"]: model for model in self.catalog()["models"]}
+        if name is None:
+            raise InvalidError(f"Name the model, as in: sojourn models {next(iter(known))} --example")
         if name.lower() not in known:
             raise InvalidError(
                 f"No model is named {quoted(name)}{did_you_mean(name, known)}: use {', '.join(known)}."
@@ -68,43 +77,50 @@ class Session:
         else:
             self._print("model", known[name.lower()])
 
-    def _ask(self, operation: str, request: Any, options: Mapping[str, str] | None = None) -> Json:
+    def _ask(self, operation: str, given: object, options: Options) -> Json:
         with progress_bar(operation) as on_progress:
-            if self.url is None:
-                return _in_process(operation, request, options or {}, on_progress)
+            if self._output.url is None:
+                return _in_process(operation, given, options, on_progress)
             from sojourn.client import Client
 
-            with Client(self.url, on_progress=on_progress) as client:
+            with Client(self._output.url, on_progress=on_progress) as client:
                 method: Callable[..., Json] = getattr(client, operation)
-                return method() if operation == "catalog" else method(request, **(options or {}))
+                return method() if operation == "catalog" else method(given, **options)
+
+    def _dimensions(self) -> Mapping[str, str]:
+        """Of each measure and distribution, as whoever answered declares them."""
+        if self._output.url is None:
+            from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES
+
+            return {name: declared.dimension for name, declared in (ALL_MEASURES | ALL_VARIABLES).items()}
+        catalog = self.catalog()
+        declarations = catalog.get("measures", {}) | catalog.get("distributions", {})
+        return {name: declared["dimension"] for name, declared in declarations.items()}
 
     def _print(self, kind: str, reply: Json) -> None:
-        if self.as_json:
+        if self._output.as_json:
             print_json(reply)
             return
-        if self.as_csv:
+        if self._output.as_csv:
             # As bytes, so that Windows does not double the line ends.
             typer.echo(_as_csv(kind, reply).encode(errors="replace"), nl=False)
         else:
-            views.VIEWS[kind](reply)
+            views.show(kind, reply, self._dimensions)
         sys.stdout.flush()
         warn(tables.warnings_in(reply))
 
 
 def _as_csv(kind: str, reply: Json) -> str:
-    if kind == "sweep":
-        return to_csv(reply)
-    table = tables.FOR_CSV[kind](reply)
+    if kind in operations.OPERATIONS and operations.OPERATIONS[kind].has_csv:
+        return operations.to_csv(kind, reply)
+    table = tables.FOR_CSV.get(kind, tables.of_any)(reply)
     return write_csv(table.header, table.rows)
 
 
 def _in_process(
-    operation: str, request: Any, options: Mapping[str, str], on_progress: Callable[[float], None]
+    operation: str, given: object, options: Options, on_progress: Callable[[float], None]
 ) -> Json:
-    from sojourn import operations
-
     if operation == "catalog":
-        return operations.catalog()
-    if isinstance(request, bytes):
-        request = operations.request_of(operation, request, options)
+        return dict(operations.catalog())
+    request = operations.request_of(operation, given, options) if isinstance(given, bytes) else given
     return operations.run(operations.plan(operation, request), on_progress)

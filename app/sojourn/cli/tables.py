@@ -1,76 +1,81 @@
 """Replies as rows and columns."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from sojourn.cli.terminal import Table
+from sojourn.operations import flat
 
 Json = Mapping[str, Any]
 
-__all__ = ["FOR_CSV", "Table"]
+
+def spelled(name: str) -> str:
+    """Here the place of a tail is in brackets: wait.tail(20)."""
+    stem, at, place = name.partition("@")
+    return f"{stem}({place})" if at else name
 
 
-def percentile(level: float) -> str:
-    return f"p{100 * level:.12g}"
+def of_figures(found: Mapping[str, flat.Figure], spell: Callable[[str], str] = spelled) -> Table:
+    """One number a row, with the ends of its interval if any has one."""
+    if not any(figure.interval for figure in found.values()):
+        return Table(("measure", "value"), [(spell(name), figure.value) for name, figure in found.items()])
+    rows = [(spell(name), figure.value, *(figure.interval or ("", ""))) for name, figure in found.items()]
+    return Table(("measure", "value", "low", "high"), rows)
 
 
-def figures(reply: Json, read: Callable[[Any, str], Any] | None = None) -> dict[str, Any]:
-    """Every single number of a solve reply, under the name that a sweep would give it."""
-    read = read or (lambda entry, key: entry[key] if key else entry)
-    found = {name: read(value, "") for name, value in reply["measures"].items()}
-    for name, law in reply["distributions"].items():
-        if law:
-            found |= {f"{name}.{moment}": read(law[moment], "") for moment in ("mean", "variance")}
-            found |= {f"{name}.{percentile(entry['p'])}": read(entry, "value") for entry in law["quantiles"]}
-            found |= {f"{name}.tail({entry['value']:.12g})": read(entry, "p") for entry in law["tail"]}
-    levels = reply.get("service_level", ())
-    return found | {f"service_level({entry['value']:.12g})": read(entry, "p") for entry in levels}
+def of_rows(rows: Sequence[Json]) -> Table:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return Table(names, [tuple(map(row.get, names)) for row in rows])
+
+
+def of_any(reply: Json) -> Table:
+    return of_rows(flat.table(reply))
 
 
 def of_solve(reply: Json) -> Table:
-    return Table(("measure", "value"), list(figures(reply).items()))
-
-
-def of_simulate(reply: Json) -> Table:
-    intervals = figures(reply["confidence"], lambda entry, key: (entry["low"], entry["high"]))
-    rows = [(name, value, *intervals.get(name, (None, None))) for name, value in figures(reply).items()]
-    return Table(("measure", "value", "low", "high"), rows)
+    return of_figures(flat.figures(reply))
 
 
 def of_optimize(reply: Json) -> Table:
     points = [reply["best"], *reply["runners_up"]]
-    names = list(reply["best"]["parameters"])
-    rows = [
-        (rank, *map(point["parameters"].get, names), point["objective"])
-        for rank, point in enumerate(points, 1)
-    ]
-    return Table(("rank", *names, "objective"), rows)
+    return of_rows(
+        [
+            {"rank": rank, **point["parameters"], "objective": point["objective"]}
+            | flat.columns(flat.figures(point))
+            for rank, point in enumerate(points, 1)
+        ]
+    )
 
 
 def of_sweep(reply: Json) -> Table:
     parameters, measures = reply["columns"]["parameters"], reply["columns"]["measures"]
-    rows = []
-    for row in reply["rows"]:
-        found = (
-            [row["error"]["code"]] * len(measures) if "error" in row else map(row["measures"].get, measures)
+    cells = [flat.columns(flat.figures(row)) for row in reply["rows"]]
+    present = set(measures).union(*cells)
+    names = [name + end for name in measures for end in ("", ".low", ".high") if name + end in present]
+    rows = [
+        (
+            *map(row["parameters"].get, parameters),
+            *(row["error"]["code"] if "error" in row else found.get(name) for name in names),
         )
-        rows.append((*map(row["parameters"].get, parameters), *found))
-    return Table((*parameters, *measures), rows, len(parameters))
+        for row, found in zip(reply["rows"], cells, strict=True)
+    ]
+    return Table((*parameters, *names), rows, len(parameters))
 
 
 def of_batch(reply: Json) -> Table:
     items = []
     for result in reply["results"]:
+        item = {"id": result["id"]} if "id" in result else {}
         if "error" in result:
-            items.append({"error": result["error"]["code"]})
-        elif "best" in result:
-            best = result["best"]
-            items.append({**best["parameters"], "objective": best["objective"], **figures(best["result"])})
-        else:
-            items.append(figures(result))
-    names = sorted(dict.fromkeys(name for item in items for name in item), key="error".__eq__)
-    return Table(("item", *names), [(index, *map(item.get, names)) for index, item in enumerate(items)])
+            item["error"] = result["error"]["code"]
+        elif best := result.get("best"):
+            item |= {**best["parameters"], "objective": best["objective"]}
+        found = flat.figures(result["best"]["result"] if "best" in result else result)
+        items.append(item | flat.columns({spelled(name): figure for name, figure in found.items()}))
+    names = dict.fromkeys(name for item in items for name in item)
+    order = sorted(names, key=lambda name: (name == "error", name != "id"))
+    return Table(("item", *order), [(index, *map(item.get, order)) for index, item in enumerate(items)])
 
 
 def of_fit(reply: Json) -> Table:
@@ -107,9 +112,9 @@ def warnings_in(reply: Json) -> Iterator[Mapping[str, str]]:
         yield from warnings_in(reply["best"]["result"])
 
 
-FOR_CSV = {
+FOR_CSV: dict[str, Callable[[Json], Table]] = {
     "solve": of_solve,
-    "simulate": of_simulate,
+    "simulate": of_solve,
     "optimize": of_optimize,
     "batch": of_batch,
     "fit": of_fit,

@@ -8,6 +8,7 @@ import sys
 import textwrap
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import typer
@@ -112,19 +113,28 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
 
 
 @contextlib.contextmanager
-def ending_well(as_json: bool = False) -> Iterator[None]:
-    """Turns a problem into a message and its exit code."""
+def ending_well(as_json: bool = False, flags: Mapping[str, str] = MappingProxyType({})) -> Iterator[None]:
+    """Turns a problem into a message and its exit code. A field that a flag set is named by that flag."""
     try:
         yield
     except SojournError as error:
         if as_json:
             print_json(error.problem)
-        if error.detail.startswith("/") and len(error.errors) > 1:
+        if error.detail.startswith("/") and error.errors:
             for fault in error.errors:
-                say(f"{fault['pointer']}: {fault['detail']}", label="Error: ", colour="red", error=True)
+                say(_by_flag(fault, flags), label="Error: ", colour="red", error=True)
         else:
             say(error.detail, label="Error: ", colour="red", error=True)
         raise typer.Exit(EXIT_CODES.get(error.code, 1)) from None
     except KeyboardInterrupt:
         say("Interrupted.", error=True)
         raise typer.Exit(INTERRUPTED) from None
+
+
+def _by_flag(fault: Mapping[str, str], flags: Mapping[str, str]) -> str:
+    pointer, detail = fault["pointer"], fault["detail"]
+    if above := [place for place in flags if f"{pointer}/".startswith(f"{place}/")]:
+        if pointer in flags:
+            detail = detail.replace("add this field", "add this flag")
+        return f"{flags[max(above, key=len)]}: {detail}"
+    return f"{pointer}: {detail}"

@@ -1,24 +1,30 @@
 """Replies as a person reads them."""
 
 import json
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from sojourn.cli import tables
 from sojourn.cli.tables import Json
 from sojourn.cli.terminal import Table, print_json, print_table, say, shown
+from sojourn.operations import flat
 
 LONGEST_LAW = 400
 MOST_ERRORS = 5
-_TIMES = {"wait", "sojourn", "workload", "busy_period", "fast_period"}
-_RATES = {"throughput", "switch_rate"}
+
+Dimensions = Callable[[], Mapping[str, str]]
+"""Gives the dimension of each measure and distribution. Only a reply with a unit needs it."""
 
 
-def _with_unit(name: str, unit: str | None) -> str:
-    stem, _, part = name.removeprefix("mean_").partition(".")
-    if unit and stem in _TIMES and not part.startswith("tail"):
-        return f"{name} ({unit}{'^2' if part == 'variance' else ''})"
-    return f"{name} (per {unit})" if unit and name in _RATES else name
+def show(kind: str, reply: Json, dimensions: Dimensions) -> None:
+    """An operation with no view of its own is shown as its flat table."""
+    if kind in _WITH_UNITS:
+        _WITH_UNITS[kind](reply, dimensions)
+    elif kind in _VIEWS:
+        _VIEWS[kind](reply)
+    else:
+        print_table(tables.of_any(reply))
 
 
 def _unit_line(reply: Json) -> None:
@@ -26,56 +32,69 @@ def _unit_line(reply: Json) -> None:
         say(f"Times are in {unit}, and rates per {unit}.")
 
 
-def solve(reply: Json) -> None:
-    unit, accuracy = reply.get("time_unit"), reply["accuracy"]
-    measures = dict(reply["measures"])
-    measures |= {f"service_level({at['value']:.12g})": at["p"] for at in reply.get("service_level", ())}
-    print_table(Table(("measure", "value"), [(_with_unit(name, unit), x) for name, x in measures.items()]))
-    if laws := reply["distributions"]:
-        first = next(iter(laws.values()))
-        header = (
-            "distribution",
-            "mean",
-            *(tables.percentile(entry["p"]) for entry in first["quantiles"]),
-            *(f"P(>{entry['value']:.12g})" for entry in first["tail"]),
-        )
-        rows = [
-            (
-                _with_unit(name, unit),
-                law["mean"],
-                *(entry["value"] for entry in law["quantiles"]),
-                *(entry["p"] for entry in law["tail"]),
-            )
-            for name, law in laws.items()
-        ]
-        print_table(Table(header, rows))
-    kind = "exact" if accuracy["exact"] else "approximate"
-    say(
-        f"{accuracy['method']}; {kind}; numerical error about {accuracy['error_estimate']:.0e}.",
-        label=f"{reply['model']}: ",
-    )
+def _labeller(unit: str | None, dimensions: Dimensions) -> Callable[[str], str]:
+    known = dimensions() if unit else {}
+    units = {"time": unit, "rate": f"per {unit}"}
+
+    def label(name: str) -> str:
+        found = units.get(known.get(name, ""))
+        return f"{name} ({found})" if found else tables.spelled(name)
+
+    return label
 
 
-def simulate(reply: Json) -> None:
-    table, run = tables.of_simulate(reply), reply["simulation"]
-    rows = [(_with_unit(name, reply.get("time_unit")), *figures) for name, *figures in table.rows]
-    print_table(table._replace(rows=rows))
-    level = reply["confidence"]["level"]
-    say(
-        f"{run['customers']:,} customers, seed {run['seed']}, {level:.0%} intervals.",
-        label=f"{reply['model']}: ",
-    )
+def _distributions(part: flat.Part, label: Callable[[str], str]) -> Table:
+    """A row for each distribution. Under an estimated one stand the ends of its intervals."""
+    rows: list[Json] = []
+    for subject in part.members["distributions"]:
+        cells = {
+            re.sub(r"^tail@(.*)", r"P(>\1)", name.removeprefix(f"{subject}.")): figure
+            for name, figure in part.figures.items()
+            if name.startswith(f"{subject}.") and name != f"{subject}.variance"
+        }
+        rows.append({"distribution": label(subject)} | {name: figure.value for name, figure in cells.items()})
+        if any(figure.interval for figure in cells.values()):
+            for side, end in enumerate(("  low", "  high")):
+                ends = {name: (figure.interval or ("", ""))[side] for name, figure in cells.items()}
+                rows.append({"distribution": end} | ends)
+    return tables.of_rows(rows)
 
 
-def optimize(reply: Json) -> None:
+def solve(reply: Json, dimensions: Dimensions) -> None:
+    label = _labeller(reply.get("time_unit"), dimensions)
+    for part in flat.parts(reply):
+        if part.path:
+            say(label=f"{part.path}:")
+        laws = part.members["distributions"]
+        measures = {name: x for name, x in part.figures.items() if name.partition(".")[0] not in laws}
+        print_table(tables.of_figures(measures, label))
+        if laws:
+            print_table(_distributions(part, label))
+    say("; ".join(_provenance(reply)) + ".", label=f"{reply['model']}: ")
+
+
+def _provenance(reply: Json) -> Iterator[str]:
+    accuracy = reply["accuracy"]
+    yield accuracy["method"]
+    if run := reply.get("simulation"):
+        yield f"{run['customers']:,} customers, seed {run['seed']}"
+    if "confidence" in reply:
+        yield f"low and high bound {reply['confidence']['level']:.0%} intervals"
+    elif accuracy["exact"]:
+        yield f"exact; numerical error about {accuracy['error_estimate']:.0e}"
+    else:
+        yield f"approximate; error about {accuracy['error_estimate']:.0e}"
+
+
+def optimize(reply: Json, dimensions: Dimensions) -> None:
     best = reply["best"]
-    solve(best["result"])
-    say()
-    print_table(tables.of_optimize(reply))
-    _unit_line(best["result"])
     found = ", ".join(f"{name} = {value:.10g}" for name, value in best["parameters"].items())
     proof = "proven optimal" if reply["proven_optimal"] else "not proven optimal"
     say(f"{found} ({proof}; {reply['evaluated']:,} points evaluated).", label="Best: ", colour="green")
+    _unit_line(best["result"])
+    say()
+    print_table(tables.of_optimize(reply))
+    solve(best["result"], dimensions)
 
 
 def sweep(reply: Json) -> None:
@@ -117,6 +136,11 @@ def fit(reply: Json) -> None:
         print_table(Table(("fit", "BIC above best", "KS distance", "mean", "p99"), rows))
     if reply["time_unit"]:
         say(f"Times are in {reply['time_unit']}.")
+    if "arrival_rate" in reply:
+        per = f"/{reply['time_unit']}" if reply["time_unit"] else ""
+        say(f"{shown(reply['arrival_rate'])}{per}. The laws are of the gaps.", label="Arrival rate: ")
+    if "burst" in reply:
+        say(json.dumps(reply["burst"]), label="Burst: ", wrap=False)
     if fits:
         say(json.dumps(fits[0]["law"]), label="Best fit: ", wrap=False)
     law = json.dumps(reply["law"])
@@ -152,4 +176,7 @@ def _definitions(rows: Iterable[Iterable[str]]) -> None:
         say(text, label=f"{name}: ")
 
 
-VIEWS = {view.__name__: view for view in (solve, simulate, optimize, sweep, batch, fit, models, model)}
+_WITH_UNITS = {"solve": solve, "simulate": solve, "optimize": optimize}
+_VIEWS: dict[str, Callable[[Json], None]] = {
+    view.__name__: view for view in (sweep, batch, fit, models, model)
+}

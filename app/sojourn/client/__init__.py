@@ -5,13 +5,20 @@ import contextlib
 import os
 import time
 from collections.abc import Coroutine, Mapping
-from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast
 
 import httpx
 
 from sojourn import errors
 from sojourn.client.conversation import Caller, Conversation, Json, Pause, Progress
 from sojourn.files.content import Timings
+
+if TYPE_CHECKING:
+    # Named in quotes below, as importing them would load the solvers.
+    from sojourn.fitting.reply import FitReply  # noqa: F401
+    from sojourn.models.catalog import Catalog  # noqa: F401
+    from sojourn.planning.replies import BatchReply, OptimizeReply, SimulateReply, SweepReply  # noqa: F401
+    from sojourn.results.reply import SolveReply  # noqa: F401
 
 __all__ = ["API_KEY_VARIABLE", "AsyncClient", "Client", "Json", "Progress"]
 
@@ -95,7 +102,11 @@ class _Methods(Generic[Solved, Batched, Swept, Optimized, Simulated, Fitted, Lis
         raise NotImplementedError
 
 
-class Client(_Methods[Json, Json, Json, Json, Json, Json, Json]):
+class Client(
+    _Methods[
+        "SolveReply", "BatchReply", "SweepReply", "OptimizeReply", "SimulateReply", "FitReply", "Catalog"
+    ]
+):
     """A connection to a service. Its methods take, return and raise what the library's functions do."""
 
     _connection = httpx.Client
@@ -127,7 +138,15 @@ class Client(_Methods[Json, Json, Json, Json, Json, Json, Json]):
 
 
 class AsyncClient(
-    _Methods[Later[Json], Later[Json], Later[Json], Later[Json], Later[Json], Later[Json], Later[Json]]
+    _Methods[
+        Later["SolveReply"],
+        Later["BatchReply"],
+        Later["SweepReply"],
+        Later["OptimizeReply"],
+        Later["SimulateReply"],
+        Later["FitReply"],
+        Later["Catalog"],
+    ]
 ):
     """`Client` for asyncio: each method is awaited. Cancelling a call cancels its job."""
 

@@ -15,6 +15,7 @@ from sojourn.planning.chunks import Steps, chunk_sizes, spread, together
 from sojourn.planning.guard import as_problem
 from sojourn.planning.plan import Plan, Task
 from sojourn.planning.reading import fail, pointer, repointed
+from sojourn.planning.replies import BatchReply
 from sojourn.planning.request import MAX_BATCH_ITEMS, MAX_BATCH_TERMS, BatchRequest
 from sojourn.spec.parsing import parse
 
@@ -158,6 +159,7 @@ def _terms(result: Mapping[str, Any]) -> int:
 
 
 IMPLEMENTATION = Implementation(
+    reply=BatchReply,
     request=BatchRequest,
     check=_check,
     plan=plan,

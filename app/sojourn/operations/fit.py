@@ -4,10 +4,12 @@ import base64
 
 from sojourn.files.formats import MAX_JSON_VALUES, MAX_ROWS
 from sojourn.fitting import FitOptions, fit
+from sojourn.fitting.reply import FitReply
 from sojourn.operations.table import Implementation
 from sojourn.spec.parsing import validate
 
 IMPLEMENTATION = Implementation(
+    reply=FitReply,
     read_file=lambda data, options: {"data": base64.b64encode(data).decode(), "options": dict(options)},
     check=lambda request: validate(FitOptions, request["options"]),
     start=lambda request: fit(base64.b64decode(request["data"]), request.get("options", {})),

@@ -50,7 +50,9 @@ def _entries(part: Reply) -> Iterator[tuple[str, Any, str]]:
 def parts(reply: Reply, confidence: Reply | None = None, path: str = "") -> Iterator[Part]:
     """The total of a reply or of a sweep's row, and then each of its parts."""
     confidence = reply.get("confidence") or confidence or {}
-    intervals = {name: (entry["low"], entry["high"]) for name, entry, _ in _entries(confidence) if entry}
+    # A row of a sweep, and a candidate of a search, list their intervals by the names of their measures.
+    entries = _entries({"measures": confidence} if "parameters" in reply else confidence)
+    intervals = {name: (entry["low"], entry["high"]) for name, entry, _ in entries if entry}
     own = {
         name: Figure(entry[key] if key else entry, intervals.get(name))
         for name, entry, key in _entries(reply)

@@ -3,6 +3,7 @@
 from sojourn.operations.table import Implementation
 from sojourn.planning import optimize, request
 from sojourn.planning.ledger import MAX_SEARCH_POINTS
+from sojourn.planning.replies import OptimizeReply
 
 STAFFING = {
     "system": {
@@ -16,6 +17,7 @@ STAFFING = {
 }
 
 IMPLEMENTATION = Implementation(
+    reply=OptimizeReply,
     request=request.OptimizeRequest,
     check=optimize.read,
     plan=optimize.plan,

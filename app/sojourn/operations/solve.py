@@ -7,6 +7,7 @@ from sojourn.models import reply
 from sojourn.models.registry import MODELS
 from sojourn.models.request import SolveRequest
 from sojourn.operations.table import Implementation
+from sojourn.results.reply import SolveReply
 from sojourn.spec.parsing import parse
 
 _LIGHT_TYPES = (
@@ -32,6 +33,7 @@ def _answer_if_trivial(request: SolveRequest) -> Mapping[str, Any] | None:
 
 
 IMPLEMENTATION = Implementation(
+    reply=SolveReply,
     request=SolveRequest,
     start=lambda request: reply.solve(parse(SolveRequest, request)),
     parse_if_light=_parse_if_light,

@@ -2,9 +2,11 @@
 
 from sojourn.operations.table import Implementation
 from sojourn.planning import request, sweep
+from sojourn.planning.replies import SweepReply
 from sojourn.planning.table import to_csv
 
 IMPLEMENTATION = Implementation(
+    reply=SweepReply,
     request=request.SweepRequest,
     check=sweep.read,
     plan=sweep.plan,

@@ -26,6 +26,8 @@ Tasks = Mapping[str, Callable[[Any], Any]]
 class Implementation:
     """How an operation is done. Each function takes the request as it was sent."""
 
+    reply: type
+    """The TypedDict of its reply."""
     examples: Mapping[str, Any]
     """Requests by name, or for a file its text."""
     request: "type[Request] | None" = None
@@ -68,8 +70,8 @@ class Operation:
 
     With `takes_json` too, a body that is a JSON object is the request, and any other is a file.
     """
-    takes_system: bool = True
-    """Whether the request has a `system`, which the command line's flags can then describe."""
+    flags: tuple[str, ...] = ()
+    """The groups of flags that its command has, by their names in `cli/flags.py`."""
     lane: Literal["quick", "bulk"] = "bulk"
     """Where a request is admitted and starts. Clients send what starts on the bulk lane as a job."""
     planned: bool = False
@@ -102,18 +104,21 @@ OPERATIONS = {
             "solve",
             "Give the measures and percentiles of one system",
             "sojourn.operations.solve",
+            flags=("system", "method"),
             lane="quick",
         ),
         Operation(
             "optimize",
             "Find the best settings: how many servers, how large a buffer, how much load",
             "sojourn.operations.optimize",
+            flags=("system", "goal", "method"),
             planned=True,
         ),
         Operation(
             "sweep",
             "Tabulate measures over a grid of parameters",
             "sojourn.operations.sweep",
+            flags=("system", "grid", "method"),
             planned=True,
             has_csv=True,
         ),
@@ -121,12 +126,13 @@ OPERATIONS = {
             "simulate",
             "Estimate by simulation, with confidence intervals",
             "sojourn.operations.simulate",
+            flags=("system", "run"),
         ),
         Operation(
             "batch",
             "Answer many requests to solve or optimize",
             "sojourn.operations.batch",
-            takes_system=False,
+            flags=("method",),
             planned=True,
         ),
         Operation(
@@ -135,7 +141,6 @@ OPERATIONS = {
             "sojourn.operations.fit",
             takes_json=False,
             file_options="sojourn.files.options:FitOptions",
-            takes_system=False,
             lane="quick",
         ),
     )

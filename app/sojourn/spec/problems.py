@@ -49,8 +49,6 @@ _SYNONYMS = {
     "percentiles": "quantiles", "unit": "time_unit", "units": "time_unit", "constraints": "subject_to",
     "start": "from", "stop": "to", "end": "to", "data": "samples", "values": "samples", "buckets": "bounds",
     "constant": "deterministic", "fixed": "deterministic", "exp": "exponential",
-    "mm1": "mg1", "m/m/1": "mg1", "md1": "mg1", "mmc": "multi_server", "m/m/c": "multi_server",
-    "erlang_a": "multi_server", "erlang_b": "multi_server", "erlang_c": "multi_server",
 }  # fmt: skip
 # Guesses that are near a field in meaning, where renaming alone would give a wrong answer. Of a guess's
 # fields, the first that the object has is named.

@@ -1,0 +1,137 @@
+"""A pool is solved, swept and sized from flags alone."""
+
+import csv
+import io
+import json
+import math
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import sojourn
+from sojourn.cli import views
+from sojourn.cli.commands import app
+
+PERCENTILES = {"type": "percentiles", "values": {"p50": "40ms", "p99": "400ms"}}
+
+
+def run(command):
+    return CliRunner().invoke(app, command, catch_exceptions=False)
+
+
+def reply_of(command):
+    result = run(f"{command} --json")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def blocking(load, servers, queue):
+    """Of M/M/c/K, from its stationary terms."""
+    terms = [1.0]
+    for present in range(1, servers + queue + 1):
+        terms.append(terms[-1] * load / min(present, servers))
+    return terms[-1] / sum(terms)
+
+
+def test_the_first_question_needs_no_file_and_leaves_standard_input_alone():
+    words = "solve --rate 200/s --servers 16 --p50 40ms --p99 400ms --json"
+    command = [sys.executable, "-m", "sojourn", *words.split()]
+    # The pipe stays open and empty, so a read would never return.
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as program:
+        printed = program.stdout.read()
+    system = {"model": "multi_server", "arrival_rate": "200/s", "servers": 16, "service": PERCENTILES}
+    assert json.loads(printed) == sojourn.solve({"system": system})
+
+
+@pytest.mark.parametrize(
+    ("flags", "name", "expected"),
+    [
+        ("--rate 0.5/s --mean 1s", "sojourn.p99", 2 * math.log(100)),
+        ("--rate 0.5/s --mean 1s --std 2s", "mean_wait", 0.5 * 5 / (2 * 0.5)),
+        ("--rate 1e-9/s --mean 1s --p99.9 9s --set report.quantiles=[0.999]", "sojourn.p99.9", 9),
+        ("--rate 3/s --mean 1s --queue 2", "prob_blocking", blocking(3, 1, 2)),
+        ("--rate 3/s --mean 1s --servers 4 --queue-size 2", "prob_blocking", blocking(3, 4, 2)),
+        ("--rate 3/s --mean 1s --servers 4 --queue 0", "prob_blocking", blocking(3, 4, 0)),
+        ("--rate 3/s --mean 1s --servers 4 --capacity 6", "prob_blocking", blocking(3, 4, 2)),
+    ],
+)
+def test_flags_describe_the_system(flags, name, expected):
+    assert sojourn.value(reply_of(f"solve {flags}"), name) == pytest.approx(expected)
+
+
+def test_a_range_in_a_flag_is_a_sweep():
+    printed = run(
+        "sweep --rate 2/s..3/s..1/s --mean 1s --servers 4 --queue [0,5] --measure prob_blocking --csv"
+    )
+    found = [float(row["prob_blocking"]) for row in csv.DictReader(io.StringIO(printed.stdout))]
+    assert found == pytest.approx([blocking(load, 4, queue) for load in (2, 3) for queue in (0, 5)])
+
+
+@pytest.mark.parametrize(
+    ("flags", "answer"),
+    [
+        # The textbook's call centre: 10 erlangs need 14 agents for 80% in 20 s.
+        ("--rate 200/h --mean 3min --at-least service_level@20s=80%", "servers = 14 "),
+        ("--rate 0.1/s..0.9/s..0.1/s --mean 1s --at-most mean_sojourn=2.1s", "arrival_rate = 0.5 "),
+        ("--rate 0.5/s --mean 1s --capacity 1..50 --at-most prob_blocking=1%", "capacity = 6 "),
+        (
+            "--rate 0.5/s --mean 1s --vary capacity=1..50 --at-most mean_wait=0.4s --maximize capacity",
+            "capacity = 2 ",
+        ),
+    ],
+)
+def test_optimize_prints_its_answer_first(flags, answer):
+    assert run(f"optimize {flags}").stdout.startswith(f"Best: {answer}")
+
+
+@pytest.mark.parametrize(
+    ("command", "told"),
+    [
+        ("solve --mean 1s", "--rate: add this flag"),
+        ("solve --rate 1/s --servers 2", "Give the service time"),
+        ("solve --rate 1 --mean 1ms", "--rate: this plain number is ambiguous"),
+        ("solve --rate 1/s --p50 2ms --p99 1ms", "--p99: "),
+        ("solve --rate 1/s --p99 1ms", "add another, or --mean"),
+        ("solve --rate 1/s --std 1ms", "goes with --mean"),
+        ("solve --rate 1/s --mean 1ms --service x.csv", "not both"),
+        ("solve --rate 1/s --mean 1ms --queue 1 --capacity 2", "not both"),
+        ("solve --rate 1/s --mean 1ms --queue -1", "--queue"),
+        ("solve --rate 1/s --mean 1ms --servers many", "--servers: give a number"),
+        ("solve --rate 1/s --mean 1ms --patience 1s", "--servers: add this flag"),
+        ("solve --rate 1/s --mean 1ms --timeout 1s", "--patience TIME limits the wait"),
+        ("solve --rate 1/s --mean 1ms --servers 1..2", "only in sweep and optimize"),
+        ("sweep --rate 1/s --mean 1ms --servers 1...2", "FROM..TO"),
+        ("sweep --rate 1/s --mean 1ms --servers 2", "--vary: "),
+        ("sweep --rate 1/s --mean 1ms --servers 1..2 --measure p99", "--measure: "),
+        ("optimize --rate 1/s --mean 1ms", "what must hold"),
+        ("optimize --rate 1/s --mean 1ms --servers 2 --at-most mean_wait=1s", "what may change"),
+        ("optimize --rate 1/s --mean 1ms --at-most mean_wait", "NAME=VALUE"),
+        ("optimize --rate 1/s --mean 1ms --at-most mean_wiat=1s", "--at-most mean_wiat: "),
+    ],
+)
+def test_a_bad_flag_is_named_with_its_cure(command, told):
+    result = run(command)
+    assert (result.exit_code, told in result.stderr) == (2, True), result.output
+
+
+def test_units_and_intervals_are_shown():
+    flags = "simulate --rate 0.5/s --mean 1s --customers 5000 --seed 3"
+    interval = reply_of(flags)["confidence"]["distributions"]["sojourn"]["mean"]
+    lines = [line.split() for line in run(flags).stdout.splitlines()]
+    assert ["throughput", "(per", "s)"] in [line[:3] for line in lines]
+    row = [line[:2] for line in lines].index(["sojourn", "(s)"])
+    shown = {line[0]: float(line[1]) for line in lines[row + 1 : row + 3]}
+    assert shown == pytest.approx({end: interval[end] for end in ("low", "high")}, rel=1e-5)
+
+
+def test_a_sweep_shows_the_intervals_of_its_estimates(capsys):
+    rows = [
+        {"parameters": {"n": 1}, "measures": {"a": 2, "b": 5}, "confidence": {"a": {"low": 1, "high": 3}}},
+        {"parameters": {"n": 2}, "measures": {"a": 4, "b": 6}},
+    ]
+    reply = {"columns": {"parameters": ["n"], "measures": ["a", "b"]}, "rows": rows}
+    views.sweep(reply)
+    assert " ".join(capsys.readouterr().out.split()) == "n a a.low a.high b 1 2 1 3 5 2 4 - - 6"
+    assert sojourn.table(reply)[0] == {"n": 1, "a": 2, "a.low": 1, "a.high": 3, "b": 5}
