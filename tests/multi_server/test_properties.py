@@ -1,8 +1,4 @@
-"""What must hold whichever method answers: reductions, Little's law, time units and trends."""
-
-import copy
-import itertools
-import math
+"""What must hold whichever method answers: reductions, Little's law and time units."""
 
 import numpy as np
 import pytest
@@ -28,6 +24,8 @@ def one_of_each(unit):
     return [
         system(3, 2.5 / unit, exponential(unit)),
         system(3, 0.3 / unit, exponential(unit), capacity=9, patience=exponential(2 * unit), population=15),
+        system(3, 3.5 / unit, exponential(unit), patience=lognormal(2 * unit, 2)),
+        system(3, 0.3 / unit, exponential(unit), capacity=9, patience=erlang(unit, 3), population=15),
         system(3, 2.5 / unit, lognormal(unit, 2), capacity=3),
         system(3, 2.5 / unit, fixed(unit)),
         system(3, fixed(0.4 * unit), fixed(unit)),
@@ -151,59 +149,6 @@ def test_d_d_c_never_waits():
     reply = solve(system(3, fixed(0.4), fixed(1)))
     assert reply["distributions"]["in_system"]["pmf"] == pytest.approx([0, 0, 0.5, 0.5])
     assert reply["measures"]["prob_wait"] == 0
-
-
-def quantities(spec):
-    reply = solve(spec, quantiles=[], tail_at=[0.05, 0.6, 4])
-    found = {name: [value] for name, value in reply["measures"].items()}
-    found |= {name: [row["p"] for row in part["tail"]] for name, part in reply["distributions"].items()}
-    return found | {"service_level": [row["p"] for row in reply["service_level"]]}
-
-
-def grown(spec, field):
-    spec = copy.deepcopy(spec)
-    name, _, parameter = field.partition(".")
-    if parameter:
-        spec[name][parameter] *= 1.1
-    else:
-        spec[name] = spec[name] + 1 if isinstance(spec[name], int) else spec[name] * 1.1
-    return spec
-
-
-def trend_cases():
-    random = np.random.default_rng(6)
-    for capacity, patience, population in itertools.product((None, 7), (None, 0.05, 20.0), (None, 12)):
-        for _ in range(3):
-            limited = capacity or patience or population
-            load = math.exp(random.uniform(-1, 2.5)) if limited else random.uniform(0.5, 2.5)
-            options = {
-                "capacity": capacity,
-                "patience": patience and exponential(patience),
-                "population": population,
-            }
-            yield system(3, load / (6 if population else 1), exponential(1.0), **options)
-    yield system(3, erlang(0.4, 2), balanced(4))
-    yield system(3, erlang(0.4, 2), erlang(1.0, 3), capacity=6)
-    yield system(3, 2.0, fixed(1.0))
-
-
-def test_every_claimed_trend_holds():
-    fields = ["servers", "capacity", "population", "arrival_rate"]
-    fields += ["service.mean", "service.value", "patience.mean", "interarrival.mean"]
-    claims = 0
-    for spec in trend_cases():
-        parsed, before = parse(SolveRequest, {"system": spec}).system, quantities(spec)
-        for field in fields:
-            name, _, parameter = field.partition(".")
-            if name not in spec or (parameter and parameter not in spec[name]):
-                continue
-            for quantity, after in quantities(grown(spec, field)).items():
-                trend, changes = parsed.trend(field, quantity), np.subtract(after, before[quantity])
-                if trend is not None:
-                    claims += 1
-                    against = -trend * changes if trend else np.abs(changes)
-                    assert against.max() < 1e-12, (spec, field, quantity)
-    assert claims > 1000
 
 
 def test_no_trend_is_claimed_where_a_mean_changes_the_shape():

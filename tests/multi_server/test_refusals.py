@@ -28,7 +28,7 @@ LOGNORMAL = {"type": "lognormal", "mean": 1, "scv": 2}
         (system(2, 1, LOGNORMAL, capacity=5), UnsupportedError, "capacity"),
         (system(2, 1, LOGNORMAL, population=5), UnsupportedError, "population"),
         (system(2, 1, LOGNORMAL, patience=SERVICE), UnsupportedError, "patience"),
-        (system(2, 1, SERVICE, patience=fixed(1)), UnsupportedError, "patience"),
+        (system(2, fixed(1), SERVICE, patience=fixed(1)), UnsupportedError, "patience"),
         (system(4, 1, {"type": "pareto", "scale": 1, "shape": 1.5}), UnsupportedError, "service"),
     ],
 )

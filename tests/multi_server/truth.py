@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any
 
 import mpmath
 import numpy as np
+from scipy import linalg
 
 mp = mpmath.mp.clone()
 mp.dps = 50
@@ -330,3 +332,116 @@ def hyperexponential_wait(servers, rate, law):
     for step in reversed(steps):
         level, total = level * step, total + sum(level)
     return sum(level * ratio * sums * sums) / (total + sum(level * sums)) / rate
+
+
+def any_patience(servers, rate, survival, waited, corners):
+    """M/M/c+G with a mean service of 1, from the closed form of the offered wait's density."""
+    low = mp.clone()
+    low.dps = 20
+    free = [mp.mpf(rate) ** n / mp.factorial(n) for n in range(servers)]
+
+    @cache
+    def density(x):
+        return rate * free[-1] * mp.exp(rate * waited(mp.mpf(x)) - servers * mp.mpf(x))
+
+    def integral(function, start=0, end=mp.inf, size=1):
+        points = sorted({start, end, *(x for x in (*corners, 1, 4, 16) if start < x < end)})
+        return size * mp.mpf(low.quad(lambda x: density(x) * function(mp.mpf(x)) / size, points))
+
+    def gone(x):
+        return 1 - survival(x)
+
+    total = sum(free) + integral(lambda _: 1)
+    at_once, wait = sum(free) / total, integral(waited) / total
+    # The quadrature's tolerance is absolute, so a second pass scales by the first.
+    abandon = integral(gone, size=integral(gone)) / total
+
+    def waiting(t):
+        return survival(mp.mpf(t)) * integral(lambda _: 1, t) / total
+
+    def staying(t):
+        return (
+            waiting(t) + at_once * mp.exp(-t) + integral(lambda x: survival(x) * mp.exp(x - t), 0, t) / total
+        )
+
+    measures = {
+        "prob_empty": 1 / total,
+        "prob_wait": (1 - at_once) * survival(mp.zero),
+        "prob_abandon": abandon,
+        "mean_wait": wait,
+        "mean_in_system": rate * (wait + 1 - abandon),
+    }
+    tails = {"wait": waiting, "sojourn": staying}
+    return Truth(measures, tails=tails, service_level=lambda t: at_once + integral(survival, 0, t) / total)
+
+
+def impatient_chain(spec):
+    """Erlang patience and a mean service of 1. A state is the busy servers and the queue's phases."""
+    servers, population = spec["servers"], spec.get("population")
+    room = min(spec.get("capacity", population), population or 10**9)
+    shape = spec["patience"]["shape"]
+    speed = shape / Long(spec["patience"]["mean"])
+
+    def arriving(busy, queue):
+        return Long(spec["arrival_rate"]) * (population - busy - len(queue) if population else 1)
+
+    def aged(queue):
+        for place, phase in enumerate(queue):
+            yield place, (*queue[:place], *[phase + 1] * (phase + 1 < shape), *queue[place + 1 :])
+
+    def events(state):
+        busy, queue = state
+        if busy + len(queue) < room:
+            yield (busy + 1, ()) if busy < servers else (busy, (*queue, 0)), arriving(busy, queue)
+        yield (busy - (not queue), queue[1:]), busy
+        yield from (((busy, after), speed) for _, after in aged(queue))
+
+    def matrix_of(states, rows, columns, rates):
+        matrix = np.zeros((len(states), len(states)), dtype=Long)
+        np.add.at(matrix, (rows, columns), rates)
+        return states, matrix
+
+    states, matrix = matrix_of(*_explore([(0, ())], events))
+    pmf, found, refused = np.zeros(room + 1, dtype=Long), defaultdict(Long), Long(0)
+    for (busy, queue), share in zip(states, _stationary(matrix), strict=True):
+        pmf[busy + len(queue)] += share
+        if busy + len(queue) == room:
+            refused += share * arriving(busy, queue)
+        else:
+            found["serving" if busy < servers else (*queue, 0)] += share * arriving(busy, queue)
+    admitted = sum(found.values())
+
+    def tagged(queue):
+        """The tagged customer is the last of the queue."""
+        if queue == "serving":
+            yield "served", 1
+        elif isinstance(queue, tuple):
+            yield queue[1:] or "serving", servers
+            for place, after in aged(queue):
+                yield "gave up" if place == len(after) else after, speed
+
+    places, moves = matrix_of(*_explore(found, tagged))
+    generator = (moves - np.diag(moves.sum(axis=1))).astype(float)
+    start = np.array([found.get(place, 0) / admitted for place in places], dtype=float)
+    waiting = np.array([isinstance(place, tuple) for place in places])
+    serving, served = (np.array([place == name for place in places]) for name in ("serving", "served"))
+    parts = {"wait": waiting, "sojourn": waiting | serving}
+
+    def chance(part, time):
+        return start @ linalg.expm(generator * time) @ part
+
+    def variance(part):
+        times = np.linalg.inv(-generator[np.ix_(part, part)])
+        return 2 * (start[part] @ times @ times).sum() - (start[part] @ times).sum() ** 2
+
+    measures = _averages(pmf, servers, admitted, 1) | {"prob_wait": start @ waiting}
+    measures["prob_abandon"] = 1 - measures["throughput"] / admitted
+    if "capacity" in spec:
+        measures["prob_blocking"] = refused / (admitted + refused)
+    return Truth(
+        measures,
+        pmf,
+        {name: partial(chance, part) for name, part in parts.items()},
+        {name: variance(part) for name, part in parts.items()},
+        lambda t: admitted / (admitted + refused) * chance(serving | served, t),
+    )

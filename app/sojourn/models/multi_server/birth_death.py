@@ -37,6 +37,41 @@ _DEVIATIONS_TO_UNDERFLOW = 40
 """Of a normal law. It sizes the first batch of terms."""
 
 
+def number_present(system: MultiServer, room: float, leaving: float) -> tuple[int, Floats, float]:
+    """With this room and rate of giving up: the pmf's first count, the pmf, and its relative error."""
+    servers, rate, service_time = system.servers, system.offered_rate(), system.service.moment(1)
+
+    def ratio(present: Floats) -> Floats:
+        """P(n + 1) / P(n)."""
+        serving = np.minimum(present + 1, servers)
+        births = rate * (system.population - present) if system.population else rate
+        return births / (serving / service_time + (present + 1 - serving) * leaving)
+
+    most = int(min(room, limits.PRESENT + 1))
+    peak = bisect_left(range(most), True, key=lambda count: bool(ratio(np.array(count)) < 1))
+    guess = 200 + int(_DEVIATIONS_TO_UNDERFLOW * math.sqrt(peak))
+    steps = min(peak, limits.STATES)
+    below = products(lambda step: 1 / ratio(peak - 1 - step), steps, _UNDERFLOW, guess)
+    first = peak - below.size
+    most = min(most, first + limits.STATES)
+    # Blocking keeps its digits however small it is, and so do the waits of the few who wait.
+    needed = min(most, max(peak, system.capacity or servers))
+    above = products(lambda step: ratio(peak + step), needed - peak, _UNDERFLOW, guess)
+    height = above[-1] if above.size else 1.0
+    rest = np.empty(0)
+    if height >= _UNDERFLOW:
+        rest = height * products(lambda step: ratio(needed + step), most - needed, NEGLIGIBLE)
+    weights = np.concatenate([below[::-1], [1.0], above, rest])
+    if weights.size > limits.STATES or first + weights.size > limits.PRESENT + 1:
+        cure = "give a smaller capacity, more servers or a lighter load"
+        raise LimitExceededError(
+            f"The number present may pass {limits.PRESENT:,}, or range over more than "
+            f"{limits.STATES:,} values, which are the limits: {cure}.",
+            errors=at("/system/capacity", cure),
+        )
+    return first, weights / weights.sum(), EPSILON * (_SETUP_ROUNDINGS + _ROUNDINGS_PER_RATIO * weights.size)
+
+
 class BirthDeath(ServersSolution):
     """Also takes any service law where nobody can wait, since only its mean matters there."""
 
@@ -50,41 +85,8 @@ class BirthDeath(ServersSolution):
         patience = system.patience if self.queues else None
         super().__init__(system, "birth-death chain" if self.queues else "Erlang B and Engset loss chain")
         self.leaving = 1 / patience.moment(1) if patience else 0.0
-        self.first, weights = self._weights()
-        self.pmf = weights / weights.sum()
-        self.counts = np.arange(self.first, self.first + weights.size, dtype=np.float64)
-        self.error = EPSILON * (_SETUP_ROUNDINGS + _ROUNDINGS_PER_RATIO * weights.size)
-
-    def _ratio(self, present: Floats) -> Floats:
-        """P(n + 1) / P(n)."""
-        serving = np.minimum(present + 1, self.servers)
-        births = self.rate * (self.system.population - present) if self.system.population else self.rate
-        return births / (serving / self.service_time + (present + 1 - serving) * self.leaving)
-
-    def _weights(self) -> tuple[int, Floats]:
-        most = int(min(self.system.room, limits.PRESENT + 1))
-        peak = bisect_left(range(most), True, key=lambda count: bool(self._ratio(np.array(count)) < 1))
-        guess = 200 + int(_DEVIATIONS_TO_UNDERFLOW * math.sqrt(peak))
-        steps = min(peak, limits.STATES)
-        below = products(lambda step: 1 / self._ratio(peak - 1 - step), steps, _UNDERFLOW, guess)
-        first = peak - below.size
-        most = min(most, first + limits.STATES)
-        # Blocking keeps its digits however small it is, and so do the waits of the few who wait.
-        needed = min(most, max(peak, self.system.capacity or self.servers))
-        above = products(lambda step: self._ratio(peak + step), needed - peak, _UNDERFLOW, guess)
-        height = above[-1] if above.size else 1.0
-        rest = np.empty(0)
-        if height >= _UNDERFLOW:
-            rest = height * products(lambda step: self._ratio(needed + step), most - needed, NEGLIGIBLE)
-        weights = np.concatenate([below[::-1], [1.0], above, rest])
-        if weights.size > limits.STATES or first + weights.size > limits.PRESENT + 1:
-            cure = "give a smaller capacity, more servers or a lighter load"
-            raise LimitExceededError(
-                f"The number present may pass {limits.PRESENT:,}, or range over more than "
-                f"{limits.STATES:,} values, which are the limits: {cure}.",
-                errors=at("/system/capacity", cure),
-            )
-        return first, weights
+        self.first, self.pmf, self.error = number_present(system, system.room, self.leaving)
+        self.counts = np.arange(self.first, self.first + self.pmf.size, dtype=np.float64)
 
     @cached_property
     def flows(self) -> tuple[Floats, float]:

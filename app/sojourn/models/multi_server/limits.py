@@ -10,6 +10,9 @@ PRESENT = 100_000_000
 STATES = 3_000_000
 """How many different numbers present, or terms of a wait's sum, may have any real probability."""
 
+PATIENCE_BREAKS = 100_000
+"""The atoms and kinks of a patience that is not exponential. Each costs a panel of 16 points."""
+
 GENERAL_ARRIVAL_SERVERS = 10_000
 GENERAL_ARRIVAL_CAPACITY = 100_000
 
@@ -29,6 +32,7 @@ BY_NAME = {
     "population": POPULATION,
     "customers_present": PRESENT,
     "exponential_states": STATES,
+    "patience_values": PATIENCE_BREAKS,
     "general_arrivals_servers": GENERAL_ARRIVAL_SERVERS,
     "general_arrivals_capacity": GENERAL_ARRIVAL_CAPACITY,
     "phase_type_states_per_level": LEVEL_STATES,
