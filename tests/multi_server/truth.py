@@ -224,7 +224,7 @@ def whole_chain(spec, cut=None):
     clock = leaving.max()
     kinds = np.array([place[0] for place in places])
     shares, left = np.array([found.get(place, 0) / admitted for place in places]), defaultdict(list)
-    while shares[kinds != "gone"].sum() > 1e-19:
+    while shares[kinds != "gone"].sum() > 1e-21:
         left["wait"].append(shares[kinds == "wait"].sum())
         left["sojourn"].append(shares[kinds != "gone"].sum())
         moved = shares * (1 - leaving / clock)

@@ -40,7 +40,7 @@ from sojourn.numerics.piecewise import (
 LOG_DEEP = -80.0
 """Where f is below exp(-80) = 2e-35 of its peak, it adds nothing to a tail of 1e-15."""
 _LOG_CHANGE, _DEEP_LOG_CHANGE = 3.0, 16.0
-"""The most that log f may change in a panel. Its 16 points can interpolate the one and integrate the other."""
+"""The most that log f may change in a panel. 16 points can interpolate the one and integrate the other."""
 _TOLERANCE = 1e-12
 """For each panel's share of an error. A thousand such still meet the 1e-8 that is promised."""
 _NOISE = 256 * EPSILON
