@@ -83,8 +83,8 @@ class MMcG(ServersSolution):
         self.idle, self.scale = idle / total, scale / total
         """The shares of time with `first` to c - 1 present, and the factor that normalises V's density."""
 
-        present = np.arange(self.first, self.first + idle.size)
-        at_once = float((self.idle * self.room.sources(present - float(servers))).sum())
+        present = np.arange(self.first, self.first + idle.size, dtype=np.float64)
+        at_once = float((self.idle * self.room.sources(present - servers)).sum())
         queued, refused = (
             self.scale * offered.integral(flow) for flow in (offered.admitted, offered.refused)
         )
