@@ -45,8 +45,7 @@ class Program:
         inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
         self._variables = {"PYTHONPATH": os.pathsep.join(filter(None, [*map(str, python_path), *inherited]))}
         self._variables |= variables or {}
-        # At the default niceness, other tests on the machine would starve this one's sweeps.
-        self.settings = {"workers": 2, "bulk_niceness": 0} | settings
+        self.settings = {"workers": 2} | settings
         self.command = command
         self._folder = tempfile.TemporaryDirectory(prefix="sojourn-")
         self._log = Path(self._folder.name) / "log"
@@ -145,13 +144,17 @@ def running_worker(**settings):
 
 
 class Redis:
-    """A persistent Redis, set up as in docker-compose.yml."""
+    """A persistent Redis, set up as in docker-compose.yml. With a certificate and its key, it has TLS too."""
 
-    def __init__(self, folder):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
-        self.url = f"redis://127.0.0.1:{self.port}/0"
-        self._folder = folder
+    def __init__(self, folder, tls=None):
+        with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
+            port, tls_port = one.getsockname()[1], other.getsockname()[1]
+        self.url = f"redis://127.0.0.1:{port}/0"
+        self._arguments = ["--port", str(port), "--dir", folder, "--save", ""]
+        if tls:
+            self.tls_url = f"rediss://127.0.0.1:{tls_port}/0"
+            self._arguments += ["--tls-port", str(tls_port), "--tls-auth-clients", "no"]
+            self._arguments += ["--tls-cert-file", tls[0], "--tls-key-file", tls[1]]
         self.start()
 
     def start(self):
@@ -159,7 +162,7 @@ class Redis:
 
         options = "--bind 127.0.0.1 --appendonly yes --appendfsync always --maxmemory-policy noeviction"
         self.process = subprocess.Popen(
-            ["redis-server", "--port", str(self.port), "--dir", self._folder, "--save", "", *options.split()],
+            ["redis-server", *self._arguments, *options.split()],
             stdout=subprocess.DEVNULL,
         )
         self.client = redis.Redis.from_url(self.url)
@@ -179,13 +182,13 @@ class Redis:
 
 
 @contextlib.contextmanager
-def running_redis():
+def running_redis(tls=None):
     if not shutil.which("redis-server"):
         if os.environ.get("CI") == "true":
             pytest.fail("redis-server is not installed, and CI may skip no test")
         pytest.skip("redis-server is not installed")
     with tempfile.TemporaryDirectory(prefix="sojourn-redis-") as folder:
-        server = Redis(folder)
+        server = Redis(folder, tls)
         try:
             yield server
         finally:

@@ -126,13 +126,32 @@ def test_full_store_drops_only_what_was_fetched(with_store, limit):
         unread, read = [await finished(store, b"1" * 50) for _ in range(2)]
         with pytest.raises(OverloadedError):
             await add(store)
-        await store.get(read.id, "owner")
+        await store.get(unread.id, "owner")
+        await store.mark_fetched(read.id)
         await add(store)
         with pytest.raises(NotFoundError):
             await store.get(read.id, "owner")
         assert (await store.get(unread.id, "owner")).outcome == b"1" * 50
 
     with_store(scenario, **limit)
+
+
+@pytest.mark.parametrize("size", [80, 1000], ids=["for lack of fetched jobs", "larger than the store"])
+def test_refused_job_drops_no_other(with_store, size):
+    async def scenario(store):
+        jobs = [await finished(store, b"1" * 30) for _ in range(3)]
+        for job in jobs[:2]:
+            await store.mark_fetched(job.id)
+        with pytest.raises(OverloadedError, match="alone has" if size > 100 else "is full"):
+            await store.add(new_job("fit", "owner", 100), Work("fit", b"1" * size), None, "")
+        assert [(await store.get(job.id, "owner")).outcome for job in jobs] == [b"1" * 30] * 3
+        # One that fits drops just as many as it must, the oldest first.
+        await store.add(new_job("fit", "owner", 100), Work("fit", b"1" * 40), None, "")
+        with pytest.raises(NotFoundError):
+            await store.get(jobs[0].id, "owner")
+        assert [(await store.get(job.id, "owner")).status for job in jobs[1:]] == ["succeeded"] * 2
+
+    with_store(scenario, max_job_bytes=100)
 
 
 def test_file_of_a_later_format_is_left_alone(tmp_path):

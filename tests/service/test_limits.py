@@ -8,7 +8,17 @@ import httpx
 import psutil
 import pytest
 
-from tests.service.deployment import deployed, ended, fresh_solve, spin, submit, wait_until_gone
+from tests.servers import wait_until
+from tests.service.deployment import (
+    ASYNC,
+    deployed,
+    ended,
+    fresh_solve,
+    metric,
+    spin,
+    submit,
+    wait_until_gone,
+)
 
 QUEUE_SIZE = 4
 MEBIBYTE = 2**20
@@ -27,7 +37,9 @@ def test_deadlines_stop_the_work(backend):
 
 @pytest.fixture(scope="module")
 def site(backend):
-    with deployed(backend, workers=1, queue_size=QUEUE_SIZE, worker_memory_bytes=256 * MEBIBYTE) as site:
+    with deployed(
+        backend, workers=1, queue_size=QUEUE_SIZE, worker_memory_bytes=256 * MEBIBYTE, max_jobs=1
+    ) as site:
         yield site
 
 
@@ -76,6 +88,19 @@ def test_worker_memory_is_bounded(site):
         assert (reply.status_code, reply.json()["code"]) == (422, "limit_exceeded")
         assert "memory" in reply.json()["detail"]
     assert site.http.post("/v1/solve", json=fresh_solve()).status_code == 200
+
+
+def test_head_does_not_count_as_fetching_a_job(site):
+    def submit_another():
+        return site.http.post("/v1/solve", json=fresh_solve(), headers=ASYNC).status_code
+
+    location = submit(site.api, "solve", fresh_solve())
+    wait_until(lambda: metric(site.api, "sojourn_jobs_total", status="succeeded"), "the job to end")
+    assert site.http.head(location).status_code == 200
+    assert submit_another() == 503
+    assert site.http.get(location).json()["status"] == "succeeded"
+    assert submit_another() == 202
+    assert site.http.get(location).status_code == 404
 
 
 def test_refused_bodies_do_not_pile_up(site):

@@ -112,6 +112,12 @@ class Gateway:
         return self._routes.get(path) or (folder != "/" and self._routes.get(folder)) or "other"
 
 
+def record_refusal(problem: SojournError) -> None:
+    """Count and log a request that never reached the application."""
+    metrics.REQUESTS.labels("other", problem.status).inc()
+    log.info("Request refused", status=problem.status, code=problem.code)
+
+
 def _problem_of(error: BaseException, details: dict[str, str]) -> SojournError:
     if isinstance(error, SojournError):
         return error

@@ -41,6 +41,9 @@ WATCH_AFTER_SECONDS = 0.05
 
 _FORM = b"application/x-www-form-urlencoded"
 _IDEMPOTENCY_KEY = re.compile(rb"[ -~]{1,255}")
+# The closing quote is optional, so that a line of unclosed ones is still read in one pass.
+_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_WEIGHT = re.compile(r"q=([01](?:\.\d*)?)")
 
 
 class Intake:
@@ -184,20 +187,27 @@ def options_of(query: bytes) -> bytes:
 
 
 def wants_job(raw_headers: list[tuple[bytes, bytes]]) -> bool:
-    return any(
-        preference.partition(b";")[0].strip().lower() == b"respond-async"
-        for name, value in raw_headers
-        if name == b"prefer"
-        for preference in value.split(b",")
-    )
+    """By RFC 7240, section 2, an empty value is no value, and only a preference's first mention counts."""
+    for header, line in raw_headers:
+        for preference, *_ in _elements(line) if header == b"prefer" else ():
+            name, _equals, value = preference.partition("=")
+            if name.strip() == "respond-async":
+                return value.strip() in ("", '""')
+    return False
+
+
+def _elements(line: bytes) -> list[list[str]]:
+    """A header's list in lower case, each element with its parameters. What is quoted separates nothing."""
+    text = _QUOTED.sub(lambda found: '""' if found[0] == '""' else '"text"', line.decode("latin-1").lower())
+    return [[part.strip() for part in element.split(";")] for element in text.split(",")]
 
 
 def wants_csv(headers: Headers) -> bool:
     """Whether `Accept` ranks CSV above JSON, or names it first at the same rank."""
     weights: dict[str, float] = {}
-    for offer in headers.get(b"accept", b"").decode("latin-1").lower().split(","):
-        weight = re.search(r";\s*q=([01](?:\.\d*)?)", offer)
-        weights.setdefault(offer.partition(";")[0].strip(), float(weight[1]) if weight else 1.0)
+    for kind, *parameters in _elements(headers.get(b"accept", b"")):
+        weight = next(filter(None, map(_WEIGHT.match, parameters)), None)
+        weights.setdefault(kind, float(weight[1]) if weight else 1.0)
     named = [kind for kind, weight in weights.items() if kind in (CSV, JSON) and weight > 0]
     return max(named, key=weights.__getitem__, default=JSON) == CSV
 

@@ -10,7 +10,7 @@ from sojourn import operations
 from sojourn.api import intake
 from sojourn.api.replies import CSV, JSON, RETRY_AFTER, Reply, job_reply
 from sojourn.operations import OPERATIONS
-from sojourn.runtime.jobs.store import label_of, no_such_job
+from sojourn.runtime.jobs.store import Job, label_of, no_such_job
 from sojourn.runtime.service import Service
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import encode_reply
@@ -73,17 +73,22 @@ class Routes:
         if not re.fullmatch(JOB_ID, job_id):
             raise no_such_job()
         if request.method == "DELETE":
-            return job_reply(await self._service.cancel(job_id, owner))
+            await self._service.cancel(job_id, owner)
         job = await self._service.job(job_id, owner)
-        has_table = OPERATIONS[job.operation].has_csv and job.status == "succeeded"
-        if has_table and job.outcome and intake.wants_csv(dict(request.scope["headers"])):
-            return Reply(
-                await self._service.to_csv(job.operation, job.outcome),
-                200,
-                {"Cache-Control": "no-store"},
-                CSV,
-            )
-        return job_reply(job)
+        reply = await self._as_csv(job, request) or job_reply(job)
+        # Only now is the outcome on its way. A HEAD, or a CSV that could not be written, has fetched nothing.
+        if request.method != "HEAD":
+            await self._service.mark_fetched(job)
+        return reply
+
+    async def _as_csv(self, job: Job, request: Request) -> Response | None:
+        # A later version may have stored a job of an operation that this one lacks.
+        row = OPERATIONS.get(job.operation)
+        wanted = request.method != "DELETE" and intake.wants_csv(dict(request.scope["headers"]))
+        if not (wanted and row and row.has_csv and job.status == "succeeded" and job.outcome):
+            return None
+        table = await self._service.to_csv(job.operation, job.outcome)
+        return Reply(table, 200, {"Cache-Control": "no-store"}, CSV)
 
     async def models(self, request: Request) -> Response:
         return Reply(self._catalog)

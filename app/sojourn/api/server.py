@@ -1,6 +1,7 @@
 """`sojourn serve`."""
 
 import contextlib
+import functools
 import gc
 import ipaddress
 import os
@@ -9,11 +10,12 @@ import socket
 from typing import Any
 
 import uvicorn
-import uvloop
 
 from sojourn import __version__
 from sojourn.errors import InvalidError
+from sojourn.runtime.build import solver_version
 from sojourn.runtime.logs import configure_logs, log
+from sojourn.runtime.machine import require_posix
 from sojourn.runtime.pool import ForkServer
 from sojourn.runtime.settings import ONE_THREAD, Settings, read_settings
 
@@ -23,6 +25,10 @@ KEEP_ALIVE_SECONDS = 75
 
 def serve(**overrides: Any) -> None:
     """Run until SIGTERM or Ctrl-C, then drain. The overrides are settings by name."""
+    require_posix("serve")
+    # Imported late, since Windows does not have it.
+    import uvloop
+
     settings = read_settings(**overrides)
     configure_logs(settings.log_level)
     os.environ.update(ONE_THREAD)
@@ -54,12 +60,13 @@ def _bind(settings: Settings) -> socket.socket:
 async def _serve(settings: Settings, listener: socket.socket, fork_server: ForkServer) -> None:
     # Imported late, so that the fork server loads scipy at the same time.
     from sojourn.api.app import create_app
+    from sojourn.api.protocol import BoundedProtocol
     from sojourn.runtime.service import Service
 
     service = Service(settings, fork_server)
     config = uvicorn.Config(
         create_app(service, settings),
-        http="httptools",
+        http=functools.partial(BoundedProtocol, settings),  # type: ignore[arg-type]
         ws="none",
         lifespan="off",
         log_config=None,
@@ -92,6 +99,7 @@ def _announce(settings: Settings, listener: socket.socket) -> None:
         "Listening",
         url=f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}",
         version=__version__,
+        build=solver_version(),
         backend="redis" if settings.redis_url else "embedded",
     )
 

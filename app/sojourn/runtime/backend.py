@@ -18,6 +18,10 @@ class Backend(Protocol):
     def concurrency(self) -> int:
         """How many tasks a lane runs side by side."""
 
+    @property
+    def available(self) -> bool:
+        """Whether tasks could be run when it last looked."""
+
     async def start(self) -> None: ...
 
     async def close(self) -> None: ...
@@ -40,6 +44,8 @@ class Backend(Protocol):
 
 class Embedded:
     """Processes on this machine, and jobs in SQLite."""
+
+    available = True
 
     def __init__(self, settings: Settings, fork_server: ForkServer) -> None:
         self.jobs = SqliteJobs(settings)

@@ -1,20 +1,14 @@
 """Replies already computed, and replies being computed."""
 
 import asyncio
-import functools
-import hashlib
 import json
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import numpy
-import scipy
 from cachetools import LRUCache
 from pydantic import BaseModel
 
-import sojourn
 from sojourn.files import read_request
 from sojourn.runtime.work import Work
 
@@ -24,15 +18,6 @@ ENTRY_OVERHEAD = 400
 """About what an entry's key and bookkeeping take, in bytes, so that tiny replies cannot swell a cache."""
 LARGEST_SHARE = 4
 """No reply may take more than one part in this many of a cache, so that none can flush it."""
-
-
-@functools.cache
-def solver_version() -> str:
-    """Changes with anything that could change a reply."""
-    digest = hashlib.sha256(f"{numpy.__version__} {scipy.__version__}".encode())
-    for path in sorted(Path(sojourn.__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return f"{sojourn.__version__}-{digest.hexdigest()[:12]}"
 
 
 def canonical(work: Work) -> tuple[Work, BaseModel | None]:

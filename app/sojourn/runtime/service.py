@@ -6,13 +6,14 @@ import functools
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
-from sojourn.errors import DeadlineError
+from sojourn.errors import DeadlineError, UnavailableError
 from sojourn.planning.guard import as_problem
 from sojourn.runtime import metrics
 from sojourn.runtime.admission import Admission
 from sojourn.runtime.backend import Backend, Embedded
 from sojourn.runtime.cache import Cache, Coalescer, canonical
 from sojourn.runtime.executor import Executor
+from sojourn.runtime.jobs.fingerprint import as_in_format_1
 from sojourn.runtime.jobs.runner import Runner
 from sojourn.runtime.jobs.store import Job, new_job
 from sojourn.runtime.pool import SLICE_BYTES, ForkServer, Pool
@@ -38,7 +39,7 @@ class Service:
         self._backend = _backend(settings, fork_server)
         self._executor = Executor(self._backend, fork_server, settings, for_jobs=False)
         self._runner = Runner(
-            self._backend.jobs, Executor(self._backend, fork_server, settings, for_jobs=True), settings
+            self._backend, Executor(self._backend, fork_server, settings, for_jobs=True), settings
         )
         self._auxiliary = Pool(fork_server, AUXILIARY_PROCESSES)
         self._cache = Cache(settings.cache_bytes)
@@ -103,7 +104,7 @@ class Service:
     async def submit(self, work: Work, owner: str, idempotency_key: str | None) -> Job:
         """Store a job durably. A request that is plainly wrong is refused instead."""
         await self._run_auxiliary([b"check", *work.parts()])
-        fingerprint = await _digest(canonical(work)[0]) if idempotency_key else ""
+        fingerprint = await _digest(as_in_format_1(work)) if idempotency_key else ""
         proposed = new_job(work.operation, owner, self._settings.job_ttl)
         job = await self._backend.jobs.add(proposed, work, idempotency_key, fingerprint)
         if job.id == proposed.id:
@@ -114,11 +115,16 @@ class Service:
     async def job(self, job_id: str, owner: str) -> Job:
         return await self._backend.jobs.get(job_id, owner)
 
-    async def cancel(self, job_id: str, owner: str) -> Job:
+    async def mark_fetched(self, job: Job) -> None:
+        """Let a full store drop the job, if it has ended. A store that cannot be written stops no read."""
+        if job.status not in ("queued", "running"):
+            with contextlib.suppress(UnavailableError):
+                await self._backend.jobs.mark_fetched(job.id)
+
+    async def cancel(self, job_id: str, owner: str) -> None:
         if await self._backend.jobs.cancel(job_id, owner):
             metrics.JOBS.labels("cancelled").inc()
             self._runner.abandon(job_id)
-        return await self.job(job_id, owner)
 
     async def to_csv(self, operation: str, reply: bytes) -> bytes:
         return (await self._run_auxiliary([b"to_csv", operation.encode(), reply]))[1]

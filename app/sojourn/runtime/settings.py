@@ -1,7 +1,5 @@
 """The service's settings, from `SOJOURN_*` variables and flags."""
 
-import contextlib
-import math
 import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,6 +8,7 @@ from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from sojourn.errors import InvalidError
+from sojourn.runtime.machine import usable_cores
 
 MEBIBYTE = 2**20
 ONE_THREAD = dict.fromkeys(
@@ -18,15 +17,6 @@ ONE_THREAD = dict.fromkeys(
 """The environment of a solver: threads only slow its small matrices, and make results vary."""
 
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
-
-
-def _usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    # A container sees every core of its host, whatever its quota.
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        return min(cores, math.ceil(quota / period))
-    return cores
 
 
 def _state_folder() -> Path:
@@ -40,19 +30,21 @@ class Settings(BaseSettings):
 
     host: str = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = 8000
-    workers: Annotated[int, Field(ge=1, le=1024, default_factory=_usable_cores)]
+    workers: Annotated[int, Field(ge=1, le=1024, default_factory=usable_cores)]
     redis_url: SecretStr | None = None
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
     data_dir: Path = Field(default_factory=_state_folder)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     queue_size: Annotated[int, Field(ge=0)] = 64
+    header_timeout: Seconds = 10
     request_timeout: Seconds = 120
     job_timeout: Seconds = 3600
     job_ttl: Seconds = 86400
     drain_timeout: Seconds = 30
     lease: Annotated[Seconds, Field(ge=2)] = 10
-    bulk_niceness: Annotated[int, Field(ge=0, le=19)] = 19
+    bulk_niceness: Annotated[int, Field(ge=0, le=19)] = 3
+    """Linux gives this about half the share of an ordinary process, so a busy machine cannot starve it."""
 
     max_body_bytes: Annotated[int, Field(ge=1)] = 64 * MEBIBYTE
     cache_bytes: Annotated[int, Field(ge=0)] = 64 * MEBIBYTE

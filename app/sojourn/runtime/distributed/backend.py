@@ -12,9 +12,17 @@ from kombu.exceptions import KombuError
 from redis import RedisError
 
 from sojourn.errors import UnavailableError
-from sojourn.runtime.cache import ENTRY_OVERHEAD, LARGEST_SHARE, solver_version
+from sojourn.runtime.build import solver_version
+from sojourn.runtime.cache import ENTRY_OVERHEAD, LARGEST_SHARE
 from sojourn.runtime.distributed import scripts
-from sojourn.runtime.distributed.broker import PREFIX, TASK_NAME, celery_app, queue_of, url_of
+from sojourn.runtime.distributed.broker import (
+    PREFIX,
+    TASK_NAME,
+    celery_app,
+    prepare_environment,
+    queue_of,
+    url_of,
+)
 from sojourn.runtime.distributed.connection import Connection, out_of_reach
 from sojourn.runtime.distributed.jobs import RedisJobs
 from sojourn.runtime.logs import log
@@ -46,6 +54,7 @@ class _Task:
 
 class Distributed:
     def __init__(self, settings: Settings) -> None:
+        prepare_environment(settings)
         self._settings = settings
         self._lease = round(1000 * settings.lease)
         self._redis = Connection(url_of(settings))
@@ -58,8 +67,11 @@ class Distributed:
         self.jobs = RedisJobs(self._redis, settings)
         self.concurrency = 0
 
+    @property
+    def available(self) -> bool:
+        return self._reachable and self.concurrency > 0
+
     async def start(self) -> None:
-        solver_version()
         self._background = [asyncio.create_task(loop()) for loop in (self._listen, self._monitor)]
 
     async def close(self) -> None:
@@ -83,7 +95,10 @@ class Distributed:
             log.info("Redis is back")
         self._reachable = True
         if not self.concurrency:
-            raise UnavailableError("No worker is running: start one with `sojourn worker`.")
+            raise UnavailableError(
+                f"No worker of this build, {solver_version()}, is running. Start one with `sojourn worker`, "
+                "from the same code and the same versions of its numerical packages."
+            )
 
     async def run(self, message: Message, lane: Lane, retry_outages: bool) -> Message:
         task = _Task(message, lane)
@@ -93,7 +108,7 @@ class Distributed:
             while True:
                 wakeup.clear()
                 try:
-                    if not retry_outages and not (self.concurrency and self._reachable):
+                    if not retry_outages and not self.available:
                         await self.require_ready()
                     if outcome := await self._poll(task):
                         return outcome

@@ -9,7 +9,7 @@ from redis import RedisError
 from redis.asyncio import BlockingConnectionPool, Redis
 
 from sojourn.errors import UnavailableError
-from sojourn.runtime.distributed.broker import SOCKET_OPTIONS, TIMEOUT_SECONDS
+from sojourn.runtime.distributed.broker import TIMEOUT_SECONDS, client_options
 
 MAX_CONNECTIONS = 64
 """Redis runs one command at a time, so more would gain nothing, and many replicas would use up its limit."""
@@ -22,7 +22,7 @@ def out_of_reach() -> UnavailableError:
 class Connection:
     def __init__(self, url: str) -> None:
         pool = BlockingConnectionPool.from_url(
-            url, max_connections=MAX_CONNECTIONS, timeout=TIMEOUT_SECONDS, **SOCKET_OPTIONS
+            url, max_connections=MAX_CONNECTIONS, timeout=TIMEOUT_SECONDS, **client_options(url)
         )
         self._redis = Redis.from_pool(pool)
         self._registered = functools.cache(self._redis.register_script)

@@ -8,14 +8,14 @@ import secrets
 import time
 from typing import Any
 
+import billiard
 from celery import signals
 from celery.platforms import set_pdeathsig
 from redis import Redis, RedisError
 
 from sojourn.runtime.distributed import scripts
-from sojourn.runtime.distributed.broker import SOCKET_OPTIONS, TASK_NAME, celery_app, queue_of, url_of
+from sojourn.runtime.distributed.broker import TASK_NAME, celery_app, client_options, queue_of, url_of
 from sojourn.runtime.handler import Handler
-from sojourn.runtime.logs import log
 from sojourn.runtime.pool import MAX_ATTEMPTS
 from sojourn.runtime.resources import confine
 from sojourn.runtime.settings import Settings
@@ -31,8 +31,11 @@ def consume(settings: Settings, lane: Lane, reports: int) -> None:
     set_pdeathsig("SIGKILL")
     # Celery prints a few lines of its own, which would break up the JSON logs.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    # On macOS billiard would spawn. A spawned process has neither the task below nor the pipe.
+    billiard.set_start_method("fork", force=True)
     app = celery_app(settings)
-    redis = Redis.from_url(url_of(settings), **SOCKET_OPTIONS)
+    url = url_of(settings)
+    redis = Redis.from_url(url, **client_options(url))
     acquire, complete = map(redis.register_script, (scripts.ACQUIRE, scripts.COMPLETE))
     lease = round(1000 * settings.lease)
 
@@ -68,12 +71,12 @@ def consume(settings: Settings, lane: Lane, reports: int) -> None:
     def prepare_process(**_: Any) -> None:
         set_pdeathsig("SIGKILL")
         confine(settings.worker_memory_bytes, settings.bulk_niceness if lane == "bulk" else 0)
+        report("started", lane)
 
     def announce(**_: Any) -> None:
-        report("ready", lane)
-        log.info("Worker ready", lane=lane, processes=settings.workers)
+        report("consuming", lane)
 
-    app.task(name=TASK_NAME)(run)
+    app.task(name=TASK_NAME, lazy=False)(run)
     # Any receiver at all keeps Celery from setting up logs of its own.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     # These would report each cancelled task as a crash. The supervisor logs the real ones.

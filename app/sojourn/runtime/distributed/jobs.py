@@ -38,12 +38,16 @@ local id, owner, operation, created, expires, key, fingerprint, options, body, m
 purge()
 local earlier = redis.call('HGET', keys, key)
 if earlier then return holds(earlier, 'fingerprint', fingerprint) and earlier or 'conflict' end
-while redis.call('ZCARD', unfinished) + redis.call('ZCARD', finished) >= tonumber(most)
-    or (redis.call('GET', used) or 0) + #body > tonumber(room) do
-    local oldest = redis.call('ZRANGE', fetched, 0, 0)[1]
+-- A script cannot be rolled back, so nothing is dropped until the job is known to fit.
+local count = redis.call('ZCARD', unfinished) + redis.call('ZCARD', finished)
+local bytes, dropped = (redis.call('GET', used) or 0) + #body, {{}}
+while count >= tonumber(most) or bytes > tonumber(room) do
+    local oldest = redis.call('ZRANGE', fetched, #dropped, #dropped)[1]
     if not oldest then return 'full' end
-    delete(oldest)
+    table.insert(dropped, oldest)
+    count, bytes = count - 1, bytes - (redis.call('HGET', record(oldest), 'size') or 0)
 end
+for _, oldest in ipairs(dropped) do delete(oldest) end
 redis.call('HSET', record(id), 'owner', owner, 'operation', operation, 'status', 'queued', 'progress', 0,
     'created_at', created, 'expires_at', expires, 'idempotency', key, 'fingerprint', fingerprint,
     'options', options, 'body', body, 'size', #body)
@@ -62,9 +66,10 @@ return {{id, unpack(redis.call('HMGET', record(id), 'operation', 'body', 'option
 """)
 
 _RENEW = script(f"""{_SHARED}
-local id, token, progress, lease = unpack(ARGV)
+local id, token, progress, lease, status = unpack(ARGV)
 if not holds(id, 'token', token) then return 0 end
 redis.call('ZADD', unfinished, now + lease, id)
+redis.call('HSET', record(id), 'status', status)
 if tonumber(progress) > tonumber(redis.call('HGET', record(id), 'progress')) then
     redis.call('HSET', record(id), 'progress', progress)
 end
@@ -95,9 +100,12 @@ _VISIBLE = script(f"""{_SHARED}
 local id, owner = unpack(ARGV)
 local expiry = redis.call('ZSCORE', finished, id)
 if not holds(id, 'owner', owner) or tonumber(expiry or now) < now then return 0 end
--- A full Redis must not stop a read.
-if expiry then redis.pcall('ZADD', fetched, 'NX', expiry, id) end
 return 1
+""")
+
+_MARK_FETCHED = script(f"""{_SHARED}
+local expiry = redis.call('ZSCORE', finished, ARGV[1])
+if expiry then redis.call('ZADD', fetched, 'NX', expiry, ARGV[1]) end
 """)
 
 _PURGE = script(f"{_SHARED} purge()")
@@ -117,7 +125,7 @@ class RedisJobs:
         if stored == b"conflict":
             raise key_in_use()
         if stored == b"full":
-            raise store_is_full()
+            raise store_is_full(len(work.body), self._settings.max_job_bytes)
         return job if stored.decode() == job.id else await self.get(stored.decode(), job.owner)
 
     async def get(self, job_id: str, owner: str) -> Job:
@@ -130,6 +138,9 @@ class RedisJobs:
                 return Job(job_id, owner, operation.decode(), status.decode(), *numbers, outcome or None)
         raise no_such_job()
 
+    async def mark_fetched(self, job_id: str) -> None:
+        await self._redis.script(_MARK_FETCHED, job_id)
+
     async def cancel(self, job_id: str, owner: str) -> bool:
         ttl = self._settings.job_ttl
         return bool(await self._redis.script(_END, job_id, "owner", owner, "cancelled", b"", ttl))
@@ -141,10 +152,9 @@ class RedisJobs:
         job_id, operation, body, options = found
         return Claim(job_id.decode(), token, Work(operation.decode(), body, options))
 
-    async def renew(self, claim: Claim, progress: float) -> bool:
-        return bool(
-            await self._redis.script(_RENEW, claim.job_id, claim.token, progress, self._settings.lease)
-        )
+    async def renew(self, claim: Claim, progress: float, status: Status = "running") -> bool:
+        lease = self._settings.lease
+        return bool(await self._redis.script(_RENEW, claim.job_id, claim.token, progress, lease, status))
 
     async def release(self, claim: Claim) -> None:
         await self._redis.script(_RELEASE, claim.job_id, claim.token)

@@ -72,6 +72,8 @@ redis.call('PEXPIRE', inbox, ARGV[2])
 
 HEARTBEAT = script("""
 redis.call('ZADD', ARGV[1] .. ':workers', now + ARGV[3], ARGV[2])
+-- Each build has its own set, which must not outlast it for long.
+redis.call('EXPIRE', ARGV[1] .. ':workers', math.ceil(ARGV[3]) + 86400)
 """)
 """queue, "processes name", seconds for which to count on the worker."""
 

@@ -15,8 +15,9 @@ import time
 from redis import Redis, RedisError
 
 from sojourn.errors import UnavailableError
+from sojourn.runtime.build import solver_version
 from sojourn.runtime.distributed import scripts
-from sojourn.runtime.distributed.broker import SOCKET_OPTIONS, queue_of, url_of
+from sojourn.runtime.distributed.broker import client_options, prepare_environment, queue_of, url_of
 from sojourn.runtime.distributed.consumer import consume
 from sojourn.runtime.handler import preload
 from sojourn.runtime.logs import log
@@ -27,6 +28,8 @@ TICK_SECONDS = 0.4
 """Leases are renewed five times within the shortest one, so that a late renewal or two loses nothing."""
 REPORT_SECONDS = 0.05
 """How long a process gets to report the end of a task that has vanished from Redis, before it is killed."""
+SIGNS_OF_READINESS = frozenset({"consuming", "started"})
+"""A lane is ready once Celery is connected, and a process that can run a task has said so itself."""
 
 
 def _lead_group(settings: Settings, lane: Lane, reports: int) -> None:
@@ -38,9 +41,12 @@ def _lead_group(settings: Settings, lane: Lane, reports: int) -> None:
 class Supervisor:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._redis = Redis.from_url(url_of(settings), **SOCKET_OPTIONS)
+        prepare_environment(settings)
+        url = url_of(settings)
+        self._redis = Redis.from_url(url, **client_options(url))
         self._name = f"{settings.workers} {secrets.token_hex(8)}"
-        self._ready: set[str] = set()
+        self._signs: dict[str, set[str]] = {lane: set() for lane in LANES}
+        self._build = solver_version()
         self._tasks: dict[int, list[str]] = {}
         """The id and the holder of each process's task."""
         self._unread = b""
@@ -86,7 +92,7 @@ class Supervisor:
         with contextlib.suppress(RedisError):
             for process, task in list(self._tasks.items()):
                 self._renew_or_kill(process, task)
-            for lane in filter(self._ready.__contains__, LANES):
+            for lane in filter(self._is_ready, LANES):
                 self._call(
                     scripts.HEARTBEAT, queue_of(lane), self._name, self._settings.lease if present else 0
                 )
@@ -114,12 +120,21 @@ class Supervisor:
             *lines, self._unread = (self._unread + os.read(self._reports, 2**16)).split(b"\n")
             for line in lines:
                 process, event, *words = line.decode().split()
-                if event == "ready":
-                    self._ready.update(words)
+                if event in SIGNS_OF_READINESS:
+                    self._note_sign(words[0], event)
                 elif event == "began":
                     self._tasks[int(process)] = words
                 else:
                     self._tasks.pop(int(process), None)
+
+    def _note_sign(self, lane: str, sign: str) -> None:
+        if not self._is_ready(lane):
+            self._signs[lane].add(sign)
+            if self._is_ready(lane):
+                log.info("Worker ready", lane=lane, processes=self._settings.workers, build=self._build)
+
+    def _is_ready(self, lane: str) -> bool:
+        return self._signs[lane] == SIGNS_OF_READINESS
 
     def _call(self, script: str, *arguments: str | float) -> object:
         return self._redis.register_script(script)(args=arguments)

@@ -2,6 +2,8 @@
 
 A job whose lease runs out is claimed by another runner and started over. Plans are deterministic, and only
 the holder of the latest claim may store an outcome, so no row is ever missing or doubled.
+
+While there is no worker, or no way to reach one, a job waits: it is `queued`, and its deadline stands still.
 """
 
 import asyncio
@@ -11,8 +13,9 @@ import time
 from sojourn.errors import DeadlineError, SojournError
 from sojourn.planning.guard import as_problem
 from sojourn.runtime import metrics
+from sojourn.runtime.backend import Backend
 from sojourn.runtime.executor import Executor, Progress
-from sojourn.runtime.jobs.store import Claim, JobStore, Status, label_of
+from sojourn.runtime.jobs.store import Claim, Status, label_of
 from sojourn.runtime.logs import log
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import DONE, Message, failure
@@ -28,8 +31,9 @@ MAX_PROGRESS = 0.999
 
 
 class Runner:
-    def __init__(self, store: JobStore, executor: Executor, settings: Settings) -> None:
-        self._store, self._executor, self._settings = store, executor, settings
+    def __init__(self, backend: Backend, executor: Executor, settings: Settings) -> None:
+        self._backend, self._store = backend, backend.jobs
+        self._executor, self._settings = executor, settings
         self._running: dict[asyncio.Task[None], Claim] = {}
         self._wakeup = asyncio.Event()
         metrics.RUNNING_JOBS.set_function(lambda: len(self._running))
@@ -61,9 +65,7 @@ class Runner:
         while True:
             self._wakeup.clear()
             try:
-                while len(self._running) < self._executor.concurrency and (
-                    claim := await self._store.claim()
-                ):
+                while self._can_take_a_job() and (claim := await self._store.claim()):
                     self._begin(claim)
                 if time.monotonic() - purged > PURGE_SECONDS:
                     purged = time.monotonic()
@@ -75,6 +77,10 @@ class Runner:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(POLL_SECONDS):
                     await self._wakeup.wait()
+
+    def _can_take_a_job(self) -> bool:
+        """A replica that has no workers leaves the jobs to those that have."""
+        return self._backend.available and len(self._running) < self._executor.concurrency
 
     def _begin(self, claim: Claim) -> None:
         for task, earlier in self._running.items():
@@ -105,11 +111,12 @@ class Runner:
             while True:
                 await asyncio.wait([computing], timeout=RENEW_SECONDS)
                 claim = self._running[this]
+                status: Status = "running" if self._backend.available else "queued"
                 try:
                     if computing.done():
                         if await self._finish(claim, computing.result()):
                             return
-                    elif await self._store.renew(claim, progress):
+                    elif await self._store.renew(claim, progress, status):
                         continue
                 except SojournError:
                     # Work goes on while the store is down or full, and its outcome waits here.
@@ -123,14 +130,32 @@ class Runner:
     async def _compute(self, claim: Claim, on_progress: Progress) -> Message:
         seconds = self._settings.job_timeout
         try:
-            async with asyncio.timeout(seconds):
-                return (await self._executor.compute(claim.work, on_progress)).outcome
+            async with asyncio.timeout(seconds) as deadline:
+                pausing = asyncio.create_task(self._pause_during_outages(deadline))
+                try:
+                    return (await self._executor.compute(claim.work, on_progress)).outcome
+                finally:
+                    pausing.cancel()
         except TimeoutError:
             return failure(
                 DeadlineError(f"The job was stopped after {seconds:g} s. Split it, or ask for less.")
             )
         except Exception as error:
             return failure(as_problem(error))
+
+    async def _pause_during_outages(self, deadline: asyncio.Timeout) -> None:
+        clock = asyncio.get_running_loop().time
+        while True:
+            while self._backend.available:
+                await asyncio.sleep(RENEW_SECONDS)
+            if deadline.expired() or (when := deadline.when()) is None:
+                return
+            # A worker that was killed is missed only after a lease, which the job gets back.
+            left = min(when - clock() + self._settings.lease, self._settings.job_timeout)
+            deadline.reschedule(None)
+            while not self._backend.available:
+                await asyncio.sleep(RENEW_SECONDS)
+            deadline.reschedule(clock() + left)
 
     async def _finish(self, claim: Claim, outcome: Message) -> bool:
         status: Status = "succeeded" if outcome[0] == DONE else "failed"

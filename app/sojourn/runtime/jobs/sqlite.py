@@ -126,12 +126,13 @@ class SqliteJobs:
 
     @_in_thread
     def get(self, job_id: str, owner: str) -> Job:
-        job = self._read(job_id, owner)
-        if job.status not in ("queued", "running"):
-            # A full disk must not stop a read.
-            with contextlib.suppress(sqlite3.Error):
-                self._database.execute("UPDATE jobs SET fetched = 1 WHERE id = ? AND NOT fetched", [job_id])
-        return job
+        return self._read(job_id, owner)
+
+    @_in_thread
+    def mark_fetched(self, job_id: str) -> None:
+        self._database.execute(
+            "UPDATE jobs SET fetched = 1 WHERE id = ? AND leased_until IS NULL AND NOT fetched", [job_id]
+        )
 
     @_in_thread
     def cancel(self, job_id: str, owner: str) -> bool:
@@ -154,10 +155,11 @@ class SqliteJobs:
             return Claim(job_id, token, Work(operation, *request.fetchone()))
 
     @_in_thread
-    def renew(self, claim: Claim, progress: float) -> bool:
+    def renew(self, claim: Claim, progress: float, status: Status = "running") -> bool:
         changed = self._database.execute(
-            "UPDATE jobs SET progress = max(progress, ?), leased_until = ? WHERE id = ? AND token = ?",
-            [progress, time.time() + self._settings.lease, claim.job_id, claim.token],
+            "UPDATE jobs SET status = ?, progress = max(progress, ?), leased_until = ? "
+            "WHERE id = ? AND token = ?",
+            [status, progress, time.time() + self._settings.lease, claim.job_id, claim.token],
         )
         return changed.rowcount > 0
 
@@ -183,7 +185,8 @@ class SqliteJobs:
                 "SELECT id, size FROM jobs WHERE leased_until IS NULL AND fetched ORDER BY expires_at LIMIT 1"
             ).fetchone()
             if not oldest:
-                raise store_is_full()
+                # The transaction is rolled back, which restores the jobs that were dropped.
+                raise store_is_full(needed, self._settings.max_job_bytes)
             self._database.execute("DELETE FROM jobs WHERE id = ?", [oldest[0]])
             count, size = count - 1, size - oldest[1]
 

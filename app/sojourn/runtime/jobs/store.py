@@ -36,9 +36,14 @@ class JobStore(Protocol):
     """Each method is atomic, and raises `UnavailableError` if the store is out of reach or out of room."""
 
     async def add(self, job: Job, work: Work, idempotency_key: str | None, fingerprint: str) -> Job:
-        """Store the job, or return the one that its owner stored under the same key."""
+        """Store the job, or return the one that its owner stored under the same key.
 
-    async def get(self, job_id: str, owner: str) -> Job:
+        It drops fetched jobs to make room, but none for a job that it then refuses.
+        """
+
+    async def get(self, job_id: str, owner: str) -> Job: ...
+
+    async def mark_fetched(self, job_id: str) -> None:
         """Once a job that has ended is fetched, a full store may drop it to make room."""
 
     async def cancel(self, job_id: str, owner: str) -> bool:
@@ -47,8 +52,8 @@ class JobStore(Protocol):
     async def claim(self) -> Claim | None:
         """Lease the oldest unfinished job that nobody holds."""
 
-    async def renew(self, claim: Claim, progress: float) -> bool:
-        """False once the job is cancelled or another has claimed it."""
+    async def renew(self, claim: Claim, progress: float, status: Status = "running") -> bool:
+        """False once the job is cancelled or another has claimed it. With no worker, it is `queued`."""
 
     async def release(self, claim: Claim) -> None: ...
 
@@ -77,7 +82,12 @@ def key_in_use() -> ConflictError:
     return ConflictError("This Idempotency-Key was used for a different request. Send a new key.")
 
 
-def store_is_full() -> OverloadedError:
+def store_is_full(size: int, capacity: int) -> OverloadedError:
+    if size > capacity:
+        return OverloadedError(
+            f"The job store holds {capacity:,} bytes, and this request alone has {size:,}. "
+            "Split it, or send it without Prefer."
+        )
     return OverloadedError(
         "The job store is full. Fetch or cancel older jobs, or send the request without Prefer."
     )
