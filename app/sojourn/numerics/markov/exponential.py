@@ -85,7 +85,8 @@ class MatrixExponential:
         laws = np.tile(start, (times.size, 1))
         for _, square in zip(range(math.frexp(steps.max())[1]), self.squares(), strict=False):
             steps, odd = np.divmod(steps, 2.0)
-            laws = np.where(odd[:, None] > 0, laws @ square, laws)
+            rows = np.flatnonzero(odd)
+            laws[rows] = laws[rows] @ square
         return np.where(steps > 0, start.sum() * series[-1, 0], polynomials(laws @ series, parts))
 
 
