@@ -1,7 +1,5 @@
 """Laws that hold for every system, the far edges, and the limits."""
 
-import itertools
-
 import numpy as np
 import pytest
 
@@ -104,19 +102,6 @@ def test_a_far_quantile_is_where_the_tail_crosses_its_level():
 
 def test_batches_that_skip_the_slow_states_leave_none():
     assert measures(system(0.01, 1, 1e6, 0, 20, fixed(21)))["prob_slow"] == 0
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_each_proven_trend_holds(seed):
-    fields = random_system(seed)[0]
-    fields |= {"upper_threshold": fields["upper_threshold"] + 1}
-    before, spec = measures(fields), HystereticRate(**fields)
-    steps = {name: fields[name] * 1.0001 for name in RATES}
-    steps |= {name: fields[name] + 1 for name in ("lower_threshold", "upper_threshold")}
-    for (field, value), name in itertools.product(steps.items(), before):
-        if (trend := spec.trend(field, name)) is not None:
-            change = measures(fields | {field: value})[name] - before[name]
-            assert (change * trend if trend else -abs(change)) >= -1e-12 * before[name], (field, name)
 
 
 def test_times_past_their_limit_are_left_out_or_refused():

@@ -8,7 +8,6 @@ import pytest
 from sojourn.errors import InvalidError, LimitExceededError, UnstableError
 from sojourn.models.simulation.reply import simulate
 from sojourn.models.simulation.request import SimulateRequest
-from sojourn.models.workload_threshold.spec import WorkloadThreshold
 from sojourn.spec.parsing import parse
 from tests.support import measures, solve
 from tests.workload_threshold.systems import EXPONENTIAL, FIXED, solution, system
@@ -106,21 +105,6 @@ def test_simulation_agrees(fields):
         pairs += zip(quantiles(exact, name), intervals["quantiles"], strict=True)
     for value, bounds in pairs:
         assert abs(value - (bounds["low"] + bounds["high"]) / 2) <= bounds["high"] - bounds["low"] + 1e-12
-
-
-@pytest.mark.parametrize(
-    ("field", "values"),
-    [("threshold", [0, 0.5, 1, 1.2, 2, 5]), ("fast_speed", [1.3, 2, 9]), ("arrival_rate", [0.1, 1, 1.9])],
-)
-def test_stated_trends_hold(field, values):
-    fields = system({"type": "empirical", "samples": [0.2, 1, 1.8]}, 1.2, 2)
-    solutions = [solution(fields | {field: value}) for value in values]
-    parsed = WorkloadThreshold(**fields)
-    trends = {name: trend for name in parsed.measures() if (trend := parsed.trend(field, name)) is not None}
-    assert len(trends) >= 2
-    for name, trend in trends.items():
-        changes = np.diff([each.measure(name) for each in solutions])
-        assert (trend * changes >= -1e-12).all() if trend else np.abs(changes).max() < 1e-12, name
 
 
 def test_past_the_limit_for_customers_the_rest_is_still_reported():

@@ -26,7 +26,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 def _running_shares(masses: Floats) -> Floats:
     """The sums of the first 0, 1, ... masses. The last is exactly 1."""
     running = np.append(0, masses.cumsum(dtype=np.longdouble))
-    return (running / running[-1]).astype(float)
+    return np.asarray(running / running[-1], dtype=np.float64)
 
 
 class _Staircase:

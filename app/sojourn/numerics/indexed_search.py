@@ -28,7 +28,7 @@ class IndexedSearch:
 
     def __call__(self, uniforms: Floats) -> NDArray[np.intp]:
         """The outcome of each number in [0, 1)."""
-        outcomes = self._guide.take((uniforms * self._cells).astype(np.intp))
+        outcomes: NDArray[np.intp] = self._guide.take((uniforms * self._cells).astype(np.intp))
         late = np.flatnonzero(uniforms >= self.ends.take(outcomes))
         outcomes[late] += 1
         late = late[uniforms[late] >= self.ends[outcomes[late]]]

@@ -110,7 +110,7 @@ class Piecewise:
     @cached_property
     def masses(self) -> Floats:
         """Weights at the nodes that integrate this function times any smooth one."""
-        return self.values * WEIGHTS * self.widths[:, None]
+        return np.asarray(self.values * WEIGHTS * self.widths[:, None])
 
     @cached_property
     def _coefficients(self) -> Floats:
