@@ -119,7 +119,7 @@ class Piecewise:
     @cached_property
     def _powers(self) -> Floats:
         """Each panel's ordinary coefficients, as a column. They are far quicker to sum than its series."""
-        return _TO_POWERS @ self._coefficients
+        return np.asarray(_TO_POWERS @ self._coefficients)
 
     def having(self, values: Floats) -> "Piecewise":
         """Another function on the same panels."""

@@ -94,16 +94,27 @@ class CustomerTime(RefinableTime):
         if time not in self._budgets:
             workload, due, own_work = self.workload, self._due(time), self.arrivals.own_work
             tail, grids = workload.tail(due, own_work), workload.grid_error(due, own_work)
-            lattice = rest = 0.0
-            if self.lattices and time < workload.threshold:
-                slow_term = self._slow_term(time)
-                slow = self.lattices.extrapolated(slow_term, self.level)
-                tail += slow
-                grids += self.arrivals.error(time, min(due, workload.threshold))
-                lattice = self.lattices.error(slow_term, self.level)
-                rest = _TABLE_ROUNDING * abs(slow) + self.lattices[self.level].dropped
-            self._budgets[time] = _Budget(tail, grids, lattice, rest + workload.rounding_error(tail))
+            slow = self._slow_budget(time)
+            tail += slow.tail
+            rest = slow.rest + workload.rounding_error(tail)
+            self._budgets[time] = _Budget(tail, grids + slow.grids, slow.lattice, rest)
         return self._budgets[time]
+
+    def _slow_budget(self, time: float) -> _Budget:
+        threshold, due = self.workload.threshold, self._due(time)
+        if not self.lattices or time >= threshold:
+            return _Budget(0.0, 0.0, 0.0, 0.0)
+        term, lattice, end = self._slow_term(time), self.lattices[self.level], min(due, threshold)
+        value = self.lattices.extrapolated(term, self.level)
+        # An error in the law of w counts only as far as the server stays slow: at most, with the most
+        # headroom and for the least time.
+        best = np.array([threshold - time]), np.array([(due - end) / (self.speed - 1)])
+        grids = self.arrivals.error(time, end) * abs(float(lattice.look_up(lattice.after_arrival, *best)[0]))
+        # No customer needs it to stay slow for longer than `time`.
+        dropped = lattice.dropped if time > lattice.horizon else 0.0
+        return _Budget(
+            value, grids, self.lattices.error(term, self.level), _TABLE_ROUNDING * abs(value) + dropped
+        )
 
     def tail_errors(self, times: Floats) -> Floats:
         return np.array([sum(self._budget(time)[1:]) for time in times.tolist()])

@@ -28,13 +28,14 @@ from sojourn.numerics.transforms.circle import Circle
 
 Table = NDArray[np.float32]
 
-# The tables end when no start survives with this chance, which is near the rounding of many FFTs.
-_GONE = 1e-13
+# The tables end when no start survives with this chance, which a tail of 1e-15 cannot feel. A row's rounding
+# is relative to its own largest term, so the last rows still have digits.
+_GONE = 1e-19
 # Columns past the threshold, for interpolation.
 _SPARE = 3
 # An amount of fewer steps is integrated by quadrature, since sums cannot be interpolated so near 0.
 _FEW_STEPS = 8
-# Aliasing as small as `_GONE`. Rounding is magnified 2,000 times, and stays far below single precision.
+# The aliasing, and the rounding that is magnified 2,000 times, both stay far below single precision.
 _ALIASING, _POINTS_PER_TERM = math.exp(-30), 4
 # Up to this length a plain convolution is quicker than an FFT.
 _DIRECT_TERMS = 256
