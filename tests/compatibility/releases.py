@@ -83,8 +83,18 @@ def missing_fields(old, new, path=()):
             yield from missing_fields(*pair, (*path, index))
 
 
+def corrected(old):
+    """A released reply without what has since been found wrong. A correction is no break."""
+    if "fits" in old:
+        # A law whose mean is far from the data's gives another load, and is no longer offered as a fit.
+        ratios = [(fit, fit["mean"] / old["summary"]["mean"]) for fit in old["fits"]]
+        return old | {"fits": [fit for fit, ratio in ratios if 1 / 1.5 <= ratio <= 1.5]}
+    return old
+
+
 def changes(operation, old, new):
     """Every way in which the reply `new` would surprise a program that was written for `old`."""
+    old = corrected(old)
     if found := list(missing_fields(old, new)):
         return found
     if "confidence" in old or not old.get("accuracy", {}).get("exact", True):

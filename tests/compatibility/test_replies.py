@@ -4,7 +4,7 @@ import copy
 
 import pytest
 
-from tests.compatibility.releases import RELEASES, ask, changes, read
+from tests.compatibility.releases import RELEASES, ask, changes, corrected, read
 
 CASES = {
     f"{release.name} {case['name']}": case for release in RELEASES for case in read(release, "replies.jsonl")
@@ -34,7 +34,8 @@ def test_a_released_reply_stands(name):
 )
 def test_the_comparison_notices(name, path, edit):
     case = CASES[f"0.1.0 {name}"]
-    holder = edited = copy.deepcopy(case["reply"])
+    holder = edited = copy.deepcopy(corrected(case["reply"]))
+    assert changes(case["operation"], case["reply"], edited) == []
     *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
     for key in parents:
         holder = holder[key]
