@@ -52,6 +52,15 @@ def test_a_chosen_file_needs_its_unit_and_can_start_a_system(simple):
     expect(simple.figure("Utilisation")).to_have_text("70%")
 
 
+def test_times_of_arrival_become_the_arrival_rate_and_never_the_service_time(simple):
+    stamps = "".join(f"2026-03-01T09:{second // 60:02}:{second % 60:02}Z\n" for second in range(0, 800, 4))
+    simple.drop("arrivals.csv", f"arrived\n{stamps}")
+    expect(simple.page.get_by_role("dialog")).to_contain_text("times of arrival")
+    expect(simple.button("Use in this system")).to_have_count(0)
+    simple.button("Use its arrival rate").click()
+    expect(simple.figure("Utilisation")).to_have_text("25%")
+
+
 def test_a_bad_row_is_named_and_can_be_skipped(simple):
     simple.drop("times.csv", "time\n1s\n2s\nsoon\n3s\n")
     expect(simple.page.get_by_role("dialog")).to_contain_text("Line 4")

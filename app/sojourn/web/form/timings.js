@@ -20,14 +20,23 @@ const DECIMAL_CHOICES = [
   ["point", "Point"],
   ["comma", "Comma"],
 ];
+const DATE_CHOICES = [
+  ["", "Detect"],
+  ["dmy", "Day first"],
+  ["mdy", "Month first"],
+];
+
+/** A rate as a user would type it: per second at the finest. */
+function typedRate(rate, unit, digits) {
+  const per = UNITS[unit].seconds < 1 ? "s" : unit;
+  return `${rounded(rate * conversion("rate", unit, per), digits)}/${per}`;
+}
 
 /** The first model that needs only an arrival rate and a service time, at a load that shows some queueing. */
 function plainSystem(models, service, { summary, time_unit }) {
   const isPlain = ({ schema }) => schema.required.toSorted().join() === "arrival_rate,model,service";
   const model = [...models.values()].find(isPlain).name;
-  const per = UNITS[time_unit].seconds < 1 ? "s" : time_unit;
-  const rate = rounded((PLAIN_LOAD / summary.mean) * conversion("rate", time_unit, per));
-  const system = { model, arrival_rate: per === time_unit ? rate : `${rate}/${per}`, service };
+  const system = { model, arrival_rate: typedRate(PLAIN_LOAD / summary.mean, time_unit), service };
   return stateFor(model, { system, request: { time_unit } });
 }
 
@@ -52,8 +61,7 @@ function review(file, bench) {
       problem =
         error instanceof Problem ? error : { title: "The file could not be read", detail: String(error) };
     }
-    if (reply?.source.format === "jmeter" && !reply.time_unit) set("unit", "ms");
-    else draw();
+    draw();
   }
 
   function set(name, value) {
@@ -65,6 +73,14 @@ function review(file, bench) {
     apply(reply.fits.find(({ name }) => name === chosen)?.law ?? reply.law);
     dialog.close();
     toast(`The service time now comes from ${file.name}.`);
+  }
+
+  function useArrivalRate() {
+    const { interarrival, ...system } = bench.state.system;
+    system.arrival_rate = typedRate(reply.arrival_rate, reply.time_unit, 6);
+    bench.change({ system, edited: true });
+    dialog.close();
+    toast(`The arrival rate now comes from ${file.name}.`);
   }
 
   const about = (name, label, hint) => ({ id: `timings-${name}`, pointer: null, label, hint });
@@ -89,6 +105,19 @@ function review(file, bench) {
       `${lawName(name)}, within ${percent(ks_distance, 2)}`,
     ]);
     const noUnit = "The file states no unit. Choose one above.";
+    const remarks = warnings.map(({ code, detail }) => (code === "unit_unknown" ? noUnit : detail));
+    if (reply.arrival_rate) {
+      const bursts = reply.burst && "They come in bursts, so a steady rate understates the waits.";
+      return [
+        figures([
+          { label: "Gaps between arrivals", value: number(summary.count) },
+          { label: "Mean", value: time("mean") },
+        ]),
+        warningsNotice(
+          ["These are times of arrival, not service times.", bursts, ...remarks].filter(Boolean),
+        ),
+      ];
+    }
     return [
       figures([
         { label: "Timings", value: number(summary.count) },
@@ -102,16 +131,26 @@ function review(file, bench) {
         chosen,
         (name) => (chosen = name),
       ),
-      warningsNotice(warnings.map(({ code, detail }) => (code === "unit_unknown" ? noUnit : detail))),
+      warningsNotice(remarks),
     ];
   }
 
   function draw() {
     const ready = Boolean(reply?.time_unit && reply.summary.mean > 0);
+    const areArrivals = Boolean(reply?.arrival_rate);
     const takesLaw = bench.shape.fields().has("service");
     const here = () =>
       use((service) => bench.change({ system: { ...bench.state.system, service }, edited: true }));
     const afresh = () => use((service) => bench.load(plainSystem(bench.models, service, reply)));
+    const uses = [
+      takesLaw &&
+        button("Use in this system", here, { id: "timings-use", class: "primary", disabled: !ready }),
+      button("Start a plain system", afresh, {
+        id: "timings-plain",
+        disabled: !ready,
+        title: "One server with these timings, and nothing else",
+      }),
+    ];
     const skip = element("input", {
       type: "checkbox",
       checked: options.skip_invalid,
@@ -129,9 +168,14 @@ function review(file, bench) {
           "details",
           { open: Boolean(problem || dialog.querySelector("details")?.open) },
           element("summary", { id: "timings-more" }, "More ways to read it"),
-          box("metric", "Prometheus metric", "Detect"),
+          box("end", "Column of end times", "Detect"),
+          box("weight", "Column of counts", "Detect"),
+          box("sheet", "Sheet", "Detect"),
+          box("metric", "Metric", "Detect"),
           box("labels", "Only with these labels", "route=/pay"),
           choice("decimal", "Decimal mark", DECIMAL_CHOICES),
+          box("delimiter", "Delimiter", "Detect"),
+          choice("date_order", "Dates", DATE_CHOICES),
           field(about("skip_invalid", "Skip invalid rows"), skip),
         ),
         element(
@@ -143,7 +187,7 @@ function review(file, bench) {
               ? findings()
               : element("progress", { "aria-label": "Reading" }),
         ),
-        !takesLaw &&
+        !(takesLaw || areArrivals) &&
           element(
             "p",
             { class: "hint" },
@@ -152,13 +196,13 @@ function review(file, bench) {
         element(
           "div",
           { class: "buttons" },
-          takesLaw &&
-            button("Use in this system", here, { id: "timings-use", class: "primary", disabled: !ready }),
-          button("Start a plain system", afresh, {
-            id: "timings-plain",
-            disabled: !ready,
-            title: "One server with these timings, and nothing else",
-          }),
+          areArrivals
+            ? button("Use its arrival rate", useArrivalRate, {
+                id: "timings-use",
+                class: "primary",
+                disabled: !ready,
+              })
+            : uses,
           button("Cancel", () => dialog.close(), { id: "timings-cancel" }),
         ),
       ),
