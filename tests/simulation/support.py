@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from sojourn.models.simulation.reply import simulate as simulate_request
-from sojourn.models.simulation.request import SimulateRequest
+import sojourn
+from sojourn.models.request import SimulateRequest
 from sojourn.spec.parsing import parse
 
 
 def simulate(system, customers=20_000, seed=0, **report):
-    request = {"system": system, "report": report, "customers": customers, "seed": seed}
-    return simulate_request(parse(SimulateRequest, request))
+    return sojourn.simulate({"system": system, "report": report, "customers": customers, "seed": seed})
 
 
 def codes(reply):

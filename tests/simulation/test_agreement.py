@@ -13,7 +13,7 @@ from tests.support import solve
 def test_solver_and_simulator_agree(model, seed):
     system = random_system(model, seed)
     report = {
-        "distributions": MODELS[model].system.distributions,
+        "distributions": list(MODELS[model].system.distributions),
         "quantiles": [0.5, 0.9],
         "tail_at": [0, 1.3],
     }

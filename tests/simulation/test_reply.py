@@ -4,14 +4,11 @@ import json
 import math
 
 import pytest
-from scipy import stats
 
+import sojourn
 from sojourn.errors import InvalidError, LimitExceededError, UnstableError
 from sojourn.models.registry import MODELS
-from sojourn.models.simulation import intervals, log, run
-from sojourn.models.simulation.reply import simulate as simulate_request
-from sojourn.models.simulation.request import SimulateRequest
-from sojourn.spec.parsing import parse
+from sojourn.simulation import simulator
 from tests.simulation.support import codes, deterministic, exponential, simulate
 from tests.support import solve
 
@@ -65,7 +62,7 @@ def test_an_ordinary_run_has_no_other_warning():
     "system",
     [
         MM1 | {"arrival_rate": 0.999},
-        {"model": "multi_server", "arrival_rate": 50_000, "service": exponential(1), "servers": 60_000},
+        MM1 | {"arrival_rate": 2, "capacity": 100_000},
     ],
     ids=["heavy traffic", "still filling up"],
 )
@@ -80,10 +77,12 @@ def test_the_warm_up_is_left_out():
     assert not any(reply["distributions"]["in_system"]["pmf"][:999])
 
 
-def test_an_event_never_seen_has_no_upper_bound():
+def test_an_event_never_seen_has_a_finite_upper_bound():
     reply = simulate(MM1 | {"capacity": 200})
     assert reply["measures"]["prob_blocking"] == 0
-    assert reply["confidence"]["measures"]["prob_blocking"] == {"low": 0, "high": None}
+    interval = reply["confidence"]["measures"]["prob_blocking"]
+    # No run of 20,000 customers can rule out a chance of one in 20,000.
+    assert interval["low"] == 0 < 1 / 20_000 < interval["high"] < 0.01
     assert "prob_blocking" in reply["warnings"][codes(reply).index("rare_event")]["detail"]
 
 
@@ -100,16 +99,14 @@ def test_refusals(monkeypatch):
         simulate(MM1, 10**9)
     with pytest.raises(InvalidError, match="/seed"):
         simulate(MM1, seed=-1)
-    monkeypatch.setattr(log, "MAX_PRESENT", 100)
+    monkeypatch.setattr(simulator, "MAX_PRESENT", 100)
     with pytest.raises(LimitExceededError, match="present at once"):
         simulate(MM1 | {"arrival_rate": 2, "capacity": 1000})
 
 
 def test_written_units_are_answered_in_the_time_unit():
     system = MM1 | {"arrival_rate": "30/min", "service": exponential("1s")}
-    reply = simulate_request(
-        parse(SimulateRequest, {"system": system, "time_unit": "ms", "customers": 20_000})
-    )
+    reply = sojourn.simulate({"system": system, "time_unit": "ms", "customers": 20_000})
     assert reply["time_unit"] == "ms"
     assert_near(reply, mean_sojourn=2000)
 
@@ -135,8 +132,7 @@ def test_a_tiny_load_loses_no_digits(system):
     assert_near(simulate(system), mean_sojourn=exact["mean_sojourn"], utilization=exact["utilization"])
 
 
-def test_thinned_samples_give_the_same_quantiles(monkeypatch):
-    monkeypatch.setattr(run, "MOST_KEPT", 10_000)
+def test_a_quantile_on_the_atom_at_zero_is_zero():
     reply = simulate(MM1, 100_000, quantiles=[0.4, 0.9], tail_at=[0])
     wait = reply["distributions"]["wait"]
     assert [q["value"] for q in wait["quantiles"]] == [0, pytest.approx(2 * math.log(5), rel=0.06)]
@@ -178,7 +174,3 @@ def test_engset_loss_is_the_same_for_any_service_law():
     seen = [math.comb(7, busy) * 0.4**busy for busy in range(4)]
     reply = simulate(system | {"service": {"type": "lognormal", "mean": 1, "scv": 2}}, 50_000)
     assert_near(reply, prob_blocking=seen[3] / sum(seen))
-
-
-def test_the_constant_is_students_quantile():
-    assert stats.t.ppf((1 + intervals.LEVEL) / 2, intervals.BATCHES - 1) == pytest.approx(intervals.STUDENT)

@@ -5,10 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from sojourn import simulate
 from sojourn.errors import InvalidError, LimitExceededError, UnstableError
-from sojourn.models.simulation.reply import simulate
-from sojourn.models.simulation.request import SimulateRequest
-from sojourn.spec.parsing import parse
 from tests.support import measures, solve
 from tests.workload_threshold.systems import EXPONENTIAL, FIXED, solution, system
 
@@ -96,7 +94,7 @@ def test_littles_law_and_the_balance_of_work():
 def test_simulation_agrees(fields):
     exact = solve(fields, quantiles=[0.6, 0.95])
     request = {"system": fields, "report": {"quantiles": [0.6, 0.95]}, "customers": 500_000, "seed": 1}
-    simulated = simulate(parse(SimulateRequest, request))
+    simulated = simulate(request)
     assert exact["warnings"] == []
     pairs = [
         (exact["measures"][name], bounds) for name, bounds in simulated["confidence"]["measures"].items()

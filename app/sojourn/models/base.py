@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 from sojourn.errors import UnstableError, at
 from sojourn.laws import Law
 from sojourn.numerics.arrays import Floats
-from sojourn.results.measures import MEASURES, Measure, Variable, pick
+from sojourn.results.measures import MEASURES, SERVICE_LEVEL, Measure, Variable, pick
 from sojourn.results.reply import VARIABLES
 from sojourn.results.solution import Solution
-from sojourn.results.source import TOP, Scope
+from sojourn.results.source import TOP, Quantity, Scope
 from sojourn.spec.fields import Spec
 
 __all__ = ["Solution"]
@@ -74,6 +74,12 @@ class System(Spec):
     def offered_variables(self) -> tuple[str, ...]:
         """The distributions that the system or any of its parts has."""
         return tuple({name: None for scope in self.scopes() for name in self.variables(scope)})
+
+    @classmethod
+    def declaration(cls, quantity: Quantity) -> Measure | Variable:
+        if quantity.kind == "service_level":
+            return SERVICE_LEVEL
+        return (cls.all_measures if quantity.kind == "measure" else cls.distributions)[quantity.subject]
 
     def has_service_level(self, scope: Scope = TOP) -> bool:
         return self.reports_service_level
@@ -187,6 +193,7 @@ class Model(Generic[Kind]):
     cost: Callable[..., Seconds]
     """Takes a `Sketch`, and then the value of each field in `sizes`, or 0 where it is absent."""
     sizes: tuple[str, ...] = ()
-    simulator: Any = None
+    simulator: str | None = None
+    """The module whose `simulator(system, seed, watch)` gives a `Simulator`. It is imported on first use."""
     approximations: Sequence[Method[Kind]] = ()
     """Analytic estimates, whose solutions give `bounds`."""

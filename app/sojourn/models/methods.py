@@ -1,12 +1,24 @@
 """Chooses among a model's methods."""
 
 from collections.abc import Sequence
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from sojourn.errors import LimitExceededError, UnsupportedError
+from sojourn.laws.percentiles import Percentiles
 from sojourn.models.base import Method, Solution, System
 from sojourn.models.registry import MODELS
 from sojourn.results.reply import Caveat
+
+if TYPE_CHECKING:
+    from sojourn.simulation.draws import Seed
+    from sojourn.simulation.recorder import Watch
+    from sojourn.simulation.simulator import Simulator
+
+_LATENCY = (
+    "Percentiles from a dashboard are of latency, which includes queueing, so they overstate a service time. "
+    "Use figures taken at low load, or the queue is counted twice."
+)
 
 
 def first_solution(system: System, methods: Sequence[Method[Any]]) -> Solution:
@@ -19,7 +31,7 @@ def first_solution(system: System, methods: Sequence[Method[Any]]) -> Solution:
             passed = passed or limit
     if passed:
         raise LimitExceededError(passed)
-    raise UnsupportedError("No exact method covers these laws and options together.")
+    raise UnsupportedError("No formula covers these laws and options together.")
 
 
 def about_laws(system: System) -> tuple[bool, list[Caveat]]:
@@ -28,15 +40,30 @@ def about_laws(system: System) -> tuple[bool, list[Caveat]]:
     for path, law in system.laws().items():
         exact &= law.exact
         warnings += [Caveat(code=code, detail=f"{path}: {detail}") for code, detail in law.assumptions()]
+        if isinstance(law, Percentiles) and path.endswith("service"):
+            warnings.append(Caveat(code="latency_is_not_service_time", detail=f"{path}: {_LATENCY}"))
     return exact, warnings
 
 
-def solution_of(system: System, time_unit: str | None = None) -> Solution:
-    """The system's lazy solution, with its laws' assumptions noted. Raises `UnstableError`."""
+def solution_of(system: System, time_unit: str | None = None, method: str = "auto") -> Solution:
+    """The system's lazy solution, with its laws' assumptions noted. Raises `UnstableError`.
+
+    It is exact, unless the request's `method` allows an approximation and no exact method applies.
+    """
     system.require_stable(time_unit)
-    solution = first_solution(system, MODELS[system.model].methods)
+    model = MODELS[system.model]
+    approximations = model.approximations if method == "approximate" else ()
+    solution = first_solution(system, (*model.methods, *approximations))
     exact, warnings = about_laws(system)
     solution.exact &= exact
     for warning in warnings:
         solution.warn(**warning)
     return solution
+
+
+def simulator_of(system: System, seed: "Seed", watch: "Watch") -> "Simulator":
+    """This loads the compiler."""
+    if not (module := MODELS[system.model].simulator):
+        raise UnsupportedError(f"{system.model} has no simulator.")
+    simulator: Simulator = import_module(module).simulator(system, seed, watch)
+    return simulator

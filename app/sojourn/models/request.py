@@ -1,4 +1,4 @@
-"""The request to solve one system."""
+"""The requests to solve and to simulate one system."""
 
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -7,12 +7,14 @@ from pydantic import AfterValidator, Field, model_validator
 from sojourn.models.registry import ALL_VARIABLES, AnySystem
 from sojourn.results.measures import SERVICE_LEVEL
 from sojourn.results.writer import Entry
+from sojourn.simulation.limits import MAX_CUSTOMERS
 from sojourn.spec.fields import Real, Spec, Time, Whole, refuse
 from sojourn.spec.parsing import Request
 
 MAX_POINTS = 2_000_000
 MAX_CURVE_POINTS = 2_000
 MAX_LISTED = 1_000
+MAX_SEED = 2**64 - 1
 
 if TYPE_CHECKING:
     DistributionName = str
@@ -48,7 +50,28 @@ class Report(Spec):
     """The most terms that a `pmf` lists. It changes no mean or quantile."""
 
 
-class SolveRequest(Request):
+def _reachable(precision: float) -> float:
+    if not 0 < precision < 1:
+        refuse("give a share above 0 and below 1, such as 0.01 for 1%")
+    return precision
+
+
+MethodName = Literal["auto", "exact", "approximate", "simulate"]
+Precision = Annotated[
+    Real, AfterValidator(_reachable), Field(json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1})
+]
+
+
+class MethodRequest(Request):
+    """A request that may say how it is to be answered."""
+
+    method: MethodName = "auto"
+    """`auto` is exact where it can be, and estimates the rest. `exact` and `approximate` never simulate."""
+    precision: Precision | None = None
+    """The relative 95% half-width for estimates to aim at. By default 0.01, within about 2 s of work."""
+
+
+class SystemRequest(Request):
     """A system, and what to report of it."""
 
     system: AnySystem
@@ -77,3 +100,16 @@ class SolveRequest(Request):
             if system.has_service_level(scope):
                 entries.append(Entry(SERVICE_LEVEL, scope))
         return entries
+
+
+class SolveRequest(MethodRequest, SystemRequest):
+    """A system, and what to report of it."""
+
+
+class SimulateRequest(SystemRequest):
+    """A system, what to report of it, and how long to simulate it."""
+
+    customers: Annotated[int, Whole(1, MAX_CUSTOMERS)] = 200_000
+    """Arrivals to measure, refused ones included. At least a tenth as many again come first, as warm-up."""
+    seed: Annotated[int, Whole(0, MAX_SEED)] = 0
+    """The same seed gives the same reply."""

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sojourn.models import reply
 from sojourn.models.registry import MODELS
+from sojourn.models.reply import draft
 from sojourn.models.request import SolveRequest
+from sojourn.operations import streams
 from sojourn.operations.table import Implementation
 from sojourn.results.reply import SolveReply
 from sojourn.spec.parsing import parse
@@ -29,13 +30,22 @@ def _parse_if_light(raw: Any) -> SolveRequest | None:
 
 def _answer_if_trivial(request: SolveRequest) -> Mapping[str, Any] | None:
     measures_only = request.report.distributions == () and not request.report.tail_at
-    return reply.solve(request) if measures_only and request.system.has_closed_form() else None
+    if not (measures_only and request.method != "simulate" and request.system.has_closed_form()):
+        return None
+    found = draft(request)
+    return None if found.wanted else found.reply
+
+
+def _start(request: Any) -> Mapping[str, Any]:
+    found = draft(parse(SolveRequest, request))
+    return streams.deferred("solve", found) if found.wanted else found.reply
 
 
 IMPLEMENTATION = Implementation(
     reply=SolveReply,
     request=SolveRequest,
-    start=lambda request: reply.solve(parse(SolveRequest, request)),
+    start=_start,
+    resume=streams.resume,
     parse_if_light=_parse_if_light,
     answer_if_trivial=_answer_if_trivial,
     examples={name: {"system": dict(model.system.example)} for name, model in MODELS.items()},

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 from sojourn.models.base import System
 from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES
 from sojourn.planning.reading import Dimension, fail, pointer, read_amount
-from sojourn.results.measures import Declared
+from sojourn.results import source
+from sojourn.results.measures import Measure, Variable
 from sojourn.results.source import TOP, Result, Scope, Source, path_of
 from sojourn.spec.fields import Units
 
@@ -33,7 +34,11 @@ class Quantity(NamedTuple):
         return path_of(self.scope, self.subject)
 
     @property
-    def declared(self) -> Declared:
+    def named(self) -> source.Quantity:
+        return source.Quantity(self.kind, self.subject, self.argument, self.scope)
+
+    @property
+    def declared(self) -> Measure | Variable:
         return (ALL_VARIABLES if self.kind in ("quantile", "tail") else ALL_MEASURES)[self.subject]
 
     @property
@@ -51,13 +56,8 @@ class Quantity(NamedTuple):
         """Whether it takes the distribution of a time, which costs far more than a measure."""
         return self.kind == "service_level" or (self.kind != "measure" and self.declared.dimension == "time")
 
-    def read(self, source: Source) -> Result:
-        if self.kind == "measure":
-            return source.measure(ALL_MEASURES[self.subject], self.scope)
-        if self.kind == "service_level":
-            return source.service_level((self.argument,), self.scope)[0]
-        read = source.quantiles if self.kind == "quantile" else source.tails
-        return read(ALL_VARIABLES[self.subject], (self.argument,), self.scope)[0]
+    def read(self, origin: Source) -> Result:
+        return origin.read(self.named, self.declared)
 
     def require_of(self, system: System) -> None:
         if self.scope not in system.scopes():

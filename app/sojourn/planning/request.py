@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, WithJsonSchema, model_validator
 
-from sojourn.models.request import Report
+from sojourn.models.request import MethodRequest, Report
 from sojourn.spec.fields import Real, Spec, refuse
 from sojourn.spec.parsing import Request
 
@@ -151,8 +151,8 @@ class OptimizeRequest(StudyRequest):
         return self
 
 
-class BatchRequest(Request):
-    """Many requests in one call. A `time_unit` here is that of each item that has none of its own."""
+class BatchRequest(MethodRequest):
+    """Many requests in one call. A `time_unit`, `method` or `precision` serves each item that has none."""
 
     requests: list[Annotated[Any, WithJsonSchema({"type": "object"})]]
     """Requests to solve, or to optimize if they have `vary`. A bad one gets an `error` in its place."""

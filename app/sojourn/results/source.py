@@ -128,6 +128,20 @@ class Source(ABC):
     def curve(self, variable: Variable, points: int, scope: Scope = TOP) -> list[ShareAt]:
         """A time's tail, for a plot."""
 
+    def read(self, quantity: Quantity, declared: Measure | Variable) -> Result:
+        """One number. `declared` is its subject."""
+        kind, _, argument, scope = quantity
+        if isinstance(declared, Measure):
+            return (
+                self.measure(declared, scope)
+                if kind == "measure"
+                else self.service_level([argument], scope)[0]
+            )
+        if kind in ("mean", "variance"):
+            moments = self.moments(declared, scope)
+            return moments[kind == "variance"] if moments else Result(None, 1.0, Bounds(None, None))
+        return (self.quantiles if kind == "quantile" else self.tails)(declared, [argument], scope)[0]
+
 
 def plotted(
     positive: float, quantiles: Callable[[Floats], Floats], tails: Callable[[Floats], Floats], points: int

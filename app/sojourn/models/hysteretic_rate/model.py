@@ -1,7 +1,7 @@
 """The `hysteretic_rate` model, as the registry finds it."""
 
 from sojourn.models.base import Method, Model, Seconds, Sketch
-from sojourn.models.hysteretic_rate import simulator, solver
+from sojourn.models.hysteretic_rate import solver
 from sojourn.models.hysteretic_rate.spec import HystereticRate
 
 
@@ -15,7 +15,7 @@ MODEL = Model(
     label="Two speeds, by queue length",
     rank=2,
     methods=[Method(solver.solve)],
-    simulator=simulator.simulate,
+    simulator="sojourn.models.hysteretic_rate.simulator",
     cost=_cost,
     sizes=("upper_threshold",),
 )

@@ -1,74 +1,94 @@
 """Plays batch arrivals and two-speed services event by event."""
 
 import math
-from collections import deque
-from collections.abc import Iterable
 
-import numpy as np
-
+from sojourn.laws.exponential import Exponential
 from sojourn.models.hysteretic_rate.spec import HystereticRate
-from sojourn.models.simulation.log import (
+from sojourn.numerics.arrays import Floats
+from sojourn.simulation.arrivals import arrival_gaps
+from sojourn.simulation.compiler import compiled
+from sojourn.simulation.draws import Blocks, Seed, draw, services
+from sojourn.simulation.recorder import Layout, Records, Tables, Watch, observe
+from sojourn.simulation.simulator import DONE, NEEDS_DRAWS, NEEDS_ROOM
+from sojourn.simulation.single_server import (
     FAST,
     IDLE,
     SLOW,
-    Log,
-    Run,
-    draws,
-    exponential_draws,
-    two_speed_summary,
+    SOJOURN,
+    TWO_SPEED_RATIOS,
+    TWO_SPEED_TOTALS,
+    WAIT,
+    SingleServer,
+    pass_time_at_speed,
 )
 
+GAP, WORK = range(2)
+WHILE_SLOW, WHILE_FAST = 1, 2
+_LAYOUT = Layout(TWO_SPEED_TOTALS, ("wait", "sojourn"), ("in_system", "while_slow", "while_fast"))
 
-def simulate(system: HystereticRate, generator: np.random.Generator, quotas: Iterable[int]) -> Run:
-    next_gap = exponential_draws(system.arrival_rate, generator)
-    next_batch = draws(system.batch_size.sample, generator)
-    next_service = {
-        SLOW: exponential_draws(system.service_rate, generator),
-        FAST: exponential_draws(system.fast_service_rate, generator),
-    }
-    lower, upper = system.lower_threshold, system.upper_threshold
 
-    arrived: deque[float] = deque()
-    mode, left, gap = IDLE, math.inf, next_gap()
-    now = wait = 0.0
-    present = due = 0
-    for quota in quotas:
-        log = Log()
-        add_span, add_count, add_mode = log.spans.append, log.counts.append, log.modes.append
-        busy_periods = switches = 0
-        # A batch may overrun its quota, and the next quota makes up for it.
-        due += quota
-        while due > 0:
-            add_count(present)
-            add_mode(mode)
-            if gap < left:
-                add_span(gap)
-                now += gap
-                left -= gap
-                gap = next_gap()
-                if mode == IDLE:
-                    busy_periods += 1
-                    # The clock restarts whenever it can, so that a long run loses no digits.
-                    now = wait = 0.0
-                    mode, left = SLOW, next_service[SLOW]()
-                size = next_batch()
-                arrived.extend([now] * size)
-                present += size
-                due -= size
-                if mode == SLOW and present > upper:
-                    switches += 1
-                    mode, left = FAST, next_service[FAST]()
+class HystereticSimulator(SingleServer):
+    ratios = TWO_SPEED_RATIOS
+    splits = {"pmf_by_speed": {"slow": "while_slow", "fast": "while_fast"}}  # noqa: RUF012
+
+    def __init__(self, system: HystereticRate, seed: Seed, watch: Watch) -> None:
+        slow, fast, work = (
+            Exponential.model_construct(type="exponential", rate=rate)
+            for rate in (system.service_rate, system.fast_service_rate, 1.0)
+        )
+        streams = [
+            arrival_gaps("arrivals", system.arrival_rate, batch=system.batch_size),
+            services("work", work),
+        ]
+        super().__init__(_LAYOUT, streams, [slow, fast], seed, watch)
+        state = self.begin(1, ("lower", "upper"), ("slow_rate", "fast_rate"))
+        state["lower"], state["upper"] = system.lower_threshold, system.upper_threshold
+        state["slow_rate"], state["fast_rate"] = system.service_rate, system.fast_service_rate
+        state["gap"] = -1
+
+    def advance(self) -> int:
+        return _play(self.state, self.rings, self.draws.blocks, self.recorder.tables)
+
+
+simulator = HystereticSimulator
+
+
+@compiled
+def _play(states: Records, rings: Floats, blocks: Blocks, tables: Tables) -> int:
+    state, totals, arrived, mask = states[0], tables.totals[0], rings[0], rings.shape[1] - 1
+    if state.gap < 0:
+        state.gap = draw(blocks, GAP)
+    while state.due > 0:
+        if blocks.spent[0] or state.present >= mask:
+            return NEEDS_DRAWS if blocks.spent[0] else NEEDS_ROOM
+        # The members of a batch are 0 apart, and come before anything else.
+        arrives, span = state.gap <= state.left, min(state.gap, state.left)
+        tables.counts[WHILE_FAST if state.mode == FAST else WHILE_SLOW, state.present] += span
+        pass_time_at_speed(tables, state, span)
+        if arrives:
+            state.gap = draw(blocks, GAP)
+            if state.mode == IDLE:
+                totals.busy_periods += 1
+                # The clock restarts whenever it can, so that a light load loses no digits.
+                state.now = state.wait = 0.0
+                state.mode, state.left = SLOW, draw(blocks, WORK) / state.slow_rate
+            arrived[(state.head + state.present) & mask] = state.now
+            state.present += 1
+            state.due -= 1
+            if state.mode == SLOW and state.present > state.upper:
+                totals.switches += 1
+                state.mode, state.left = FAST, state.left * state.slow_rate / state.fast_rate
+        else:
+            observe(tables, WAIT, state.wait, 1.0)
+            observe(tables, SOJOURN, state.now - arrived[state.head], 1.0)
+            totals.served += 1
+            state.head = (state.head + 1) & mask
+            state.present -= 1
+            if state.present:
+                if state.present == state.lower:
+                    state.mode = SLOW
+                state.wait = state.now - arrived[state.head]
+                state.left = draw(blocks, WORK) / (state.fast_rate if state.mode == FAST else state.slow_rate)
             else:
-                add_span(left)
-                now += left
-                gap -= left
-                present -= 1
-                log.waits.append(wait)
-                log.sojourns.append(now - arrived.popleft())
-                if present:
-                    if present == lower:
-                        mode = SLOW
-                    wait, left = now - arrived[0], next_service[mode]()
-                else:
-                    mode, left = IDLE, math.inf
-        yield two_speed_summary(log, busy_periods, switches)
+                state.mode, state.left = IDLE, math.inf
+    return DONE

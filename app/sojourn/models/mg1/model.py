@@ -1,7 +1,7 @@
 """The `mg1` model, as the registry finds it."""
 
 from sojourn.models.base import Method, Model, Seconds, Sketch
-from sojourn.models.mg1 import simulator, solver
+from sojourn.models.mg1 import solver
 from sojourn.models.mg1.spec import MG1
 
 
@@ -25,7 +25,7 @@ MODEL = Model(
     label="One server",
     rank=1,
     methods=[Method(solver.solve)],
-    simulator=simulator.simulate,
+    simulator="sojourn.models.mg1.simulator",
     cost=_cost,
     sizes=("capacity", "start_threshold", "service_limit"),
 )

@@ -1,153 +1,215 @@
-"""Plays the `mg1` cycle event by event: serve, rest, set up, serve."""
+"""Plays the `mg1` cycle event by event: serve, rest, set up, serve.
+
+Multiple vacations may be far shorter than the gaps between arrivals. So they are laid end to end on a ring,
+and any number of them is skipped in one step.
+"""
 
 import math
-from bisect import bisect_right
-from collections import deque
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import numpy as np
 
 from sojourn.errors import LimitExceededError, at
-from sojourn.laws import Law
+from sojourn.laws.exponential import Exponential
 from sojourn.models.mg1.spec import MG1
-from sojourn.models.simulation.log import Log, Observed, Run, draws, exponential_draws
+from sojourn.numerics.arrays import Floats
+from sojourn.results.reply import Caveat
+from sojourn.results.source import TOP
+from sojourn.simulation.arrivals import arrival_gaps
+from sojourn.simulation.compiler import compiled, inlined
+from sojourn.simulation.draws import Blocks, Seed, draw, plain, services, uniforms
+from sojourn.simulation.limits import MAX_PRESENT
+from sojourn.simulation.recorder import Key, Layout, Record, Records, Tables, Watch, observe
+from sojourn.simulation.simulator import (
+    DONE,
+    NEEDS_DRAWS,
+    NEEDS_ROOM,
+    QUEUE_RATIOS,
+    QUEUE_TOTALS,
+    TIME,
+    pass_time,
+)
+from sojourn.simulation.single_server import SOJOURN, WAIT, SingleServer
+from sojourn.simulation.unseen import LongService
 
-SERVING, VACATION, STANDBY, SETUP = range(4)
-
-_TAPE_LENGTH = 16_384
-_USES_PER_TAPE = 4_096
-_SKIPPED = (
-    "approximation",
-    f"More than {_TAPE_LENGTH:,} vacations passed between some arrivals. They were not played one by one: "
-    "the arrival fell at a random point of that many.",
+STANDBY, SERVING, VACATION, SETUP = range(4)
+GAP, SERVICE, FIRST, SETUP_TIME, VACATION_TIME, PLACE = range(6)
+AT_DEPARTURE, AT_BUSY_START, PER_PERIOD = 1, 2, 3
+_LAYOUT = Layout(
+    (*QUEUE_TOTALS, "away", "skips", "periods", "longer"),
+    ("wait", "sojourn"),
+    ("in_system", "at_departure", "at_busy_start", "served_per_busy_period"),
 )
 
-
-class VacationTape:
-    """Vacations laid end to end in a ring, so that any number of them is skipped in one step."""
-
-    def __init__(self, law: Law, generator: np.random.Generator) -> None:
-        self._law, self._generator = law, generator
-        self._next_share = draws(lambda source, size: source.random(size), generator)
-        self._ends: list[float] = []
-        self._position = 0.0
-        self._uses = _USES_PER_TAPE
-        self.outrun = False
-
-    def left_after(self, time: float) -> float:
-        """What is left of the vacation under way, `time` after one begins."""
-        if self._uses == _USES_PER_TAPE:
-            self._draw()
-        self._uses += 1
-        ends = self._ends
-        if time < ends[-1]:
-            point = (self._position + time) % ends[-1]
-        else:
-            self.outrun = True
-            point = self._next_share() * ends[-1]
-        self._position = ends[bisect_right(ends, point)]
-        return self._position - point
-
-    def _draw(self) -> None:
-        self._ends = np.cumsum(self._law.sample(self._generator, _TAPE_LENGTH)).tolist()
-        self._position, self._uses = 0.0, 0
-        if not self._ends[-1]:
-            cure = "nearly all of these vacations take no time, so give fewer of length 0"
-            raise LimitExceededError(
-                f"The vacations cannot be simulated: {cure}.", errors=at("/system/vacation/duration", cure)
-            )
+_RING_LENGTH = 16_384
+# The ring is drawn anew this often, so that its vacations are not reused much.
+_USES_PER_RING = 4_096
 
 
-def simulate(system: MG1, generator: np.random.Generator, quotas: Iterable[int]) -> Run:
-    next_gap = exponential_draws(system.arrival_rate, generator)
-    next_service = draws(system.service.sample, generator)
-    next_first = draws(system.first_service.sample, generator) if system.first_service else next_service
-    next_setup = draws(system.setup.sample, generator) if system.setup else None
-    vacation = system.vacation
-    next_vacation = draws(vacation.duration.sample, generator) if vacation else None
-    tape = VacationTape(vacation.duration, generator) if vacation and vacation.policy == "multiple" else None
-    capacity, threshold, limit = system.capacity, system.start_threshold, system.service_limit
+class MG1Simulator(SingleServer):
+    ratios = {  # noqa: RUF012
+        **QUEUE_RATIOS,
+        "prob_vacation": ("away", TIME),
+        "switch_rate": ("periods", TIME),
+        "mean_busy_period": ("busy", "periods"),
+        "mean_served_per_busy_period": ("served", "periods"),
+    }
 
-    arrived: deque[float] = deque()
-    mode, left = (VACATION, 0.0) if vacation else (STANDBY, math.inf)
-    gap = next_gap()
-    now = sojourn = 0.0
-    present = served = 0
-    for quota in quotas:
-        log = Log()
-        add_span, add_count, add_mode = log.spans.append, log.counts.append, log.modes.append
-        left_behind: list[int] = []
-        at_start: list[int] = []
-        per_period: list[int] = []
-        due, lost = quota, 0
-        while due:
-            add_count(present)
-            add_mode(mode)
-            if gap < left:
-                add_span(gap)
-                # The clock restarts whenever it can, so that a long run loses no digits.
-                now = now + gap if present else 0.0
-                left -= gap
-                gap = next_gap()
-                due -= 1
-                if present == capacity:
-                    lost += 1
+    def __init__(self, system: MG1, seed: Seed, watch: Watch) -> None:
+        vacation = system.vacation.duration if system.vacation else None
+        self._repeated = vacation if system.vacation and system.vacation.policy == "multiple" else None
+        optional = {"first_service": system.first_service, "setup": system.setup, "vacation": vacation}
+        streams = [
+            arrival_gaps("arrivals", system.arrival_rate),
+            services("service", system.service),
+            *(plain(name, law) if law else None for name, law in optional.items()),
+            uniforms("places") if self._repeated else None,
+        ]
+        laws = list(system.laws().values())
+        # Under a start threshold a wait is made of gaps too.
+        gap = Exponential.model_construct(type="exponential", rate=system.arrival_rate)
+        super().__init__(_LAYOUT, streams, [*laws, gap] if system.start_threshold > 1 else laws, seed, watch)
+        self.long_services = [LongService(law, math.inf if system.capacity else 1) for law in laws]
+        self.seconds_each += 1e-7 * bool(self._repeated)
+
+        settings = {
+            "capacity": system.capacity or -1,
+            "threshold": system.start_threshold,
+            "limit": system.service_limit or -1,
+            "first": FIRST if system.first_service else SERVICE,
+            "has_setup": system.setup is not None,
+            "has_vacation": vacation is not None,
+            "repeats": self._repeated is not None,
+        }
+        state = self.begin(1, (*settings, "served", "uses"), ("sojourn", "position"))
+        for name, value in settings.items():
+            state[name] = value
+        if vacation:
+            state["mode"], state["left"] = VACATION, 0.0
+        self._generator, self._ends = self.draws.generator("ring"), np.zeros(1)
+        self._draw_ring()
+
+    def advance(self) -> int:
+        return _play(self.state, self.rings, self._ends, self.draws.blocks, self.recorder.tables)
+
+    def refill(self) -> None:
+        super().refill()
+        if self.state["uses"][0] >= _USES_PER_RING:
+            self._draw_ring()
+
+    def warnings(self, sums: Mapping[Key, float]) -> list[Caveat]:
+        notes = {
+            "skips": f"More than {_RING_LENGTH:,} vacations passed between some arrivals. They were not "
+            "played one by one: the arrival fell at a random point of that many.",
+            "longer": f"Some busy periods had over {MAX_PRESENT:,} services. The distribution "
+            "served_per_busy_period counts them as about that long.",
+        }
+        return [Caveat(code="approximation", detail=note) for name, note in notes.items() if sums[TOP, name]]
+
+    def _draw_ring(self) -> None:
+        if self._repeated:
+            self._ends = np.cumsum(self._repeated.sample(self._generator, _RING_LENGTH))
+            self.state["position"], self.state["uses"] = 0.0, 0
+            if not self._ends[-1]:
+                cure = "nearly all of these vacations take no time, so give fewer of length 0"
+                raise LimitExceededError(
+                    f"The vacations cannot be simulated: {cure}.",
+                    errors=at("/system/vacation/duration", cure),
+                )
+
+
+simulator = MG1Simulator
+
+
+@inlined
+def _pass(tables: Tables, state: Record, span: float) -> None:
+    pass_time(tables, span, state.present, int(state.mode == SERVING), 1)
+    if state.mode == VACATION:
+        tables.totals[0].away += span
+    state.now += span
+    state.gap -= span
+    state.left -= span
+
+
+@inlined
+def _vacation_left(state: Record, ends: Floats, blocks: Blocks, tables: Tables) -> float:
+    """What is left of the vacation under way at the next arrival, if one begins now."""
+    state.uses += 1
+    length = ends[ends.size - 1]
+    if state.gap < length:
+        point = state.position + state.gap
+        point -= length if point >= length else 0.0
+    else:
+        tables.totals[0].skips += 1
+        point = draw(blocks, PLACE) * length
+    low, high = 0, ends.size - 1
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if ends[middle] > point else (middle + 1, high)
+    state.position = ends[low]
+    left: float = ends[low] - point
+    return left
+
+
+@compiled
+def _play(states: Records, rings: Floats, ends: Floats, blocks: Blocks, tables: Tables) -> int:
+    state, totals, arrived, mask = states[0], tables.totals[0], rings[0], rings.shape[1] - 1
+    while state.due > 0:
+        if blocks.spent[0] or state.uses >= _USES_PER_RING:
+            return NEEDS_DRAWS
+        if state.present >= mask or mask <= state.served < MAX_PRESENT:
+            return NEEDS_ROOM
+        # The members of a batch are 0 apart, and all come before the server acts on any.
+        if state.gap <= state.left:
+            _pass(tables, state, state.gap)
+            state.gap = draw(blocks, GAP)
+            state.due -= 1
+            totals.arrivals += 1
+            if state.present == state.capacity:
+                totals.lost += 1
+                continue
+            if not state.present:
+                # The clock restarts whenever it can, so that a light load loses no digits.
+                state.now = 0.0
+            arrived[(state.head + state.present) & mask] = state.now
+            state.present += 1
+            if state.mode == STANDBY and state.present >= state.threshold:
+                state.left = 0.0
+            continue
+
+        _pass(tables, state, state.left)
+        goes_on = False
+        if state.mode == SERVING:
+            state.head = (state.head + 1) & mask
+            state.present -= 1
+            state.served += 1
+            totals.served += 1
+            observe(tables, SOJOURN, state.sojourn, 1.0)
+            tables.counts[AT_DEPARTURE, state.present] += 1
+            goes_on = state.present > 0 and state.served != state.limit
+            if not goes_on:
+                tables.counts[PER_PERIOD, min(state.served, mask)] += 1
+                totals.periods += 1
+                totals.longer += state.served > mask
+                state.mode, state.served = STANDBY, 0
+                if state.has_vacation:
+                    state.mode, state.left = VACATION, draw(blocks, VACATION_TIME)
                     continue
-                present += 1
-                arrived.append(now)
-                if mode != STANDBY or present < threshold:
-                    continue
-            else:
-                add_span(left)
-                now += left
-                gap -= left
-
-            if mode == SERVING:
-                present -= 1
-                served += 1
-                log.sojourns.append(sojourn)
-                left_behind.append(present)
-                if present and served != limit:
-                    left, wait = next_service(), now - arrived.popleft()
-                    log.waits.append(wait)
-                    sojourn = wait + left
-                    continue
-                per_period.append(served)
-                if next_vacation:
-                    mode, left = VACATION, next_vacation()
-                    continue
-            if present < threshold:
-                if tape:
-                    add_count(present)
-                    add_mode(VACATION)
-                    add_span(gap)
-                    now += gap
-                    left, gap = tape.left_after(gap), 0.0
+        if not goes_on:
+            if state.present < state.threshold:
+                if state.repeats:
+                    left = _vacation_left(state, ends, blocks, tables)
+                    _pass(tables, state, state.gap)
+                    state.left = left
                 else:
-                    mode, left = STANDBY, math.inf
-            elif next_setup and mode != SETUP:
-                mode, left = SETUP, next_setup()
-            else:
-                at_start.append(present)
-                mode, served = SERVING, 0
-                left, wait = next_first(), now - arrived.popleft()
-                log.waits.append(wait)
-                sojourn = wait + left
-
-        stretch = log.summary(len(left_behind), serving_modes=1)
-        times = log.time_by_mode(4)
-        stretch.ratios |= {
-            "prob_blocking": (lost, quota),
-            "prob_vacation": (times[VACATION], stretch.time),
-            "switch_rate": (len(per_period), stretch.time),
-            "mean_busy_period": (times[SERVING], len(per_period)),
-            "mean_served_per_busy_period": (sum(per_period), len(per_period)),
-        }
-        stretch.observed |= {
-            "at_departure": Observed.equally(left_behind),
-            "at_busy_start": Observed.equally(at_start),
-            "served_per_busy_period": Observed.equally(per_period),
-        }
-        if tape and tape.outrun:
-            stretch.warnings.append(_SKIPPED)
-        yield stretch
+                    state.mode, state.left = STANDBY, math.inf
+                continue
+            if state.has_setup and state.mode != SETUP:
+                state.mode, state.left = SETUP, draw(blocks, SETUP_TIME)
+                continue
+            tables.counts[AT_BUSY_START, state.present] += 1
+        wait = state.now - arrived[state.head]
+        state.mode, state.left = SERVING, draw(blocks, SERVICE if goes_on else state.first)
+        state.sojourn = wait + state.left
+        observe(tables, WAIT, wait, 1.0)
+    return DONE

@@ -33,7 +33,11 @@ class Vacation(Spec):
 
     duration: TimeLaw = Field(title="Length")
     """The length of one vacation."""
-    policy: Literal["multiple", "single"] = Field(default="multiple", title="Repeats")
+    policy: Literal["multiple", "single"] = Field(
+        default="multiple",
+        title="Repeats",
+        json_schema_extra={"x-labels": {"multiple": "While too few wait", "single": "Never"}},
+    )
     """`multiple`: leave again while too few wait. `single`: leave once, then stand by."""
 
     @model_validator(mode="after")

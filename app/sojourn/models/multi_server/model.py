@@ -1,7 +1,8 @@
 """The `multi_server` model, as the registry finds it."""
 
-from sojourn.models.base import Model, Seconds, Sketch
-from sojourn.models.multi_server import simulator, solver
+from sojourn.models.base import Method, Model, Seconds, Sketch
+from sojourn.models.multi_server import solver
+from sojourn.models.multi_server.approximate import Approximation
 from sojourn.models.multi_server.spec import MultiServer
 
 
@@ -18,8 +19,9 @@ MODEL = Model(
     MultiServer,
     label="Several servers",
     rank=4,
-    methods=solver.METHODS,
-    simulator=simulator.simulate,
+    methods=solver.EXACT,
+    approximations=[Method(Approximation, lambda system: system.unlimited)],
+    simulator="sojourn.models.multi_server.simulator",
     cost=_cost,
     sizes=("servers", "capacity"),
 )

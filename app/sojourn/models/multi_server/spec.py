@@ -7,13 +7,16 @@ from pydantic import Field, model_validator
 
 from sojourn.laws import Law, PositiveTimeLaw, TimeLaw
 from sojourn.laws.exponential import Exponential
-from sojourn.models.base import COMMON_MEASURES, System, Trend, measures_named, variables_named
+from sojourn.models.base import COMMON_MEASURES, SATURATED, System, Trend, measures_named, variables_named
 from sojourn.models.multi_server import limits as sizes
 from sojourn.models.multi_server import trends
 from sojourn.results.source import TOP, Scope
 from sojourn.spec.fields import Rate, Whole, refuse
 
+# A birth-death chain of this many states is solved in about the time that handing it to a worker takes.
 _QUICK_CHAIN = 1_000
+# A probability of 1, after a few roundings.
+_WHOLE = 1 - 1e-15
 
 
 def is_exponential(law: Law) -> bool:
@@ -21,7 +24,13 @@ def is_exponential(law: Law) -> bool:
     if type(law) is Exponential:
         return True
     phases = law.phases(1)
-    return phases is not None and phases.initial.size == 1 and bool(phases.initial[0] >= 1 - 1e-15)
+    return phases is not None and phases.initial.size == 1 and bool(phases.initial[0] >= _WHOLE)
+
+
+def is_fixed(law: Law) -> bool:
+    """Whether the law is a constant, under whatever name."""
+    masses = law.atoms().masses
+    return masses.size == 1 and bool(masses[0] >= _WHOLE)
 
 
 class MultiServer(System):
@@ -92,6 +101,20 @@ class MultiServer(System):
 
     def max_arrival_rate(self) -> float:
         return self.servers / self.service.moment(1) if self.unlimited else math.inf
+
+    def require_stable(self, time_unit: str | None = None) -> None:
+        load = self.offered_rate() / self.max_arrival_rate()
+        # With no randomness, a server falls free just as the next customer comes.
+        if load < SATURATED or (load * SATURATED <= 1 and self._is_deterministic()):
+            return
+        needed = math.floor(load * self.servers / SATURATED) + 1
+        if self._is_deterministic():
+            needed = math.ceil(load * self.servers * SATURATED)
+        field = "interarrival" if self.interarrival else "arrival_rate"
+        raise self.overloaded(time_unit, f"use at least {needed:,} servers", field, min_servers=needed)
+
+    def _is_deterministic(self) -> bool:
+        return self.interarrival is not None and is_fixed(self.interarrival) and is_fixed(self.service)
 
     def has_closed_form(self) -> bool:
         return self._named_exponential() and (self.unlimited or self.room <= _QUICK_CHAIN)

@@ -1,7 +1,7 @@
 """The `workload_threshold` model, as the registry finds it."""
 
 from sojourn.models.base import Method, Model, Seconds, Sketch
-from sojourn.models.workload_threshold import simulator, solver
+from sojourn.models.workload_threshold import solver
 from sojourn.models.workload_threshold.spec import WorkloadThreshold
 
 
@@ -14,6 +14,6 @@ MODEL = Model(
     label="Two speeds, by backlog of work",
     rank=3,
     methods=[Method(solver.solve)],
-    simulator=simulator.simulate,
+    simulator="sojourn.models.workload_threshold.simulator",
     cost=_cost,
 )

@@ -1,84 +1,96 @@
 """Plays a server whose speed follows its unfinished work, event by event."""
 
 import math
-from collections import deque
-from collections.abc import Iterable
 
-import numpy as np
-
-from sojourn.models.simulation.log import (
+from sojourn.laws.deterministic import Deterministic
+from sojourn.models.workload_threshold.spec import WorkloadThreshold
+from sojourn.numerics.arrays import Floats
+from sojourn.simulation.compiler import compiled
+from sojourn.simulation.draws import Blocks, Seed, draw, poisson_gaps, services, uniforms
+from sojourn.simulation.recorder import Layout, Records, Tables, Watch, observe
+from sojourn.simulation.simulator import DONE, NEEDS_DRAWS, NEEDS_ROOM, TIME
+from sojourn.simulation.single_server import (
     FAST,
     IDLE,
     SLOW,
-    Log,
-    Observed,
-    Run,
-    draws,
-    exponential_draws,
-    two_speed_summary,
+    SOJOURN,
+    TWO_SPEED_RATIOS,
+    TWO_SPEED_TOTALS,
+    WAIT,
+    SingleServer,
+    pass_time_at_speed,
 )
-from sojourn.models.workload_threshold.spec import WorkloadThreshold
+from sojourn.simulation.unseen import LongService
+
+GAP, WORK, INSTANT = range(3)
+WORKLOAD = 2
+_LAYOUT = Layout(TWO_SPEED_TOTALS, ("wait", "sojourn", "workload"))
 
 
-def simulate(system: WorkloadThreshold, generator: np.random.Generator, quotas: Iterable[int]) -> Run:
-    next_gap = exponential_draws(system.arrival_rate, generator)
-    next_work = draws(system.service.sample, generator)
-    threshold, fast_speed = system.threshold, system.fast_speed
+class WorkloadSimulator(SingleServer):
+    ratios = {  # noqa: RUF012
+        **TWO_SPEED_RATIOS,
+        "mean_workload": ("workload.sum", TIME),
+        "prob_goes_fast": ("switches", "busy_periods"),
+    }
+    seconds_each = 1.3e-7
 
-    jobs: deque[tuple[float, float]] = deque()
-    mode, speed, left, gap = IDLE, 1.0, math.inf, next_gap()
-    now = wait = workload = 0.0
-    present = 0
-    for quota in quotas:
-        log = Log()
-        add_span, add_count, add_mode = log.spans.append, log.counts.append, log.modes.append
-        levels: list[float] = []
-        due, busy_periods, switches = quota, 0, 0
-        while due:
-            add_count(present)
-            add_mode(mode)
-            levels.append(workload)
-            if gap < left:
-                add_span(gap)
-                work = next_work()
-                if present:
-                    now += gap
-                    left -= gap
-                    workload += work - gap * speed
-                else:
-                    busy_periods += 1
-                    # The clock restarts whenever it can, so that a long run loses no digits.
-                    now = wait = 0.0
-                    mode, speed, left, workload = SLOW, 1.0, work, work
-                jobs.append((now, work))
-                present += 1
-                gap = next_gap()
-                due -= 1
-                if mode == SLOW and workload > threshold:
-                    switches += 1
-                    mode, speed, left = FAST, fast_speed, left / fast_speed
-            else:
-                add_span(left)
-                now += left
-                gap -= left
-                workload -= left * speed
-                present -= 1
-                log.waits.append(wait)
-                log.sojourns.append(now - jobs.popleft()[0])
-                if present:
-                    arrival, work = jobs[0]
-                    wait, left = now - arrival, work / speed
-                else:
-                    mode, left, workload = IDLE, math.inf, 0.0
+    def __init__(self, system: WorkloadThreshold, seed: Seed, watch: Watch) -> None:
+        streams = [
+            poisson_gaps("arrivals", system.arrival_rate),
+            services("service", system.service),
+            uniforms("instants"),
+        ]
+        at_speed = Deterministic.model_construct(
+            type="deterministic", value=system.service.moment(1) / system.fast_speed
+        )
+        super().__init__(_LAYOUT, streams, [system.service, at_speed], seed, watch)
+        self.long_services = [LongService(system.service, 1)]
+        state = self.begin(2, (), ("threshold", "fast_speed", "workload"))
+        state["threshold"], state["fast_speed"] = system.threshold, system.fast_speed
 
-        stretch = two_speed_summary(log, busy_periods, switches)
+    def advance(self) -> int:
+        return _play(self.state, self.rings, self.draws.blocks, self.recorder.tables)
+
+
+simulator = WorkloadSimulator
+
+
+@compiled
+def _play(states: Records, rings: Floats, blocks: Blocks, tables: Tables) -> int:
+    state, totals, arrived, works, mask = states[0], tables.totals[0], rings[0], rings[1], rings.shape[1] - 1
+    while state.due > 0:
+        if blocks.spent[0] or state.present >= mask:
+            return NEEDS_DRAWS if blocks.spent[0] else NEEDS_ROOM
+        arrives, span = state.gap < state.left, min(state.gap, state.left)
+        speed = state.fast_speed if state.mode == FAST else 1.0 if state.mode == SLOW else 0.0
         # The workload falls evenly during a span, so one random instant stands for it.
-        spans = log.durations
-        speeds = np.array([1.0, fast_speed, 0.0])[np.array(log.modes)]
-        sampled = np.maximum(np.array(levels) - speeds * spans * generator.random(spans.size), 0.0)
-        stretch.observed["workload"] = Observed(sampled, spans)
-        stretch.ratios |= {
-            "mean_workload": (float(sampled @ spans), stretch.time),
-            "prob_goes_fast": (switches, busy_periods),
-        }
-        yield stretch
+        observe(tables, WORKLOAD, state.workload - speed * span * draw(blocks, INSTANT), span)
+        state.workload -= speed * span
+        pass_time_at_speed(tables, state, span)
+        if arrives:
+            state.gap, work = draw(blocks, GAP), draw(blocks, WORK)
+            if state.mode == IDLE:
+                totals.busy_periods += 1
+                # The clock restarts whenever it can, so that a light load loses no digits.
+                state.now = state.wait = 0.0
+                state.mode, state.left = SLOW, work
+            place = (state.head + state.present) & mask
+            arrived[place], works[place] = state.now, work
+            state.workload += work
+            state.present += 1
+            state.due -= 1
+            if state.mode == SLOW and state.workload > state.threshold:
+                totals.switches += 1
+                state.mode, state.left = FAST, state.left / state.fast_speed
+        else:
+            observe(tables, WAIT, state.wait, 1.0)
+            observe(tables, SOJOURN, state.now - arrived[state.head], 1.0)
+            totals.served += 1
+            state.head = (state.head + 1) & mask
+            state.present -= 1
+            if state.present:
+                state.wait, state.left = state.now - arrived[state.head], works[state.head] / speed
+            else:
+                state.mode, state.left, state.workload = IDLE, math.inf, 0.0
+    return DONE

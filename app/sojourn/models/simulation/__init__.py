@@ -1,1 +1,0 @@
-"""Event simulation of any model: a second opinion that shares no logic with the solvers."""

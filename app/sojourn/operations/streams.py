@@ -1,0 +1,87 @@
+"""A simulation as a plan: one task begins it, and a long one is then spread over the workers as streams."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from sojourn.errors import SojournError
+from sojourn.models.reply import Draft
+from sojourn.models.request import SimulateRequest, SolveRequest
+from sojourn.operations.table import Json
+from sojourn.planning.plan import Plan, Round, Task
+from sojourn.spec.parsing import parse
+
+if TYPE_CHECKING:
+    from sojourn.models.estimation import Estimation
+    from sojourn.results.reply import SolveReply
+
+# Another round of streams is seldom needed, so each round is said to do this share of what is left.
+_SHARE_A_ROUND = 0.9
+
+
+def deferred(operation: str, draft: Draft) -> Json:
+    """What a first task hands back when it leaves the whole simulation to the bulk lane."""
+    return {"continuation": {"operation": operation, "draft": list(draft), "progress": None}}
+
+
+def begin(operation: str, request: Any, draft: Draft) -> Json:
+    """Plays the first stream here. Gives the reply, or a continuation."""
+    return _advance(deferred(operation, draft)["continuation"] | {"request": request})
+
+
+def resume(request: Any, state: Mapping[str, Any]) -> Plan:
+    share = 0.0
+    while True:
+        shared, played = {**state, "request": request}, []
+        if state["progress"]:
+            share += _SHARE_A_ROUND * (1 - share)
+            *_, streams = state["progress"]
+            tasks = [Task("simulate.stream", shared | {"progress": None, "stream": one}) for one in streams]
+            played = _checked((yield Round(tasks, share)))
+        (found,) = _checked((yield Round([Task("simulate.advance", shared | {"played": played})], share)))
+        if "continuation" not in found:
+            return dict(found)
+        state = found["continuation"]
+
+
+def _checked(results: list[Any]) -> list[Any]:
+    for result in results:
+        if isinstance(result, SojournError):
+            raise result
+    return results
+
+
+def _estimation(payload: Mapping[str, Any]) -> "Estimation":
+    from sojourn.models.estimation import Estimation
+
+    raw, draft = payload["request"], Draft(*payload["draft"])
+    return Estimation(
+        parse(SolveRequest, raw) if payload["operation"] == "solve" else parse(SimulateRequest, raw), draft
+    )
+
+
+def _advance(payload: Mapping[str, Any]) -> Json:
+    from sojourn.models.estimation import Progress, Stream
+
+    estimation = _estimation(payload)
+    found: SolveReply | Progress
+    if payload["progress"]:
+        slices, warm_up, seconds, streams = payload["progress"]
+        progress = Progress(slices, warm_up, seconds, [Stream(*stream) for stream in streams])
+        found = estimation.resume(progress, payload["played"])
+    else:
+        found = estimation.begin()
+    if not isinstance(found, Progress):
+        return dict(found)
+    written = [*found[:-1], [list(stream) for stream in found.streams]]
+    return {
+        "continuation": {"operation": payload["operation"], "draft": payload["draft"], "progress": written}
+    }
+
+
+def _stream(payload: Mapping[str, Any]) -> Mapping[str, Any]:
+    from sojourn.models.estimation import Stream
+
+    return _estimation(payload).play(Stream(*payload["stream"]))
+
+
+TASKS = {"simulate.advance": _advance, "simulate.stream": _stream}

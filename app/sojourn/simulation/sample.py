@@ -1,0 +1,117 @@
+"""A simulated distribution: tails and quantiles, with their intervals, from a histogram for each batch."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sojourn.numerics.arrays import Floats
+from sojourn.simulation.batch_means import Batches, Interval
+from sojourn.simulation.cells import TIE, Cells
+from sojourn.simulation.slices import Histogram, added
+
+Share = Callable[[Floats, Floats], Interval]
+"""The interval of a share, from its parts and its wholes in each batch. Both its ends are finite."""
+
+# A quantile's interval is extended across a gap in the values if a level twice as far out jumps by more than
+# this many times its width. Where the density is smooth, the same step moves it by half its width.
+_JUMP = 3.0
+
+
+class Sample:
+    """`cells` is None for a count."""
+
+    def __init__(
+        self, by_batch: Sequence[Histogram], batches: Batches, cells: Cells | None, share: Share
+    ) -> None:
+        self._by_batch, self._share = by_batch, share
+        self.first, weights = added(by_batch, batches.weights.tolist())
+        self.total = float(weights.sum())
+        self.masses: Floats = weights / self.total if self.total else weights
+        self._beyond: Floats = np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
+        used = slice(self.first, self.first + weights.size)
+        counts = np.arange(used.start, used.stop, dtype=np.float64)
+        self._lows, self._highs = (cells.lows[used], cells.highs[used]) if cells else (counts, counts)
+        self._cumulated = [np.append(np.cumsum(part[::-1])[::-1], 0.0) for _, part in by_batch]
+        self.totals = np.array([cumulated[0] for cumulated in self._cumulated])
+
+    def weights_above(self, value: float) -> Floats:
+        """In each batch. The value must be a count, an atom or one of the recorder's marked times."""
+        return self._weights_from(self.first + int(np.searchsorted(self._highs, value * TIE, side="right")))
+
+    def tail(self, value: float) -> Interval:
+        return self._share(self.weights_above(value), self.totals)
+
+    def curve(self, times: Floats) -> Floats:
+        cells = np.searchsorted(self._highs, times * TIE, side="right")
+        inside = cells.clip(max=self.masses.size - 1)
+        low, high = self._lows[inside], self._highs[inside]
+        passed = ((times - low) / np.where(high > low, high - low, np.inf)).clip(0, 1)
+        tails: Floats = self._beyond[cells] - passed * np.append(self.masses, 0.0)[cells]
+        return tails
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.array([self._at_tail(1 - level) for level in levels.tolist()])
+
+    def quantile(self, level: float) -> Interval:
+        """The interval of the tail at the quantile, read back through the sample."""
+        tail = 1 - level
+        cell, value = self._cell_of(tail), self._at_tail(tail)
+        # On an atom, the tail just below it sets the lower end, and the tail just above it the upper one.
+        reaching, passing = (
+            self._share(self._weights_from(self.first + cell + step), self.totals) for step in (0, 1)
+        )
+        if not passing.value and passing.high > tail:
+            # The quantile is the largest value seen, and it may lie anywhere beyond.
+            high = math.inf
+        else:
+            high = self._shifted(tail, passing.value, passing.high, 1)
+        low = self._shifted(tail, reaching.value, reaching.low, 1)
+        width = high - low
+        if (farther := self._shifted(tail, passing.value, passing.high, 2)) > high + _JUMP * width:
+            high = farther
+        if (farther := self._shifted(tail, reaching.value, reaching.low, 2)) < low - _JUMP * width:
+            low = farther
+        blur = self._blur(cell)
+        if blur:
+            low, high = (
+                min(low, max(low - blur, self._lows[cell])),
+                max(high, min(high + blur, self._highs[cell])),
+            )
+        return Interval(value, float(min(low, value)), float(max(high, value)), bool(value) and reaching.rare)
+
+    def _shifted(self, tail: float, found: float, bound: float, times: int) -> float:
+        """The quantile if the run's odds, `found` in truth being `bound`, are off `times` that much."""
+        if not (0 < found < 1 and bound != found):
+            return self._at_tail(tail)
+        if not 0 < bound < 1:
+            return math.inf if bound > found else 0.0
+        odds = tail / (1 - tail) if tail < 1 else math.inf
+        odds *= (found / (1 - found) * (1 - bound) / bound) ** times
+        return self._at_tail(1 / (1 + 1 / odds))
+
+    def _cell_of(self, tail: float) -> int:
+        return min(int(np.searchsorted(-self._beyond[1:], -tail)), self.masses.size - 1)
+
+    def _at_tail(self, tail: float) -> float:
+        cell = self._cell_of(tail)
+        low, high = float(self._lows[cell]), float(self._highs[cell])
+        if high in (low, math.inf):
+            return low
+        return low + (high - low) * min(
+            max((float(self._beyond[cell]) - tail) / float(self.masses[cell]), 0), 1
+        )
+
+    def _blur(self, cell: int) -> float:
+        """How far interpolation may be off in a cell: by nothing on a flat density, and wholly on a spike."""
+        width = float(self._highs[cell] - self._lows[cell])
+        if not 0 < width < math.inf:
+            return 0.0
+        near = [other for other in (cell - 1, cell + 1) if 0 <= other < self.masses.size]
+        widths = self._highs[near] - self._lows[near]
+        around = float((self.masses[near] / np.where(widths > 0, widths, np.inf)).sum()) / 2
+        return width * min(abs(1 - around * width / float(self.masses[cell])), 1.0)
+
+    def _weights_from(self, cell: int) -> Floats:
+        pairs = zip(self._by_batch, self._cumulated, strict=True)
+        return np.array([beyond[min(max(cell - first, 0), beyond.size - 1)] for (first, _), beyond in pairs])
