@@ -21,6 +21,7 @@ LISTED_IN_FULL = 10_000
 FEW = 100
 _UNCOUNTED = 1_000
 """The number of timings that the fits assume where the file gives only shares."""
+_MOST_SPREAD = 1.25
 _MOST_BENT = 3
 """By what factor a sliding summary's sum may change the mean of its quantiles' law, or 1 + scv."""
 LEVELS = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
@@ -106,6 +107,12 @@ def _of_quantiles(quantiles: Quantiles, reading: Reading) -> Measured:
         law = _with_mean(law, quantiles.mean, quantiles.sliding, reading)
     ends = dict(zip(quantiles.levels.tolist(), quantiles.values.tolist(), strict=True))
     summary = _summary_of_law(law, quantiles.size, ends.get(0.0), ends.get(1.0), reading)
+    if quantiles.std and not 1 / _MOST_SPREAD <= (summary["std"] or 0) / quantiles.std <= _MOST_SPREAD:
+        reading.warn(
+            "spread_differs",
+            f"The report's standard deviation is {quantiles.std:.4g}, but its few percentiles give the law "
+            f"{summary['std']:.4g}. Waits depend on it, so use single timings or a histogram if you can.",
+        )
     last = np.append(values[1:] > values[:-1], True) & (values > 0)
     reached = np.concatenate([[levels[values == 0].max(initial=0.0)], levels[last], [1.0]])
     return Measured(law, summary, values[last], np.diff(reached, prepend=0.0) * (quantiles.size or FEW))
@@ -115,6 +122,9 @@ def _through(quantiles: Quantiles, used: NDArray[np.bool_]) -> Json:
     levels, values = quantiles.levels[used], quantiles.values[used]
     if levels[0] == 0 and levels[-1] == 1 and values[0] == values[-1]:
         return {"type": "deterministic", "value": float(values[0])}
+    if levels[-1] == 1 and quantiles.size and levels[-2] < 1 - 1 / quantiles.size < 1 - 1e-10:
+        # The slowest of n timings has a share of 1 / n, and often a large part of the variance.
+        levels, values = np.insert(levels, -1, 1 - 1 / quantiles.size), np.append(values, values[-1])
     kept = np.unique(np.linspace(0, levels.size - 1, MAX_PERCENTILES).round().astype(int))
     names = (f"{100 * level:.9f}".rstrip("0").removesuffix(".") for level in levels[kept])
     return {"type": "percentiles", "values": dict(zip(names, values[kept].tolist(), strict=True))}

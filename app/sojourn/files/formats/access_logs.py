@@ -24,7 +24,8 @@ from sojourn.files.timings.samples import Schema, is_server_error, timings_of
 from sojourn.spec.echo import listed, quoted
 
 _LINES_LOOKED_AT = 50
-_TOKEN = re.compile(r'(?:[^\s"]++|"(?:[^"\\]++|\\.)*+"?)++')
+# A closing quote ends a field even with no space after it, as in the common `"$http_user_agent"rt=...`.
+_TOKEN = re.compile(r'[^\s"]*+"(?:[^"\\]++|\\.)*+"?|\S++')
 _KEY = re.compile(r"([A-Za-z_][\w.-]{0,99})=")
 _ISO = r"\d{4}-\d\d-\d\dT[\d:.]++"
 _STAMP = re.compile(rf"\[(?:\d\d/\w{{3}}/\d{{4}}:|{_ISO})")
@@ -71,7 +72,8 @@ def _combined_names(tokens: list[str]) -> dict[int, str]:
     # The Kubernetes ingress writes the request's length, its time and the upstream's name in brackets.
     if re.match(r"\d++ \d++\.\d{3} \[", " ".join(tokens[status + 4 : status + 7])):
         names |= {status + 4: "request_bytes", status + 5: "request_time", status + 6: "upstream"}
-        names[_first(tokens, _SECONDS.fullmatch, status + 7)] = "upstream_response_time"
+        address = _first(tokens, lambda token: not token.startswith("["), status + 7)
+        names |= dict(enumerate(("upstream_addr", "upstream_bytes", "upstream_response_time"), address))
     return names
 
 

@@ -12,7 +12,7 @@ from sojourn.files.timings.samples import Schema, timings_of
 
 _SIGNATURE = re.compile(r"Connection Times \(ms\)|requests served within a certain time \(ms\)")
 _RUN = re.compile(r"Complete requests:")
-_TOTAL = re.compile(r"^[ \t]*+Total: ++(\d++) ++(\d++) ++[\d.]++ ++(\d++) ++(\d++)", re.MULTILINE)
+_TOTAL = re.compile(r"^[ \t]*+Total: ++(\d++) ++(\d++) ++([\d.]++) ++(\d++) ++(\d++)", re.MULTILINE)
 _PERCENTILE = re.compile(r"^[ \t]*+(\d++%) ++(\d++)\b", re.MULTILINE)
 _COARSE_BELOW = 20
 _ROWS = Schema("ttime", units=dict.fromkeys(("ctime", "dtime", "ttime", "wait"), "ms"))
@@ -36,7 +36,7 @@ def _of_report(text: str, reading: FitReading) -> Quantiles:
         raise InvalidError("The file holds parts of several reports: send one.")
     written = dict(_PERCENTILE.findall(run))
     if total := _TOTAL.search(run):
-        written |= dict(zip(("min", "mean", "median", "max"), total.groups(), strict=True))
+        written |= dict(zip(("min", "mean", "std", "median", "max"), total.groups(), strict=True))
     size = _count("Complete requests", run) or None
     note_failures(_count("Non-2xx responses", run), size, reading)
     figures = {name: amount(figure, name) for name, figure in written.items()}

@@ -16,9 +16,9 @@ from sojourn.files.timings.measurements import Measurements, Quantiles, Samples
 from sojourn.files.timings.samples import Schema, timings_of, warn_of_aggregates
 from sojourn.numerics.arrays import Floats
 
-# Each figure under its names: in today's statistics, in their history, and before Locust 1.0.
-_COUNT = ("Request Count", "Total Request Count", "# requests")
-_FAILED = ("Failure Count", "Total Failure Count", "# failures")
+# Each figure under its names: in today's statistics, in their history, and before Locust 1.0 (after a "#").
+_COUNT = ("Request Count", "Total Request Count", "requests")
+_FAILED = ("Failure Count", "Total Failure Count", "failures")
 _FIGURES = {
     "avg": ("Average Response Time", "Total Average Response Time"),
     "med": ("Median Response Time",),

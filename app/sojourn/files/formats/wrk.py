@@ -13,7 +13,7 @@ from sojourn.files.timings.measurements import Buckets, Quantiles
 _SIGNATURE = re.compile(r"Thread Stats\s++Avg\s++Stdev|Latency Distribution \(HdrHistogram")
 _RUN = re.compile(r"Thread Stats\s++Avg\s++Stdev")
 _DISTRIBUTION = re.compile(r"Latency Distribution(?: \(HdrHistogram - (Recorded|Uncorrected))?")
-_STATISTICS = re.compile(r"^[ \t]*+Latency[ \t]++(\d\S*+)[ \t]++\S++[ \t]++(\d\S*+)", re.MULTILINE)
+_STATISTICS = re.compile(r"^[ \t]*+Latency[ \t]++(\d\S*+)[ \t]++(\d\S*+)[ \t]++(\d\S*+)", re.MULTILINE)
 _PERCENTILE = re.compile(r"^[ \t]*+([\d.]++%)[ \t]++(\d\S*+)[ \t]*+$", re.MULTILINE)
 _SIZE = re.compile(r"(?<!\d)(\d{1,18}) requests in ")
 _FAILED = re.compile(r"Non-2xx or 3xx responses: (\d{1,18})")
@@ -34,7 +34,7 @@ def read_report(document: Document, reading: FitReading) -> Buckets | Quantiles 
     reading.refuse_unused("column")
     figures = dict(_PERCENTILE.findall(part))
     if (statistics := _STATISTICS.search(run)) and not name.endswith("uncorrected"):
-        figures = {"mean": statistics[1], "max": statistics[2]} | figures
+        figures = {"mean": statistics[1], "std": statistics[2], "max": statistics[3]} | figures
     return written_quantiles(figures, size, reading)
 
 

@@ -33,6 +33,7 @@ _AFTER = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/., ])[ ]*(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})")
+_ZONE = re.compile(r"(?:Z|[-+]\d\d:?\d\d)$")
 _ISO_LINES = re.compile(r"(?:20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)++")
 
 
@@ -113,16 +114,20 @@ def read_stamps(cells: list[str], lines: Lines, reading: Reading, epoch: str | N
 
 def _uniform(cells: list[str], epoch: str | None) -> NDArray[np.int64] | None:
     """The two commonest spellings, read without a loop in Python."""
+    if not cells:
+        return None
     try:
         if epoch:
             whole = np.array(list(map(int, cells)), dtype=np.int64)
             low, high = (seconds * SECOND / _TICKS[epoch] for seconds in _EPOCH_SECONDS)
             return whole * _TICKS[epoch] if low <= whole.min() and whole.max() <= high else None
         joined = "\n".join(cells) + "\n"
-        if joined.count("Z\n") == len(cells):
-            joined = joined.replace("Z\n", "\n")
+        zone = _ZONE.search(cells[0][-6:])
+        if zone and joined.count(f"{zone[0]}\n") == len(cells):
+            joined = joined.replace(f"{zone[0]}\n", "\n")
         if joined.count("\n") == len(cells) and _ISO_LINES.fullmatch(joined):
-            return np.array(joined.splitlines(), dtype="datetime64[ns]").astype(np.int64)
+            local = np.array(joined.splitlines(), dtype="datetime64[ns]").astype(np.int64)
+            return local + (_Calendar("").ticks(f"0:00{zone[0]}") if zone else 0)
     except (ValueError, OverflowError):
         pass
     return None
@@ -198,7 +203,7 @@ class _Calendar:
         if not zone:
             raise ValueError(after)
         universal, name, sign, hours, minutes, year = zone.groups()
-        written = _WEEKDAY.sub("", f"{before.strip(' T,_@')} {year or ''}".strip().lower())
+        written = _WEEKDAY.sub("", f"{before.rstrip(' T,_@')} {year or ''}".strip().lower())
         days = self._days(written) if written else 0
         zoned = "a zone" if universal or sign else f"the zone {name}" if name else "no zone"
         self.kinds[f"{'dates' if written else 'times of day'} with {zoned}"] = None

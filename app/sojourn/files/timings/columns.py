@@ -8,6 +8,7 @@ from sojourn.files.names import folded, names_a_timing, split_unit
 from sojourn.files.reading import FitReading, bad_option
 from sojourn.files.tables.table import Table
 from sojourn.files.timings import meaning
+from sojourn.files.timings.weights import may_count
 from sojourn.spec.echo import listed, quoted
 
 
@@ -96,9 +97,12 @@ def _only_column(table: Table, at: int, reading: FitReading) -> Choice:
 
 def _without_other_statistics(table: Table, found: list[int]) -> list[int]:
     """Of a mean beside its minimum, maximum and total, only the mean gives the right load."""
-    names = {at: table.names[at] for at in found}
+    names = {at: table.names[at] for at in found if not may_count(table.names[at])}
     means = [at for at, name in names.items() if meaning.names_an_average(name)]
-    summed = all(meaning.names_a_statistic(name) or "total" in folded(name) for name in names.values())
+    summed = all(
+        meaning.names_a_statistic(name) or re.search(r"total|\bmin\b", folded(name))
+        for name in names.values()
+    )
     return means if len(means) == 1 and summed else found
 
 

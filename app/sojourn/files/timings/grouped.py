@@ -45,7 +45,9 @@ def quantiles_of(figures: Mapping[str, float], size: float | None) -> Quantiles:
     values = np.clip([points[level] for level in levels], points.get(0, 0), points.get(100, math.inf))
     if (np.diff(values) < -0.1 * values[:-1]).any():
         raise InvalidError("A percentile is below a lower one: send the report as the tool wrote it.")
-    return Quantiles(np.array(levels) / 100, np.maximum.accumulate(values), size, mean)
+    return Quantiles(
+        np.array(levels) / 100, np.maximum.accumulate(values), size, mean, std=figures.get("std")
+    )
 
 
 def is_open(bound: str) -> bool:

@@ -35,6 +35,7 @@ class Quantiles(NamedTuple):
     mean: float | None
     sliding: bool = False
     """Whether the quantiles may cover only the last minutes, while the size and the mean cover all time."""
+    std: float | None = None
 
 
 class Arrivals(NamedTuple):

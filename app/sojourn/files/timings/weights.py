@@ -31,7 +31,7 @@ def pick_weight(table: Table, timing: int, reading: FitReading) -> int | None:
             bad_option("weight", "Give another column as weight than that of the timings")
         return at
     names = {
-        at: _FILLERS.sub("", " ".join(words(name)))
+        at: _plain(name)
         for at, name in enumerate(table.names)
         if at != timing and meaning.holds_numbers(table, at)
     }
@@ -56,7 +56,15 @@ def pick_weight(table: Table, timing: int, reading: FitReading) -> int | None:
     return found[0] if found else None
 
 
+def _plain(name: str) -> str:
+    return _FILLERS.sub("", " ".join(words(name)))
+
+
+def may_count(name: str) -> bool:
+    return any(pattern.fullmatch(_plain(name)) for pattern in (*_COUNTS, _DOUBTFUL))
+
+
 def counts_calls(name: str) -> bool:
     """Whether a weight of this name shows that a row is an interval or a query, and not one value."""
-    plain = _FILLERS.sub("", " ".join(words(name)))
+    plain = _plain(name)
     return bool(_COUNTS[0].fullmatch(plain) or _COUNTS[2].fullmatch(plain))
