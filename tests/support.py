@@ -12,8 +12,9 @@ from sojourn.spec.parsing import parse
 REFERENCE = Path(__file__).parent / "reference"
 
 
-def solve(system, **report):
-    return reply.solve(parse(SolveRequest, {"system": system, "report": report}))
+def solve(system, method="exact", **report):
+    """By default a system that no solver covers is refused, so that no test passes on a simulation."""
+    return reply.solve(parse(SolveRequest, {"system": system, "report": report, "method": method}))
 
 
 def measures(system):

@@ -169,8 +169,9 @@ def variants(system, path, value):
 def solved(system, quantities):
     """For each quantity its numbers, each with the error that the reply allows it. Nothing if unstable."""
     distributions = [name for name in MODELS[system["model"]]["distributions"] if name in quantities]
+    report = REPORT | {"distributions": distributions}
     try:
-        reply = sojourn.solve({"system": system, "report": REPORT | {"distributions": distributions}})
+        reply = sojourn.solve({"system": system, "report": report, "method": "exact"})
     except UnstableError:
         return {}
     assert reply["accuracy"]["error_estimate"] < 1e-4, "too rough to show a trend"

@@ -93,7 +93,12 @@ def corrected(old):
 
 
 def changes(operation, old, new):
-    """Every way in which the reply `new` would surprise a program that was written for `old`."""
+    """Every way in which the reply `new` would surprise a program that was written for `old`.
+
+    What was out of reach may have an answer now.
+    """
+    if old.get("code") in ("limit_exceeded", "unsupported") and "code" not in new:
+        return []
     old = corrected(old)
     if found := list(missing_fields(old, new)):
         return found
