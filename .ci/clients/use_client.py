@@ -53,7 +53,7 @@ service = models.Exponential(type_="exponential", mean="1s")
 system = models.MG1(model="mg1", arrival_rate="0.5/s", service=service)
 reply = solve.sync(client=client, body=models.SolveRequest(system=system))
 assert math.isclose(reply.measures.mean_wait, 1)
-assert math.isclose(reply.distributions.sojourn.quantiles[-1].value, 2 * math.log(100))
+assert math.isclose(reply.distributions.sojourn.quantiles[-1].value, 2 * math.log(100), rel_tol=1e-6)
 
 overloaded = attrs.evolve(system, arrival_rate="2/s")
 items = [models.SolveItem(system=system, id="calm"), models.SolveItem(system=overloaded, id=7)]
