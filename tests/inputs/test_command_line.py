@@ -18,6 +18,7 @@ from tests.servers import running_server
 MM1 = "system: {model: mg1, arrival_rate: 0.5, service: {type: exponential, mean: 1}}\n"
 BUFFERS = MM1 + "vary: {capacity: {from: 1, to: 9}}\n"
 SMALLEST = "minimize: {capacity: 1}\nsubject_to: [{measure: prob_blocking, max: 0.01}]\n"
+STAMPS = "timestamp\n" + "".join(f"2026-01-05T09:00:{second:02}Z\n" for second in (1, 2, 5, 6, 11, 19, 20))
 
 
 def run(command, stdin=""):
@@ -52,6 +53,10 @@ def program(*arguments, python=(), **environment):
         ("simulate --set customers=1000", MM1, 0, "1,000 customers"),
         ("batch", f"requests:\n- {MM1}- {MM1.replace('0.5', '2')}", 3, "Item 1: The queue grows"),
         ("fit --unit ms", "1\n2\n4\n", 0, '"samples": ["1ms", "2ms", "4ms"]'),
+        ("fit", STAMPS, 0, "Arrival rate: "),
+        ("solve --service - --rate 1/s", STAMPS, 2, "times of arrivals"),
+        ("fit --delimiter | --column b", "a|b\n1|7\n2|7\n", 0, '"value": 7'),
+        ("batch", "requests:\n- id: calm\n  " + MM1, 0, "calm"),
         ("fit", "1\nx\n", 2, "Line 2"),
         ("models", "", 0, "multi_server"),
         ("models MG1", "", 0, "capacity (optional)"),

@@ -41,7 +41,11 @@ def _problems(*statuses: int) -> Json:
 
 
 def _problem_responses() -> Json:
-    titles: dict[str, list[str]] = {}
+    titles = {
+        "408": ["`malformed`: The headers did not arrive in time."],
+        "414": ["`too_large`: The request line is too long."],
+        "431": ["`too_large`: The headers are too large."],
+    }
     for kind in SojournError.__subclasses__():
         titles.setdefault(str(kind.status), []).append(f"`{kind.code}`: {kind.title}.")
     responses: Json = {
@@ -100,7 +104,7 @@ def _computing(name: str, operation: Operation) -> Json:
                 "content": _shape("Job"),
                 "links": links,
             },
-            **_problems(400, 401, 409, 413, 415, 422, 503, 504),
+            **_problems(400, 401, 408, 409, 413, 414, 415, 422, 431, 503, 504),
         },
     }
 

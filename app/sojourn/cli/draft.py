@@ -6,7 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from sojourn.errors import InvalidError
-from sojourn.files.request import MAX_DEPTH, read_request
+from sojourn.files.limits import MAX_DEPTH
+from sojourn.files.request import read_request
 from sojourn.spec.echo import pointer, quoted
 
 Json = dict[str, Any]

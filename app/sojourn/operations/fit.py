@@ -2,7 +2,7 @@
 
 import base64
 
-from sojourn.files.formats import MAX_JSON_VALUES, MAX_ROWS
+from sojourn.files.limits import MAX_JSON_VALUES, MAX_ROWS, MAX_UNPACKED_BYTES
 from sojourn.fitting import FitOptions, fit
 from sojourn.fitting.reply import FitReply
 from sojourn.operations.table import Implementation
@@ -13,6 +13,6 @@ IMPLEMENTATION = Implementation(
     read_file=lambda data, options: {"data": base64.b64encode(data).decode(), "options": dict(options)},
     check=lambda request: validate(FitOptions, request["options"]),
     start=lambda request: fit(base64.b64decode(request["data"]), request.get("options", {})),
-    limits={"rows": MAX_ROWS, "json_values": MAX_JSON_VALUES},
+    limits={"rows": MAX_ROWS, "json_values": MAX_JSON_VALUES, "unpacked_bytes": MAX_UNPACKED_BYTES},
     examples={"timings": "elapsed\n120\n95\n310\n142\n88\n"},
 )
