@@ -45,7 +45,8 @@ class Program:
         inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
         self._variables = {"PYTHONPATH": os.pathsep.join(filter(None, [*map(str, python_path), *inherited]))}
         self._variables |= variables or {}
-        self.settings = {"workers": 2} | settings
+        # A test should not give way to the others, nor each short-lived program spend seconds precompiling.
+        self.settings = {"workers": 2, "bulk_niceness": 0, "precompile": False} | settings
         self.command = command
         self._folder = tempfile.TemporaryDirectory(prefix="sojourn-")
         self._log = Path(self._folder.name) / "log"

@@ -1,10 +1,12 @@
 """What the service needs of a back end, and the one that needs no set-up."""
 
+import asyncio
+import contextlib
 from typing import Protocol
 
 from sojourn.runtime.jobs.sqlite import SqliteJobs
 from sojourn.runtime.jobs.store import JobStore
-from sojourn.runtime.pool import ForkServer, Pool
+from sojourn.runtime.pool import ForkServer, LostProcessError, Pool
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import Message
 from sojourn.runtime.work import Lane
@@ -48,6 +50,8 @@ class Embedded:
     available = True
 
     def __init__(self, settings: Settings, fork_server: ForkServer) -> None:
+        self._settings, self._fork_server = settings, fork_server
+        self._precompiling: asyncio.Task[None] | None = None
         self.jobs = SqliteJobs(settings)
         self.concurrency = settings.workers
         self._pools = {
@@ -58,8 +62,20 @@ class Embedded:
     async def start(self) -> None:
         await self.jobs.open()
         await self._pools["quick"].warm_up()
+        if self._settings.precompile:
+            self._precompiling = asyncio.create_task(self._precompile())
+
+    async def _precompile(self) -> None:
+        with contextlib.suppress(LostProcessError):
+            process = await self._fork_server.spawn(self._settings.bulk_niceness)
+            try:
+                await process.call([b"precompile"])
+            finally:
+                process.kill()
 
     async def close(self) -> None:
+        if self._precompiling:
+            self._precompiling.cancel()
         await self.jobs.close()
 
     async def require_ready(self) -> None:

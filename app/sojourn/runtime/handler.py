@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from sojourn.errors import SojournError, from_problem
 from sojourn.operations import OPERATIONS, Continuation
 from sojourn.planning.guard import as_problem
 from sojourn.planning.plan import Plan, Task
+from sojourn.runtime.logs import log
 from sojourn.runtime.wire import (
     CONTINUATION,
     DONE,
@@ -67,6 +69,18 @@ class Handler:
 
     def to_csv(self, operation: bytes, reply: bytes) -> Message:
         return _written(decode(reply), Work(operation.decode(), b"", form="csv"))
+
+    def precompile(self) -> Message:
+        """Fill the cache of compiled code. The process should then end, which frees the compiler's memory."""
+        from sojourn.operations.precompile import precompile
+
+        try:
+            precompile()
+        except Exception as error:
+            log.warning("Precompiling failed, so the first simulations will compile", exc_info=error)
+        else:
+            log.info("Compiled code is ready", cpu_seconds=round(time.process_time(), 1))
+        return [DONE]
 
     def open_plan(self, state: bytes, *parts: bytes) -> Message:
         """`state` is that of the continuation which `start` gave, or else empty."""

@@ -45,6 +45,7 @@ class Settings(BaseSettings):
     lease: Annotated[Seconds, Field(ge=2)] = 10
     bulk_niceness: Annotated[int, Field(ge=0, le=19)] = 3
     """Linux gives this about half the share of an ordinary process, so a busy machine cannot starve it."""
+    precompile: bool = True
 
     max_body_bytes: Annotated[int, Field(ge=1)] = 64 * MEBIBYTE
     cache_bytes: Annotated[int, Field(ge=0)] = 64 * MEBIBYTE

@@ -12,6 +12,7 @@ import select
 import signal
 import time
 
+from celery.platforms import set_pdeathsig
 from redis import Redis, RedisError
 
 from sojourn.errors import UnavailableError
@@ -19,8 +20,9 @@ from sojourn.runtime.build import solver_version
 from sojourn.runtime.distributed import scripts
 from sojourn.runtime.distributed.broker import client_options, prepare_environment, queue_of, url_of
 from sojourn.runtime.distributed.consumer import consume
-from sojourn.runtime.handler import preload
+from sojourn.runtime.handler import Handler, preload
 from sojourn.runtime.logs import log
+from sojourn.runtime.resources import confine
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.work import LANES, Lane
 
@@ -36,6 +38,13 @@ def _lead_group(settings: Settings, lane: Lane, reports: int) -> None:
     # In a group of its own, a lane can be killed whole, and Ctrl-C reaches only the supervisor.
     os.setpgid(0, 0)
     consume(settings, lane, reports)
+
+
+def _precompile(settings: Settings) -> None:
+    os.setpgid(0, 0)
+    set_pdeathsig("SIGKILL")
+    confine(settings.worker_memory_bytes, settings.bulk_niceness)
+    Handler().precompile()
 
 
 class Supervisor:
@@ -60,6 +69,9 @@ class Supervisor:
         consumers = [fork.Process(target=_lead_group, args=(self._settings, lane, pipe)) for lane in LANES]
         for consumer in consumers:
             consumer.start()
+        if self._settings.precompile:
+            # As a daemon, it is stopped when the worker ends.
+            fork.Process(target=_precompile, args=(self._settings,), daemon=True).start()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "_stopping", True))
         try:
@@ -88,6 +100,8 @@ class Supervisor:
 
     def _tick(self, present: bool) -> None:
         self._read_reports(TICK_SECONDS)
+        # This reaps the process that precompiled.
+        multiprocessing.active_children()
         # During an outage the work goes on, since it may well be wanted afterwards.
         with contextlib.suppress(RedisError):
             for process, task in list(self._tasks.items()):

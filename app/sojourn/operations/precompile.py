@@ -1,0 +1,31 @@
+"""Compiles every event loop into the cache on disk, so that no request has to wait for the compiler.
+
+The service does this in the background as it starts. To do it while building an image, run
+`python -m sojourn.operations.precompile`.
+"""
+
+from sojourn.models.registry import MODELS
+from sojourn.operations import running
+
+# A loop is compiled when it is first called, so any run will do.
+_CUSTOMERS = 100
+_SYSTEMS = [
+    {
+        "model": "multi_server",
+        "arrival_rate": 1,
+        "service": {"type": "lognormal", "mean": 1, "scv": 1},
+        "servers": 2,
+        "capacity": 10,
+    },
+]
+"""The most asked-for system comes first. Add one for each loop that no model's example reaches."""
+
+
+def precompile() -> None:
+    examples = [dict(model.system.example) for model in MODELS.values() if model.simulator]
+    for system in (*_SYSTEMS, *examples):
+        running.run(running.plan("simulate", {"system": system, "customers": _CUSTOMERS}))
+
+
+if __name__ == "__main__":
+    precompile()
