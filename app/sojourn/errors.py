@@ -73,6 +73,11 @@ class UnstableError(SojournError):
         """The system is stable at every arrival rate below this one."""
         return float(self.members["max_arrival_rate"])
 
+    @property
+    def min_servers(self) -> int | None:
+        """The fewest servers that would keep up, in a model whose servers can be added to."""
+        return self.members.get("min_servers")
+
 
 class InfeasibleError(SojournError):
     code, status, title = "infeasible", 422, "No point meets the constraints"

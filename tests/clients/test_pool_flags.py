@@ -126,6 +126,16 @@ def test_units_and_intervals_are_shown():
     assert shown == pytest.approx({end: interval[end] for end in ("low", "high")}, rel=1e-5)
 
 
+def test_method_and_precision_are_flags():
+    reply = reply_of("solve --rate 0.5/s --mean 1s --method Simulate --precision 5%")
+    system = {"model": "mg1", "arrival_rate": "0.5/s", "service": {"type": "exponential", "mean": "1s"}}
+    assert reply == sojourn.solve({"system": system, "method": "simulate", "precision": 0.05})
+    assert "confidence" in reply
+    pool = "solve --rate 200/s --servers 16 --p50 40ms --p99 400ms --queue 100"
+    assert run(f"{pool} --method exact").exit_code == 5
+    assert "--precision: " in run(f"{pool} --precision 200%").stderr
+
+
 def test_a_sweep_shows_the_intervals_of_its_estimates(capsys):
     rows = [
         {"parameters": {"n": 1}, "measures": {"a": 2, "b": 5}, "confidence": {"a": {"low": 1, "high": 3}}},

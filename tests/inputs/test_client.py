@@ -109,6 +109,12 @@ def test_the_client_raises_what_the_library_does(client, operation, sent, kind):
     assert remote.value.members.keys() == local.value.members.keys()
 
 
+def test_an_unstable_pool_says_how_many_servers_it_needs(client):
+    with pytest.raises(errors.UnstableError) as raised:
+        client.solve({"system": SYSTEM | {"model": "multi_server", "servers": 2, "arrival_rate": 6.5}})
+    assert (raised.value.max_arrival_rate, raised.value.min_servers) == (2, 7)
+
+
 def test_the_key_comes_from_the_environment(server, monkeypatch):
     monkeypatch.setenv("SOJOURN_API_KEY", "wrong")
     with sojourn.Client(server.url) as refused, pytest.raises(errors.UnauthorizedError):

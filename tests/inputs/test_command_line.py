@@ -111,7 +111,7 @@ def test_a_saved_fit_stands_for_its_timings(tmp_path):
     saved = tmp_path / "law.json"
     saved.write_text(run("fit --json --unit s", "1\n3\n").stdout)
     reply = json.loads(
-        run(["solve", "--json", "--service", str(saved), "--rate", "1/s", "--servers", "4"]).stdout
+        run(["solve", "--json", "--service", str(saved), "--rate", "0.25/s", "--servers", "1"]).stdout
     )
     assert (reply["model"], reply["measures"]["utilization"]) == ("multi_server", pytest.approx(0.5))
 

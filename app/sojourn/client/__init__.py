@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast
 import httpx
 
 from sojourn import errors
-from sojourn.client.conversation import Caller, Conversation, Json, Pause, Progress
+from sojourn.client.conversation import Caller, Conversation, Json, Pause, Progress, Turns
 from sojourn.files.content import Timings
 
 if TYPE_CHECKING:
@@ -121,20 +121,13 @@ class Client(
         self._http.close()
 
     def _hold(self, conversation: Conversation[Json]) -> Any:
-        resume, outcome = conversation.send, cast(Any, None)
-        while True:
-            try:
-                step = resume(outcome)
-            except StopIteration as end:
-                return end.value
-            try:
+        for step in (turns := Turns(conversation)):
+            with turns:
                 if isinstance(step, Pause):
                     time.sleep(step.seconds)
                 else:
-                    outcome = self._http.request(step.method, step.path, **step.arguments)
-                resume = conversation.send
-            except BaseException as error:
-                resume, outcome = conversation.throw, error
+                    turns.response = self._http.request(step.method, step.path, **step.arguments)
+        return turns.reply
 
 
 class AsyncClient(
@@ -162,20 +155,13 @@ class AsyncClient(
         await self._http.aclose()
 
     async def _hold(self, conversation: Conversation[Json]) -> Any:
-        resume, outcome = conversation.send, cast(Any, None)
-        while True:
-            try:
-                step = resume(outcome)
-            except StopIteration as end:
-                return end.value
-            try:
+        for step in (turns := Turns(conversation)):
+            with turns:
                 if isinstance(step, Pause):
                     await asyncio.sleep(step.seconds)
                 else:
-                    outcome = await self._http.request(step.method, step.path, **step.arguments)
-                resume = conversation.send
-            except BaseException as error:
-                resume, outcome = conversation.throw, error
+                    turns.response = await self._http.request(step.method, step.path, **step.arguments)
+        return turns.reply
 
 
 def _base_url(url: str) -> httpx.URL:

@@ -8,7 +8,7 @@ import contextlib
 import random
 import time
 import uuid
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -54,6 +54,36 @@ class Pause(NamedTuple):
 
 Result = TypeVar("Result")
 Conversation = Generator[Send | Pause, Any, Result]
+
+
+class Turns:
+    """A conversation's steps. Whatever is raised while one is taken `with` this goes back into it."""
+
+    def __init__(self, conversation: Conversation[Json]) -> None:
+        self._conversation = conversation
+        self._error: BaseException | None = None
+        self.response: httpx.Response | None = None
+        self.reply: Json | None = None
+
+    def __iter__(self) -> Iterator[Send | Pause]:
+        try:
+            yield next(self._conversation)
+            while True:
+                error = self._error
+                yield (
+                    self._conversation.send(self.response)
+                    if error is None
+                    else self._conversation.throw(error)
+                )
+        except StopIteration as end:
+            self.reply = end.value
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        self._error = error
+        return True
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,8 @@ class Problem(TypedDict):
     errors: NotRequired[list[FieldError]]
     max_arrival_rate: NotRequired[Size]
     """With `unstable`: the system is stable at every arrival rate below this one."""
+    min_servers: NotRequired[int]
+    """With `unstable`, for a pool: the fewest servers that would keep up."""
     nearest_miss: NotRequired[NearestMiss]
     """With `infeasible`."""
     evaluated: NotRequired[int]
