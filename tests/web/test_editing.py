@@ -153,7 +153,7 @@ def test_a_simulation_lies_over_the_exact_curve(simple):
     assert len(series["Simulated"]["intervals"]) >= 5
 
 
-def test_what_no_solver_covers_can_be_simulated(visit):
+def test_what_no_solver_covers_is_estimated_and_shown_with_its_margins(visit):
     uniform = {"type": "uniform", "low": 0, "high": 2}
     system = {
         "model": "multi_server",
@@ -162,10 +162,15 @@ def test_what_no_solver_covers_can_be_simulated(visit):
         "service": uniform,
         "patience": uniform,
     }
-    bench = visit(Workbench.link(system))
-    bench.button("Simulate it").click()
-    expect(bench.settled().page.locator("#results")).to_contain_text("estimates from a simulation")
-    assert list(bench.chart("Latency tail")["series"]) == ["Simulated"]
+    bench = visit(Workbench.link(system)).settled()
+    expect(bench.page.locator("#results")).to_contain_text("estimate from a simulation")
+    assert list(bench.chart("Latency tail")["series"]) == ["Estimated"]
+    expect(bench.row("Percentiles", "Time in system").last).to_contain_text("±")
+    found = next(row for row in bench.csv() if row["quantity"] == "mean_wait")
+    low, value, high = (float(found[name]) for name in ("low", "value", "high"))
+    margin = float(bench.row("Measures", "Mean wait").inner_text().partition("±")[2])
+    assert low < value < high
+    assert margin == pytest.approx(max(high - value, value - low), rel=0.05)
 
 
 def test_another_scenario_can_be_compared(simple):

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import re
 from pathlib import Path
 
@@ -58,11 +57,10 @@ def test_each_model_answers_in_every_tab(simple, model):
         expect(simple.page.locator("#results canvas").first).to_be_visible()
 
 
-def test_a_model_that_no_script_knows_is_named_edited_and_swept(visit, tmp_path, monkeypatch):
+def test_a_model_that_no_script_knows_is_named_edited_and_swept(visit, tmp_path):
     # Every process of the service must find the model, and each runs this file as it starts.
     (tmp_path / "sitecustomize.py").write_text(WITH_TOY)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    with running_server(workers=1) as server:
+    with running_server(workers=1, python_path=[tmp_path]) as server:
         bench = visit(Workbench.link(), url=server.url).settled()
         bench.page.get_by_label("Start from").select_option(label="Toll gate")
         bench.control("/system/stations/cash/service_rate").fill("7")

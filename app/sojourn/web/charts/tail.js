@@ -12,7 +12,7 @@ function seriesOf({ name, color, role, reply, scale, times }, distribution) {
   const scaled = (value) => value * scale("time");
   if (role === "simulation") {
     const isOurs = ({ value }) => times?.[distribution]?.includes(value);
-    const seen = (found.curve ?? found.tail.filter(isOurs)).filter(({ p }) => p > 0);
+    const seen = found.tail.filter(isOurs).filter(({ p }) => p > 0);
     const points = [...new Map(seen.map(({ value, p }) => [value, p]))].sort(([a], [b]) => a - b);
     const bounds = reply.confidence.distributions[distribution].tail.filter(isOurs);
     // With too few events behind it, an interval spans the whole chart and says nothing.

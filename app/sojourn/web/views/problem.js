@@ -63,9 +63,7 @@ export function explain(problem, bench) {
   const lines = marked.length
     ? [...marked.map(atField), ...homeless.map(({ pointer, detail }) => `${pointer}: ${detail}`)]
     : [sentence(problem.detail)];
-  const canSimulate = problem.code === "unsupported" && bench.state.view === "solve" && !bench.state.simulate;
   return notice(problem.title, lines, [
-    canSimulate && button("Simulate it", () => bench.change({ simulate: true }, "simulate")),
     WORTH_RETRYING.includes(problem.code) && button("Try again", () => bench.change({}, "outputs")),
   ]);
 }

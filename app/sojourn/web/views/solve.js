@@ -15,9 +15,16 @@ const CURVE_POINTS = 160;
 const PREVIEW_AFTER_MS = 1000;
 const SIMULATED_POINTS = 16;
 const RUN_LENGTHS = [300_000, 3_000_000, 30_000_000];
-// Beside an exact curve, the intervals themselves say this much.
+// Beside the answer's curve, the intervals themselves say this much.
 const SAID_BY_INTERVALS = ["simulated", "rare_event"];
-const INFINITE = "A heavy tail makes some means or variances infinite, or they are too large to hold.";
+// The service words these for someone who reads its JSON.
+const REWORDED = new Map([
+  ["infinite_value", "A heavy tail makes some means or variances infinite, or they are too large to hold."],
+  [
+    "simulated",
+    "No exact method covers all of this system. A number with ± is an estimate from a simulation.",
+  ],
+]);
 
 let chosenTime = "sojourn";
 
@@ -82,9 +89,7 @@ function results(runs, state, notes) {
   const warnings = runs.flatMap(({ name, reply }, index) =>
     reply.warnings
       .filter(({ code }) => !index || !SAID_BY_INTERVALS.includes(code))
-      .map(
-        ({ code, detail }) => (index ? `${name}: ` : "") + (code === "infinite_value" ? INFINITE : detail),
-      ),
+      .map(({ code, detail }) => (index ? `${name}: ` : "") + (REWORDED.get(code) ?? detail)),
   );
   const stack = [
     tables.percentilesCard(runs, units),
@@ -112,7 +117,7 @@ function results(runs, state, notes) {
   };
 }
 
-/** Times spread along each exact curve, by its name, at which the simulation is to estimate the tail. */
+/** Times spread along each curve, by its name, at which the simulation is to estimate the tail. */
 function timesAlong(reply) {
   const spread = (end) =>
     Array.from({ length: SIMULATED_POINTS }, (_, index) =>
@@ -140,6 +145,8 @@ async function withPreview(solving, preview) {
   }
 }
 
+const nameOf = (reply) => (reply.confidence ? "Estimated" : "Solved");
+
 async function run(bench, work, show) {
   const state = structuredClone(bench.state);
   const asked = request(state);
@@ -155,22 +162,16 @@ async function run(bench, work, show) {
     notes.push(`${what} ${error.detail}`);
   };
 
-  let exact = null;
-  try {
-    const solving = work.ask("Solving", "solve", { ...asked, report: plotted });
-    exact = await withPreview(solving, async () => {
-      const distributions = bench.model.distributions.includes("in_system") ? ["in_system"] : [];
-      const reply = await work.ask("Solving", "solve", { ...asked, report: { ...plotted, distributions } });
-      const preview = { role: "exact", name: "Solved", color: "series-1", reply, scale: () => 1 };
-      return () =>
-        show(results([preview], state, ["The latency percentiles take longer, and are not in yet."]));
-    });
-    add("exact", state.baseline ? "Current" : "Solved", "series-1", exact);
-  } catch (error) {
-    if (!state.simulate || error.code !== "unsupported") throw error;
-    notes.push("No solver covers this system, so these are estimates from a simulation.");
-  }
-  if (exact && state.baseline) {
+  const solving = work.ask("Solving", "solve", { ...asked, report: plotted });
+  const answer = await withPreview(solving, async () => {
+    const distributions = bench.model.distributions.includes("in_system") ? ["in_system"] : [];
+    const reply = await work.ask("Solving", "solve", { ...asked, report: { ...plotted, distributions } });
+    const preview = { role: "answer", name: nameOf(reply), color: "series-1", reply, scale: () => 1 };
+    return () =>
+      show(results([preview], state, ["The latency percentiles take longer, and are not in yet."]));
+  });
+  add("answer", state.baseline ? "Current" : nameOf(answer), "series-1", answer);
+  if (state.baseline) {
     const toItsUnit = conversion("time", state.time_unit, state.baseline.time_unit);
     const tail_at = state.report.tail_at.map((time) => (typeof time === "number" ? time * toItsUnit : time));
     await work
@@ -180,17 +181,17 @@ async function run(bench, work, show) {
         noting("The other system has no answer."),
       );
   }
-  if (exact) show(results(runs, state, notes));
+  show(results(runs, state, notes));
   if (!state.simulate) return;
 
-  const times = exact && timesAlong(exact);
-  const report = exact
-    ? { ...asked.report, tail_at: [...state.report.tail_at, ...Object.values(times).flat()] }
-    : { ...asked.report, curve_points: 2 * SIMULATED_POINTS };
-  const simulation = work
-    .job("Simulating", "simulate", { ...asked, report, customers: state.customers ?? RUN_LENGTHS[0] })
-    .then((reply) => add("simulation", "Simulated", exact ? "ink" : "series-1", reply, times));
-  await (exact ? simulation.catch(noting("The simulation failed.")) : simulation);
+  const times = timesAlong(answer);
+  const report = { ...asked.report, tail_at: [...state.report.tail_at, ...Object.values(times).flat()] };
+  // An answer that is itself an estimate used the default seed, and the check must not repeat its run.
+  const check = { ...asked, report, customers: state.customers ?? RUN_LENGTHS[0], seed: 1 };
+  await work
+    .job("Simulating", "simulate", check)
+    .then((reply) => add("simulation", "Simulated", "ink", reply, times))
+    .catch(noting("The simulation failed."));
   show(results(runs, state, notes));
 }
 

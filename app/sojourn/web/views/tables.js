@@ -7,12 +7,29 @@ import { declarationOf, measureNamed } from "../core/words.js";
 
 const OTHER_NULLS = ["limit_exceeded", "unsupported"];
 
-/** A run's measure or quantile, such as `sojourn.p99`, in the page's time unit. Undefined if it has none. */
+/** A measure or a quantile, such as `sojourn.p99`, out of a reply or out of its `confidence`. */
+function entryOf(part, name) {
+  const [distribution, level] = name.split(/\.(.*)/);
+  if (!level) return part?.measures[name];
+  return part?.distributions[distribution]?.quantiles.find(({ p }) => percentileName(p) === level);
+}
+
+/** A run's measure or quantile in the page's time unit. Undefined if it has none. */
 function figureOf({ reply, scale }, name) {
-  const [distribution, part] = name.split(/\.(.*)/);
-  const quantile = reply.distributions[distribution]?.quantiles.find(({ p }) => percentileName(p) === part);
-  const value = part ? quantile?.value : reply.measures[name];
+  const entry = entryOf(reply, name);
+  const value = name.includes(".") ? entry?.value : entry;
   return value == null ? value : value * scale(measureNamed(name).dimension);
+}
+
+/** For an estimate, the distance to the farther end of its interval, as text. */
+function marginOf(run, name, units) {
+  const [interval, value] = [entryOf(run.reply.confidence, name), figureOf(run, name)];
+  if (!interval || value == null) return null;
+  if (interval.low === null || interval.high === null) return "± ?";
+  const { dimension } = measureNamed(name);
+  const scale = run.scale(dimension);
+  const half = Math.max(interval.high * scale - value, value - interval.low * scale);
+  return `± ${number(half * (dimension === "share" ? 100 : displayFactor(dimension, units)), 2)}`;
 }
 
 function shown(run, name, units, digits) {
@@ -35,7 +52,10 @@ export function headline([run, ...others], units) {
   return (known.length ? known : Object.keys(run.reply.measures).slice(0, names.length)).map((name) => ({
     label: measureNamed(name).label,
     value: shown(run, name, units),
-    asides: others.map((other) => `${other.name}: ${shown(other, name, units)}`),
+    asides: [
+      marginOf(run, name, units),
+      ...others.map((other) => `${other.name}: ${shown(other, name, units)}`),
+    ].filter(Boolean),
   }));
 }
 
@@ -51,10 +71,9 @@ export function figures(items) {
   return element("dl", { class: "figures" }, items.map(figure));
 }
 
-function withInterval(text, value, interval, format) {
-  if (!interval) return text;
-  const margin = interval.high === null ? "?" : format(interval.high - value);
-  return [text, " ", element("small", {}, `± ${margin}`)];
+function withMargin(run, name, units, digits) {
+  const margin = marginOf(run, name, units);
+  return [shown(run, name, units, digits), margin && [" ", element("small", {}, margin)]];
 }
 
 const heads = (runs) => (runs.length > 1 ? runs.map(({ name }) => name) : ["Value"]);
@@ -62,17 +81,8 @@ const heads = (runs) => (runs.length > 1 ? runs.map(({ name }) => name) : ["Valu
 export function measuresCard(runs, units) {
   const names = new Set(runs.flatMap(({ reply }) => Object.keys(reply.measures)));
   const rows = [...names].map((name) => {
-    const { label, dimension } = measureNamed(name);
-    const margin = (half) =>
-      number(dimension === "share" ? 100 * half : half * displayFactor(dimension, units), 2);
-    const cells = runs.map((run) =>
-      withInterval(
-        shown(run, name, units),
-        figureOf(run, name),
-        run.reply.confidence?.measures?.[name],
-        margin,
-      ),
-    );
+    const { label } = measureNamed(name);
+    const cells = runs.map((run) => withMargin(run, name, units));
     return [element("span", { title: `${name}: ${declarationOf(name).meaning}` }, label), ...cells];
   });
   return card("Measures", table("Measures", ["Measure", ...heads(runs)], rows));
@@ -86,7 +96,7 @@ export function percentilesCard(runs, units) {
   const rows = distributions.flatMap(([name]) =>
     runs.map((run, index) => [
       rowName(measureNamed(name).label, run, index),
-      ...levels.map((level) => shown(run, `${name}.${level}`, units, 3)),
+      ...levels.map((level) => withMargin(run, `${name}.${level}`, units, 3)),
     ]),
   );
   return levels.length > 0 && card("Percentiles", table("Percentiles", ["Of", ...levels], rows));
@@ -115,7 +125,7 @@ export function accuracyCard(runs) {
     const kind = simulation ? "Estimated" : accuracy.exact ? "Exact" : "Approximate";
     const error = simulation
       ? ` ${number(simulation.customers)} customers; ± and whiskers are ${percent(confidence.level)} intervals.`
-      : ` The numerical error is estimated at ${number(accuracy.error_estimate, 1)}.`;
+      : ` The error is estimated at ${number(accuracy.error_estimate, 1)}.`;
     const title = runs.length > 1 ? `${name}: ${kind.toLowerCase()}.` : `${kind}.`;
     return element(
       "p",
@@ -135,7 +145,10 @@ export function warningsNotice(texts) {
 /** One row a number, so that a spreadsheet can filter or pivot them. */
 export function csvRows(runs) {
   const rows = runs.flatMap(({ name: series, reply }) => {
-    const row = (name, at, value) => [series, name, at, value, reply.time_unit];
+    const row = (name, at, value) => {
+      const { low, high } = (at === null && entryOf(reply.confidence, name)) || {};
+      return [series, name, at, value, reply.time_unit, low, high];
+    };
     const ofDistribution = ([name, { mean, variance, quantiles, tail, curve = [], pmf = [] }]) => [
       row(`${name}.mean`, null, mean),
       row(`${name}.variance`, null, variance),
@@ -152,5 +165,5 @@ export function csvRows(runs) {
       ...reply.warnings.map(({ code, detail }) => row(`warning.${code}`, null, detail)),
     ];
   });
-  return [["series", "quantity", "at", "value", "time_unit"], ...rows];
+  return [["series", "quantity", "at", "value", "time_unit", "low", "high"], ...rows];
 }
