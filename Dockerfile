@@ -12,7 +12,8 @@ RUN python -m venv /opt/build \
 COPY pyproject.toml README.md ./
 COPY app app
 RUN /opt/build/bin/hatchling build --target wheel \
-    && /opt/sojourn/bin/pip install --no-deps dist/sojourn-*.whl
+    && /opt/sojourn/bin/pip install --no-deps dist/sojourn-*.whl \
+    && /opt/sojourn/bin/python -m sojourn.operations.precompile
 
 
 FROM python:3.11-slim-bookworm
@@ -20,7 +21,9 @@ RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin 
     && install -d -o sojourn -g sojourn /data
 COPY --from=build /opt/sojourn /opt/sojourn
 
+# On another kind of processor the simulator is compiled again, and must be kept where the user can write.
 ENV PATH=/opt/sojourn/bin:$PATH \
+    NUMBA_CACHE_DIR=/data/compiled \
     PYTHONUNBUFFERED=1 \
     SOJOURN_HOST=0.0.0.0 \
     SOJOURN_PORT=8000 \
