@@ -20,6 +20,7 @@ const SAID_BY_INTERVALS = ["simulated", "rare_event"];
 // The service words these for someone who reads its JSON.
 const REWORDED = new Map([
   ["infinite_value", "A heavy tail makes some means or variances infinite, or they are too large to hold."],
+  ["precision_missed", "The simulation reached its limit of work, so some margins are wider than 1%."],
   [
     "simulated",
     "No exact method covers all of this system. A number with ± is an estimate from a simulation.",

@@ -21,15 +21,17 @@ function figureOf({ reply, scale }, name) {
   return value == null ? value : value * scale(measureNamed(name).dimension);
 }
 
-/** For an estimate, the distance to the farther end of its interval, as text. */
-function marginOf(run, name, units) {
-  const [interval, value] = [entryOf(run.reply.confidence, name), figureOf(run, name)];
+/** For an estimate, the distance to the farther end of its interval, times `factor`, as text. */
+function margin(value, interval, factor) {
   if (!interval || value == null) return null;
   if (interval.low === null || interval.high === null) return "± ?";
+  return `± ${number(factor * Math.max(interval.high - value, value - interval.low), 2)}`;
+}
+
+function marginOf({ reply, scale }, name, units) {
   const { dimension } = measureNamed(name);
-  const scale = run.scale(dimension);
-  const half = Math.max(interval.high * scale - value, value - interval.low * scale);
-  return `± ${number(half * (dimension === "share" ? 100 : displayFactor(dimension, units)), 2)}`;
+  const factor = dimension === "share" ? 100 : scale(dimension) * displayFactor(dimension, units);
+  return margin(figureOf({ reply, scale: () => 1 }, name), entryOf(reply.confidence, name), factor);
 }
 
 function shown(run, name, units, digits) {
@@ -71,10 +73,10 @@ export function figures(items) {
   return element("dl", { class: "figures" }, items.map(figure));
 }
 
-function withMargin(run, name, units, digits) {
-  const margin = marginOf(run, name, units);
-  return [shown(run, name, units, digits), margin && [" ", element("small", {}, margin)]];
-}
+const withAside = (text, aside) => [text, aside && [" ", element("small", { class: "margin" }, aside)]];
+
+const withMargin = (run, name, units, digits) =>
+  withAside(shown(run, name, units, digits), marginOf(run, name, units));
 
 const heads = (runs) => (runs.length > 1 ? runs.map(({ name }) => name) : ["Value"]);
 
@@ -113,7 +115,11 @@ export function targetsCard(runs, units, count) {
   const rows = lines.flatMap(([label, read]) =>
     runs.map((run, index) => [
       rowName(label, run, index),
-      ...times.map((_, at) => quantity(read(run.reply)?.[at]?.p, "share")),
+      ...times.map((_, at) => {
+        const { confidence } = run.reply;
+        const share = read(run.reply)?.[at]?.p;
+        return withAside(quantity(share, "share"), margin(share, confidence && read(confidence)?.[at], 100));
+      }),
     ]),
   );
   const head = ["Share of customers", ...times.map(({ value }) => quantity(value, "time", units))];
