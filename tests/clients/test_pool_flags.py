@@ -11,8 +11,10 @@ import pytest
 from typer.testing import CliRunner
 
 import sojourn
-from sojourn.cli import views
+from sojourn.cli import pool, views
 from sojourn.cli.commands import app
+from sojourn.cli.draft import Draft
+from sojourn.errors import InvalidError
 
 PERCENTILES = {"type": "percentiles", "values": {"p50": "40ms", "p99": "400ms"}}
 
@@ -59,6 +61,19 @@ def test_the_first_question_needs_no_file_and_leaves_standard_input_alone():
 )
 def test_flags_describe_the_system(flags, name, expected):
     assert sojourn.value(reply_of(f"solve {flags}"), name) == pytest.approx(expected)
+
+
+def test_a_queue_keeps_its_size_as_servers_vary_or_is_refused():
+    def with_queue(field):
+        draft = Draft({"system": {"model": "pool"}, "vary": {"servers": {"from": 1, "to": 9}}})
+        pool.add_queue(
+            draft, "100", lambda: {"models": [{"name": "pool", "schema": {"properties": [field]}}]}
+        )
+        return draft.request["system"]
+
+    assert with_queue("max_queue") == {"model": "pool", "max_queue": 100}
+    with pytest.raises(InvalidError, match="--capacity"):
+        with_queue("capacity")
 
 
 def test_a_range_in_a_flag_is_a_sweep():
@@ -131,9 +146,9 @@ def test_method_and_precision_are_flags():
     system = {"model": "mg1", "arrival_rate": "0.5/s", "service": {"type": "exponential", "mean": "1s"}}
     assert reply == sojourn.solve({"system": system, "method": "simulate", "precision": 0.05})
     assert "confidence" in reply
-    pool = "solve --rate 200/s --servers 16 --p50 40ms --p99 400ms --queue 100"
-    assert run(f"{pool} --method exact").exit_code == 5
-    assert "--precision: " in run(f"{pool} --precision 200%").stderr
+    bounded = "solve --rate 200/s --servers 16 --p50 40ms --p99 400ms --queue 100"
+    assert run(f"{bounded} --method exact").exit_code == 5
+    assert "--precision: " in run(f"{bounded} --precision 200%").stderr
 
 
 def test_a_sweep_shows_the_intervals_of_its_estimates(capsys):

@@ -128,7 +128,6 @@ def table(reply: Reply) -> list[Row]:
 
 
 def _rows(reply: Reply) -> Iterable[Row]:
-    notes = _notes(reply)
     if "results" in reply:
         return (
             {"item": index} | ({"id": result["id"]} if "id" in result else {}) | row
@@ -136,7 +135,7 @@ def _rows(reply: Reply) -> Iterable[Row]:
             for row in _rows(result | {"runners_up": []})
         )
     if "rows" in reply:
-        return (row["parameters"] | columns(figures(row)) | notes | _notes(row) for row in reply["rows"])
+        return (row["parameters"] | columns(figures(row)) | _notes(reply, row) for row in reply["rows"])
     if "best" in reply:
         return (
             {"rank": rank, **point["parameters"], "objective": point["objective"]}
@@ -144,6 +143,7 @@ def _rows(reply: Reply) -> Iterable[Row]:
             | _notes(reply, point.get("result", {}))
             for rank, point in enumerate([reply["best"], *reply["runners_up"]], 1)
         )
+    notes = _notes(reply)
     if "fits" in reply or "models" in reply:
         return (_scalars(entry) | notes for entry in reply.get("fits", reply.get("models")))
     found = list(parts(reply))
