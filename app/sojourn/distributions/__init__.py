@@ -12,5 +12,5 @@ A solver gives the one thing that it knows, and a class here derives the rest, w
 | A pmf, perhaps with a geometric or matrix-geometric tail | `TabulatedCount` | `table` |
 | Other distributions | `ShiftedTime`, `ScaledTime`, `MixedTime`, `SummedTime`, `sum_of_copies` | `combined` |
 
-`base` has the interface, and `quantile` the search for a quantile.
+`base` has the interface, and `quantile` the search. `inverter` and `far_tail` serve transforms.
 """

@@ -9,6 +9,8 @@ from sojourn.numerics.arrays import Estimate, Floats
 
 NEGLIGIBLE_TAIL = 1e-12
 """A reply's pmf ends where less than this remains."""
+SMALLEST_TAIL, SMALL_TAIL_TARGET = 1e-15, 1e-3
+"""Tails should keep three digits down to 1e-15, which is about as far as a level can reach."""
 LEVEL_ROUNDING = 1e-13
 """A level that is missed by this share counts as met, so that rounding cannot lose an exact step."""
 

@@ -204,6 +204,6 @@ def sum_of_copies(count: TabulatedCount | TransformedCount, copies: int) -> Coun
     def tail_function(gap: Complexes) -> Complexes:
         return np.asarray(-special.expm1(copies * special.log1p(-gap * count.tail_function(gap))) / gap)
 
-    summed = TransformedCount(tail_function, mean, variance, noise=copies * count.error)
+    summed = TransformedCount(tail_function, mean, variance, noise=copies * count.error, decay=count.decay)
     summed.moment_error = count.moment_error
     return summed

@@ -37,6 +37,9 @@ class Tail(ABC):
     error = 0.0
     """Their relative error, beyond that of the table."""
 
+    decay: float
+    """The terms fall like exp(-decay k)."""
+
     @abstractmethod
     def moments(self) -> tuple[float, float]:
         """The sums of k p(k) and of k^2 p(k)."""
@@ -77,7 +80,7 @@ class GeometricTail(Tail):
         return np.asarray(-self.mass * math.expm1(-self.decay) * np.exp(-self.decay * np.arange(size)))
 
     def tail_function(self, gap: Complexes) -> Complexes:
-        return self.mass / (math.expm1(self.decay) + gap)
+        return self.mass / (math.expm1(self.decay) + gap) if self.mass else np.zeros_like(gap)
 
 
 NO_TAIL = GeometricTail(0.0, 1.0)
@@ -100,6 +103,10 @@ class MatrixTail(Tail):
         self.start, self.sums, self.end = start, sums, end
         self.beyond = sums @ end
         self._powers = [ratio]
+
+    @cached_property
+    def decay(self) -> float:  # type: ignore[override]
+        return -math.log(max(float(np.abs(np.linalg.eigvals(self._power(0))).max()), TINY))
 
     def moments(self) -> tuple[float, float]:
         later = self.start @ self._power(0) @ self.sums
@@ -181,7 +188,12 @@ class TabulatedCount(CountDistribution):
         table = float(self.pmf @ (np.arange(self.first, self.end) - self.mean) ** 2)
         return table + gap * gap * self._rest + 2 * gap * linear + square
 
+    def decay(self) -> float:
+        """`tail_function` holds for |z| < exp(decay)."""
+        return self.tail.decay if self._rest else math.inf
+
     def tail_function(self, gap: Complexes) -> Complexes:
+        """The sum of P(N > k) z^k, at z = 1 - gap."""
         tails = np.append(np.ones(self.first), self.tails)
         return polynomial(tails, 1 - gap) + (1 - gap) ** self.end * self.tail.tail_function(gap)
 

@@ -22,6 +22,11 @@ class PhaseTypeForm(Form):
     def moment(self, order: int) -> float:
         return self.ph.moment(order)
 
+    @property
+    def decay(self) -> float:
+        """The fundamental matrix keeps the digits of the slowest rate, which the generator may not."""
+        return 1 / float(np.abs(np.linalg.eigvals(self.ph.fundamental)).max())
+
     def transform(self, s: Complexes, order: int) -> Complexes:
         if order:
             return self.ph.resolvent(s, self.ph.remaining(order - 1))

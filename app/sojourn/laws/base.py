@@ -65,6 +65,11 @@ class Law(Spec):
         relative accuracy as s goes to 0.
         """
 
+    @property
+    def decay(self) -> float:
+        """`transform` also holds for Re s > -decay. That is 0 for a heavy tail, and infinite for none."""
+        return 0.0
+
     def real_transform(self, s: float, order: int = 0) -> float:
         """`transform` at one real point. A closed form is quicker without arrays."""
         return float(self.transform(np.array([s], dtype=np.complex128), order)[0].real)

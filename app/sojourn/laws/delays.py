@@ -49,6 +49,10 @@ class ExponentialTail(Form):
     def moment(self, order: int) -> float:
         return sum(math.perm(order, j) * self.excess**j * self.start ** (order - j) for j in range(order + 1))
 
+    @property
+    def decay(self) -> float:
+        return 1 / self.excess
+
     def transform(self, s: Complexes, order: int) -> Complexes:
         return delayed(self.start, s, order, self.excess, self.excess**order / (1 + self.excess * s))
 

@@ -25,6 +25,10 @@ class Deterministic(Law):
     def moment(self, order: int) -> float:
         return self.value**order
 
+    @property
+    def decay(self) -> float:
+        return math.inf
+
     def transform(self, s: Complexes, order: int = 0) -> Complexes:
         z: Complexes = np.asarray(s, dtype=complex) * self.value
         return self.moment(order) * exp_remainder(z, order)

@@ -32,6 +32,10 @@ class Exponential(Law):
     def moment(self, order: int) -> float:
         return math.factorial(order) * (self.mean or 1 / (self.rate or 1)) ** order
 
+    @property
+    def decay(self) -> float:
+        return 1 / self.moment(1)
+
     def transform(self, s: Complexes, order: int = 0) -> Complexes:
         mean = self.moment(1)
         return mean**order / (1 + mean * s)

@@ -22,6 +22,10 @@ class Form(ABC):
     @abstractmethod
     def moment(self, order: int) -> float: ...
 
+    @property
+    def decay(self) -> float:
+        return 0.0
+
     @abstractmethod
     def transform(self, s: Complexes, order: int) -> Complexes: ...
 
@@ -70,6 +74,10 @@ class FormedLaw(Law):
     def moment(self, order: int) -> float:
         return self.form.moment(order)
 
+    @property
+    def decay(self) -> float:
+        return self.form.decay
+
     def transform(self, s: Complexes, order: int = 0) -> Complexes:
         s = np.asarray(s, dtype=complex)
         return self.form.transform(s.ravel(), order).reshape(s.shape) if s.size else s
@@ -111,6 +119,10 @@ class Blend(Form):
 
     def moment(self, order: int) -> float:
         return sum(p * part.moment(order) for p, part in self.parts)
+
+    @property
+    def decay(self) -> float:
+        return min(part.decay for _, part in self.parts)
 
     def transform(self, s: Complexes, order: int) -> Complexes:
         total = np.zeros_like(s)

@@ -31,6 +31,10 @@ class GammaForm(Form):
             moment *= self.mean * (1 + power / self.shape)
         return moment
 
+    @property
+    def decay(self) -> float:
+        return self.shape / self.mean
+
     def transform(self, s: Complexes, order: int) -> Complexes:
         z = s * (self.mean / self.shape)
         logarithm: Complexes = special.log1p(z)

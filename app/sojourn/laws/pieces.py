@@ -1,5 +1,6 @@
 """Forms made of pieces: weighted points and uniform buckets."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -75,6 +76,10 @@ class Points(Form):
             self._moments[order] = float((self.masses * self.values**order).sum())
         return self._moments[order]
 
+    @property
+    def decay(self) -> float:
+        return math.inf
+
     def transform(self, s: Complexes, order: int) -> Complexes:
         return self._sum(s, order) + (0 if order else self._instant)
 
@@ -125,6 +130,10 @@ class Buckets(Form):
     def moment(self, order: int) -> float:
         powers = sum(self.lows**power * self.highs ** (order - power) for power in range(order + 1))
         return float((self.masses * powers).sum()) / (order + 1) if order else 1.0
+
+    @property
+    def decay(self) -> float:
+        return math.inf
 
     def transform(self, s: Complexes, order: int) -> Complexes:
         if self.masses.size <= 8 or self.masses.size * s.size <= FEW_PAIRS:

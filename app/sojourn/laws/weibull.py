@@ -10,16 +10,21 @@ from pydantic import model_validator
 from scipy import special
 
 from sojourn.laws.base import Counts, Stretch
-from sojourn.laws.counting import LOG_UNDERFLOW, LogScale
+from sojourn.laws.counting import LOG_UNDERFLOW, LogScale, gauss_panels
 from sojourn.laws.fields import MAX_SHAPE, MIN_WEIBULL_SHAPE, check_range, example
 from sojourn.laws.forms import Form, FormedLaw, survival_from_partial_moments
 from sojourn.laws.gamma import GammaForm
 from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.numerics.point_sums import PointSum
 from sojourn.numerics.rays import RayRule, ray_step
 from sojourn.spec.fields import Positive, PositiveTime
 
 # Mass below exp(-300) times the scale is moved up to there: no transform can tell it from 0.
 _LOG_SHORTEST = -300
+# The quadrature ends at this hazard, so that exp(-sx) fits a double, or once the tilted density is exp(-45).
+_LAST_HAZARD, _SPENT_HAZARD = 512.0, 45.0
+# A Gauss panel is exact for a wave that turns this far across it.
+_PANEL_PHASE = 4.0
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,35 @@ class WeibullForm(Form):
         weights[lumped] += weights[:lumped].sum()
         return RayRule(first + lumped, turn / self.shape, weights[lumped:])
 
+    @property
+    def decay(self) -> float:
+        """Above the shape 1 the transform exists everywhere, but the quadrature ends at `_LAST_HAZARD`."""
+        return (
+            (_LAST_HAZARD - _SPENT_HAZARD) / _LAST_HAZARD ** (1 / self.shape) / self.scale * (self.shape > 1)
+        )
+
     def transform(self, s: Complexes, order: int) -> Complexes:
-        return self.scale**order * self._rule.transform(self.scale * s, order)
+        z, left = self.scale * s, s.real < 0
+        if self.shape < 1 or not left.any():
+            return self.scale**order * self._rule.transform(z, order)
+        values = np.empty_like(z)
+        values[left], values[~left] = (
+            self._on_the_real_line(z[left], order),
+            self._rule.transform(z[~left], order),
+        )
+        return self.scale**order * values
+
+    def _on_the_real_line(self, z: Complexes, order: int) -> Complexes:
+        """For Re z < 0, where exp(-zx) would grow along the ray: Gauss panels that follow its waves."""
+        tilt, last = -float(z.real.min()), 1.0
+        while last < _LAST_HAZARD and last - tilt * last ** (1 / self.shape) < _SPENT_HAZARD:
+            last *= 2
+        hazards = np.concatenate([[0.0], 2.0 ** np.arange(-60, 1), np.arange(2, last + 1, 2)])
+        breaks = hazards ** (1 / self.shape)
+        breaks = np.union1d(breaks, np.arange(0, breaks[-1], _PANEL_PHASE / np.abs(z).max()))
+        nodes, weights = (part.ravel() for part in gauss_panels(breaks[:-1], np.diff(breaks)))
+        density = self.shape * nodes ** (self.shape - 1) * np.exp(-(nodes**self.shape))
+        return PointSum(nodes, weights * density)(z, order)
 
     def arrivals(self, rate: float, size: int) -> Counts:
         roots = np.arange(1, math.sqrt(LOG_UNDERFLOW + 20 / self.shape) + 2, 2)

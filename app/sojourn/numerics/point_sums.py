@@ -85,7 +85,7 @@ class PointSum:
         self._binnings: dict[int, tuple[Floats, Floats]] = {}
 
     def __call__(self, s: Complexes, order: int = 0) -> Complexes:
-        """The sum of w x^order exp_remainder(s x, order), at a flat array with Re s >= 0."""
+        """The sum of w x^order exp_remainder(s x, order), at a flat array of s."""
         few_pairs = FEW_PAIRS if order else _FEW_PAIRS_ON_A_LINE
         if self.points.size * s.size <= few_pairs or (self.points.size <= 24 and not order):
             return self._direct(s, order)

@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.distributions.base import CountDistribution, Distribution, TimeDistribution
+from sojourn.distributions.base import (
+    SMALL_TAIL_TARGET,
+    SMALLEST_TAIL,
+    CountDistribution,
+    Distribution,
+    TimeDistribution,
+)
 from sojourn.errors import LimitExceededError
 from sojourn.numerics.arrays import Floats
 from sojourn.results.measures import Measure, Variable
@@ -31,6 +37,7 @@ class Reader(Source):
         super().__init__()
         self.solution = solution
         self._parts = {TOP: solution}
+        self._distributions: dict[tuple[Scope, str], Distribution] = {}
 
     @property
     def method(self) -> str:
@@ -62,7 +69,7 @@ class Reader(Source):
 
     def moments(self, variable: Variable, scope: Scope = TOP) -> tuple[Result, Result]:
         solution, name = self._part(scope), path_of(scope, variable.name)
-        distribution = solution.distribution(variable.name)
+        distribution = self._distribution(variable, scope)
         mean = self._finite(f"the mean of {name}", distribution.mean)
         variance = self._finite(f"the variance of {name}", max(distribution.variance, 0.0))
         target = max(MOMENT_TARGET, solution.measure_target(f"mean_{variable.name}"))
@@ -75,7 +82,7 @@ class Reader(Source):
     def quantiles(self, variable: Variable, levels: Sequence[float], scope: Scope = TOP) -> list[Result]:
         if not levels:
             return []
-        distribution = self._part(scope).distribution(variable.name)
+        distribution = self._distribution(variable, scope)
         what = f"a quantile of {path_of(scope, variable.name)}"
         ascending = sorted(set(levels))
         values, errors = (part.tolist() for part in distribution.quantiles(np.array(ascending)))
@@ -94,11 +101,13 @@ class Reader(Source):
     def tails(self, variable: Variable, points: Sequence[float], scope: Scope = TOP) -> list[Result]:
         if not points:
             return []
-        distribution, name = self._part(scope).distribution(variable.name), path_of(scope, variable.name)
+        distribution, name = self._distribution(variable, scope), path_of(scope, variable.name)
         ascending = sorted(set(points))
         values, errors = (part.tolist() for part in distribution.survival(np.array(ascending)))
         _require_numbers(f"the tail of {name}", sum(values) + sum(errors))
         error = self._account(f"a tail of {name}", max(errors), _targets(distribution)[0])
+        if self._part(scope).exact:
+            error = max(error, self._account_small_tails(name, values, errors, _targets(distribution)[0]))
         # Errors within the target must not make a tail rise.
         falling = dict(zip(ascending, accumulate(values, min), strict=True))
         results = [Result(min(max(falling[point], 0.0), 1.0), error) for point in points]
@@ -113,7 +122,7 @@ class Reader(Source):
         return self._each_bounded(Quantity("service_level", "service_level", 0.0, scope), times, results)
 
     def terms(self, variable: Variable, max_points: int, scope: Scope = TOP) -> Terms:
-        distribution = self._part(scope).distribution(variable.name)
+        distribution = self._distribution(variable, scope)
         assert isinstance(distribution, CountDistribution)
         head, what = distribution.head(max_points), f"the pmf of {path_of(scope, variable.name)}"
         _require_numbers(what, head.pmf)
@@ -125,7 +134,7 @@ class Reader(Source):
         return found
 
     def curve(self, variable: Variable, points: int, scope: Scope = TOP) -> list[ShareAt]:
-        distribution = self._part(scope).distribution(variable.name)
+        distribution = self._distribution(variable, scope)
         assert isinstance(distribution, TimeDistribution)
 
         def tails(times: Floats) -> Floats:
@@ -135,6 +144,12 @@ class Reader(Source):
 
         positive = float(distribution.survival(np.zeros(1)).values[0])
         return plotted(positive, lambda levels: distribution.quantiles(levels).values, tails, points)
+
+    def _distribution(self, variable: Variable, scope: Scope) -> Distribution:
+        """Kept, so that its moments, quantiles and tails share their work."""
+        if (scope, variable.name) not in self._distributions:
+            self._distributions[scope, variable.name] = self._part(scope).distribution(variable.name)
+        return self._distributions[scope, variable.name]
 
     def _part(self, scope: Scope) -> Solution:
         if scope not in self._parts:
@@ -169,6 +184,16 @@ class Reader(Source):
             f"{what} is null: it is infinite, from a law's heavy tail, or too large for a double (1.8e308).",
         )
         return None
+
+    def _account_small_tails(self, name: str, tails: list[float], errors: list[float], small: float) -> float:
+        """The absolute target says nothing of a tail below it, so that must have its digits or say so."""
+        pairs = zip(tails, errors, strict=True)
+        worst = max((error / max(tail, SMALLEST_TAIL) for tail, error in pairs if tail < small), default=0.0)
+        if worst <= SMALL_TAIL_TARGET:
+            return 0.0
+        return self._account(
+            f"a tail of {name} below {small:.0e}, relative to its size,", worst, SMALL_TAIL_TARGET
+        )
 
     def _account(self, what: str, error: float, target: float) -> float:
         if error <= self.error and error <= target:

@@ -10,5 +10,5 @@ docs/methods/mg1.md defines it, and lists the papers. `cycle` has the notation a
 | The wait's transform | `waits_unlimited` | `waits_finite`; with a limit, `tagged` |
 
 For a wait, start at `waits`. `threshold` explains how a start threshold enters it, with the help of `little`
-and `transforms`. `times` turns the transform into distributions, with `wait_variance` and `atoms`.
+and `transforms`. `times` turns the transform into distributions, with `wait_variance`, `atoms` and `decay`.
 """

@@ -11,6 +11,7 @@ import numpy as np
 
 from sojourn.distributions.transformed import TransformedCount
 from sojourn.models.mg1.cycle import Cycle
+from sojourn.models.mg1.decay import count_decay
 from sojourn.models.mg1.generating import GeneratingFunctions, Value, moment_transforms
 from sojourn.models.mg1.unlimited import Boundary
 from sojourn.numerics.arrays import Complexes
@@ -67,5 +68,10 @@ def _count(
 
     depth = cycle.threshold + (cycle.limit or 0)
     return TransformedCount(
-        tail_function, mean, variance, least_size=depth + _SPARE_TERMS, noise=cycle.noise(depth)
+        tail_function,
+        mean,
+        variance,
+        least_size=depth + _SPARE_TERMS,
+        noise=cycle.noise(depth),
+        decay=lambda: count_decay(cycle),
     )

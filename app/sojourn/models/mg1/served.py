@@ -11,8 +11,10 @@ After the first service, the count must be brought down to 0 one level at a time
 """
 
 import math
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal, special
 
 from sojourn.distributions.base import CountDistribution, variance_error
@@ -34,6 +36,12 @@ _ENDED = 1e-16
 _NEAR_ONE = 0.3
 # The secant method needs about 8 rounds. A step of over four plain steps means that it has lost its way.
 _MOST_ROUNDS, _LONGEST_SECANT = 100, 4
+# Near the branch point the plain steps are short, and the secant must be free to go further.
+_LONGEST_TILTED_SECANT = 64
+# Rates to try for the branch point, over the mean service. The ratio is flat there, so these miss it by 1%.
+_BRANCH_STEPS = 2.0 ** np.arange(-40, 12, 0.25)
+# A finite chain's decay is bracketed twice among this many rates. Faster than the last, one step ends a tail.
+_DECAY_POINTS, _FASTEST_DECAY = 64, 50.0
 # Iteration stops at rounding. If the rounds run out, a change up to the second figure is still noise.
 _CONVERGED, _STILL_NOISE = 8 * EPSILON, 1e-12
 # The rounding of a sum of n chances is at most this times the root of n.
@@ -48,11 +56,27 @@ _RESCALED_ABOVE = 1e20
 _LARGEST_MEAN = 1e154
 
 
-def _descent(cycle: Cycle, gap: Complexes) -> Complexes:
+def _branch_point(cycle: Cycle) -> tuple[float, float]:
+    """How far G reaches beyond z = 1: log z, and G(z) - 1 there.
+
+    Its inverse is z = y / B(y), so that is the largest value of this ratio where the laws' transforms exist.
+    """
+    most = min(law.decay for law in cycle.laws)
+    if not most:
+        return 0.0, 0.0
+    rates = 1 / (1 / most + cycle.service.moment(1) / _BRANCH_STEPS)
+    with np.errstate(all="ignore"):
+        logs = np.log1p(rates / cycle.rate) - np.log1p(rates * cycle.service.transform(-rates + 0j, 1).real)
+    best = int(np.argmax(np.where(np.isfinite(logs), logs, -math.inf)))
+    return max(float(logs[best]), 0.0), float(rates[best] / cycle.rate)
+
+
+def _descent(cycle: Cycle, gap: Complexes, beyond: float) -> Complexes:
     """1 - E[z^services] for the services that lower the count by one, at z = 1 - gap.
 
     It solves u (1 - z load + z curvature(u) u) = gap. With the curvature frozen that is a quadratic, whose
     root already has the square-root behaviour of heavy traffic. The secant method does the rest.
+    Every step keeps Re u above -`beyond`, where the root is and the laws have transforms.
     """
     z, rate, load = 1 - gap, cycle.rate, cycle.load(cycle.service)
     linear = 1 - load + gap * load
@@ -61,9 +85,10 @@ def _descent(cycle: Cycle, gap: Complexes) -> Complexes:
         curvature = z * rate**2 * cycle.service.transform(rate * u, 2)
         root = 2 * gap / (linear + np.sqrt(linear**2 + 4 * curvature * gap))
         plain = gap + z * u * (load - u * curvature / z)
-        return np.where((np.abs(gap) < _NEAR_ONE) & (root.real > 0), root, plain)
+        return np.where((np.abs(gap) < _NEAR_ONE) & (root.real > -beyond), root, plain)
 
-    last = improved(gap)
+    longest = _LONGEST_TILTED_SECANT if beyond else _LONGEST_SECANT
+    last = improved(np.maximum(gap.real, -beyond) + 1j * gap.imag)
     current = improved(last)
     last_miss = current - last
     for _ in range(_MOST_ROUNDS):
@@ -72,7 +97,7 @@ def _descent(cycle: Cycle, gap: Complexes) -> Complexes:
         if (np.abs(miss) <= _CONVERGED * np.abs(current)).all():
             return following
         secant = current - miss * (current - last) / (miss - last_miss)
-        usable = (secant.real > 0) & (np.abs(secant - current) < _LONGEST_SECANT * np.abs(miss))
+        usable = (secant.real > -beyond) & (np.abs(secant - current) < longest * np.abs(miss))
         last, last_miss, current = current, miss, np.where(usable, secant, following)
     if (np.abs(miss) > _STILL_NOISE * np.abs(current)).any():
         raise LimitExceededError("The busy period's equation does not settle at this load. Lower the load.")
@@ -82,8 +107,11 @@ def _descent(cycle: Cycle, gap: Complexes) -> Complexes:
 def served_unlimited(cycle: Cycle, boundary: Boundary, mean: float) -> CountDistribution:
     """After the first service, each customer present opens an independent ordinary busy period."""
 
+    branch_point = cache(lambda: _branch_point(cycle))
+
     def tail_function(gap: Complexes) -> Complexes:
-        at = GeneratingFunctions(cycle, boundary, _descent(cycle, gap))
+        beyond = branch_point()[1] if (np.abs(1 - gap) > 1).any() else 0.0
+        at = GeneratingFunctions(cycle, boundary, _descent(cycle, gap, beyond))
         stalled = polynomial(boundary.rest.stalls, at.y) * (at.tail(cycle.vacation) if cycle.multiple else 1)
         release = at.during(cycle.vacation) - at.gap * stalled
         left = release * at.during(cycle.setup) * at.during(cycle.first) / at.y
@@ -99,7 +127,9 @@ def served_unlimited(cycle: Cycle, boundary: Boundary, mean: float) -> CountDist
         each = (cycle.load(cycle.service, 2) + load - load**2) / (1 - load) ** 2
         return float((mean - 1) * each + spread / (1 - load) ** 2)
 
-    return TransformedCount(tail_function, mean, variance, noise=cycle.noise(cycle.threshold))
+    return TransformedCount(
+        tail_function, mean, variance, noise=cycle.noise(cycle.threshold), decay=lambda: branch_point()[0]
+    )
 
 
 def _trimmed(terms: Floats) -> Floats:
@@ -110,7 +140,13 @@ class ServedFinite(TransformedCount):
     """With a capacity: the time that the chain of departures takes to reach 0."""
 
     def __init__(self, queue: FiniteQueue, mean: float) -> None:
-        super().__init__(self._from_the_top, mean, self._variance_by_levels, table=self._step_by_step)
+        super().__init__(
+            self._from_the_top,
+            mean,
+            self._variance_by_levels,
+            table=self._step_by_step,
+            decay=self._first_pole,
+        )
         self.queue = queue
         self.rises, self.log_fall = crossings(queue.cycle, queue.capacity)
         self.left = queue.after_first[:-1]
@@ -148,24 +184,47 @@ class ServedFinite(TransformedCount):
         passed = np.log1p(-(shortfalls * tails).clip(max=1)) - damping <= np.log1p(-shortfalls)
         return 2 + int(_DAMPED_AWAY / shortfalls[passed].max(initial=1e-9))
 
+    def _first_pole(self) -> float:
+        """The largest log z, to within a small share, at which the generating function still converges."""
+        if not self.variance < math.inf:
+            return 0.0
+        # An exponential tail would have four times the lower end as its decay.
+        low, high = self.mean / (self.variance + self.mean**2) / 2, _FASTEST_DECAY
+        for _ in range(2):
+            rates = np.geomspace(low, high, _DECAY_POINTS)
+            with np.errstate(all="ignore"):
+                count = int(np.logical_and.accumulate(self._by_levels(-np.expm1(rates) + 0j)[1]).sum())
+            if count in (0, rates.size):
+                return high if count else 0.0
+            low, high = float(rates[count - 1]), float(rates[count])
+        return low
+
     def _from_the_top(self, gap: Complexes) -> Complexes:
-        """Solve for E[z^services] at each count, downward from the capacity, in its differences."""
+        return self._by_levels(gap)[0]
+
+    def _by_levels(self, gap: Complexes) -> tuple[Complexes, NDArray[np.bool_]]:
+        """Solve for E[z^services] at each count, downward from the capacity, in its differences.
+
+        For a real z, the second result says whether it converges: it does if it is positive at every count.
+        """
         levels = self._levels_in_reach(float(np.min(-special.log1p(-gap).real)))
         rises = _trimmed(self.rises[:levels])[::-1]
         odds, fall = gap / (1 - gap), math.exp(self.log_fall)
         at_least = np.cumsum(self.left[:0:-1])[-levels:]
         differences = np.zeros((2 * rises.size + 64, gap.size), dtype=np.complex128)
         value, total, end = np.ones_like(gap), np.zeros_like(gap), rises.size
+        converges = np.ones(gap.size, dtype=bool)
         for chance in at_least:
             if end == len(differences):
                 differences[: rises.size], end = differences[end - rises.size :], rises.size
             recent = differences[end - rises.size : end].view(np.float64)
             differences[end] = (value + (rises @ recent).view(np.complex128)) / fall
             value, total, end = value + odds * differences[end], total + chance * differences[end], end + 1
+            converges &= value.real > 0
             if np.abs(value).max() > _RESCALED_ABOVE:
                 differences[:end] /= value
                 total, value = total / value, np.ones_like(gap)
-        return 1 + total / value
+        return 1 + total / value, converges
 
     def _variance_by_levels(self) -> float:
         """E[T^2] is the sum, over all visits, of twice the mean time left from there, less 1."""

@@ -21,6 +21,7 @@ from sojourn.errors import LimitExceededError, at
 from sojourn.models.mg1 import spec
 from sojourn.models.mg1.atoms import known_parts, spacings
 from sojourn.models.mg1.cycle import Cycle
+from sojourn.models.mg1.decay import longest_time, time_decay
 from sojourn.models.mg1.generating import exact_transforms
 from sojourn.models.mg1.wait_variance import WaitVariance, sojourn_variance, wait_variance
 from sojourn.models.mg1.waits import WaitTransform
@@ -93,6 +94,8 @@ class WaitAndSojourn:
             scale=self._scale,
             noise=waits.noise,
             most_terms=most_terms,
+            decay=lambda: time_decay(cycle),
+            end=longest_time(cycle, name),
         )
         return distribution
 

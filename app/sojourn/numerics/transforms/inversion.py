@@ -1,7 +1,15 @@
 """Laplace inversion by a damped, filtered Fourier series, with an estimate of its own error.
 
-The damping makes aliasing negligible. A smooth filter confines the harm of each jump or kink to a zone whose
-width shrinks with the number of terms, so the error falls exponentially elsewhere, and as 1/terms on a kink.
+The trapezoid rule for Bromwich's integral, at the points s = (damping + 2 pi i k) / period, is the Fourier
+series of f(t) exp(-damping t / period), wrapped around the period. That has three errors.
+
+- **Aliasing** adds exp(-damping) f(t + period), and so on.
+- **Rounding** in the transform is magnified by exp(damping t / period), so times stay well inside the period.
+- **Truncation** is slow to converge at a jump, and f has one at 0. A smooth filter confines the harm of each
+  jump or kink to a zone whose width shrinks with the number of terms. So the error falls exponentially
+  elsewhere, and as 1 / terms on a kink. The difference from a coarser filter estimates it.
+
+Methods: "Inversion" in docs/methods.md.
 """
 
 import math
@@ -16,10 +24,22 @@ from sojourn.numerics.arrays import Complexes, Floats
 
 Transform = Callable[[Complexes], Complexes]
 
+# The Kaiser window's parameter. Its side lobes, which are a jump's harm far away, are then near 1e-11.
 _SHARPNESS = 26.0
+# The coarser filter has this share of the terms.
 _COARSER = 0.7
+# On a kink the error falls only as 1 / terms, so it is 0.7 / 0.3 times the difference of the two filters.
+# This covers that, and the slower fall beside a jump.
+_TRUNCATION_MARGIN = 4.0
+# The first term carries 2 / damping of the transform's noise, and the others add theirs with random signs.
+_NOISE_SHARE = 1 / 4
 # The terms that keep the jump at 0 from reaching a time, per period over that time.
 _TERMS_TO_RESOLVE = 13.0
+# Counts of terms are rounded up to a multiple of this, so that filters and transforms can be used again.
+_TERM_STEP = 32
+# A ripple is sized at this many times. Its envelope is smooth, so few are needed.
+_RIPPLE_TIMES = 32
+# The largest table of phases: 32 MB.
 _MOST_CELLS = 1 << 21
 
 
@@ -37,6 +57,8 @@ SHARP = Window(1.5, 18.0)
 
 
 class Inverse(NamedTuple):
+    """A function's values and first two derivatives. More terms lessen `truncation`, but not `rounding`."""
+
     values: Floats
     slopes: Floats
     bends: Floats
@@ -64,10 +86,15 @@ def _filters(terms: int) -> tuple[Floats, Floats]:
 
 
 class FourierSeries:
-    """A function bounded by 1, at times up to `reach`. `noise` is the error of s times its transform."""
+    """A function bounded by 1, at times up to `reach`. `noise` is the error of s times its transform.
 
-    def __init__(self, transform: Transform, reach: float, noise: float, window: Window = PRECISE) -> None:
-        self.transform = transform
+    If it is `falling`, its value at a time also bounds the later ones that alias onto it.
+    """
+
+    def __init__(
+        self, transform: Transform, reach: float, noise: float, window: Window = PRECISE, falling: bool = True
+    ) -> None:
+        self.transform, self.falling = transform, falling
         self.reach, self.period, self.damping = reach, window.periods * reach, window.damping
         self.noise = noise
         self.points: Complexes = np.empty(0, dtype=np.complex128)
@@ -78,7 +105,7 @@ class FourierSeries:
         return self.samples.size
 
     def terms_to_resolve(self, time: float) -> int:
-        return 32 * math.ceil(_TERMS_TO_RESOLVE * self.period / time / 32)
+        return _TERM_STEP * math.ceil(_TERMS_TO_RESOLVE * self.period / time / _TERM_STEP)
 
     def extend(self, terms: int) -> None:
         if terms > self.terms:
@@ -100,7 +127,7 @@ class FourierSeries:
         half = min(self.terms_to_resolve(earliest) // 2, index)
         samples = self.transform(self._points(index - half, index + half)) * (2 / self.period)
         band = np.kaiser(2 * half, _SHARPNESS) * samples
-        shares = np.linspace(earliest, self.reach, 32) / self.period
+        shares = np.linspace(earliest, self.reach, _RIPPLE_TIMES) / self.period
         return float(np.max(np.abs(_phases(shares, band.size) @ band) * np.exp(self.damping * shares)))
 
     def at(self, times: Floats) -> Inverse:
@@ -119,8 +146,9 @@ class FourierSeries:
         growth = np.exp(self.damping * shares)
         values = growth * sums[:, 0].real
         # The modulus is the envelope of what the coarser filter misses, so it has no accidental zeros.
-        truncation = 4 * growth * np.abs(sums[:, 2])
-        rounding = self.noise * (1 + growth / 4) + math.exp(-self.damping) * np.abs(values)
+        truncation = _TRUNCATION_MARGIN * growth * np.abs(sums[:, 2])
+        aliasing = math.exp(-self.damping) * (np.abs(values) if self.falling else 1.0)
+        rounding = self.noise * (1 + growth * _NOISE_SHARE) + aliasing
         return Inverse(values, growth * sums[:, 1].real, growth * sums[:, 3].real, truncation, rounding)
 
     def grid(self, density: int) -> tuple[Floats, Floats]:
