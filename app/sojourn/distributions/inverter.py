@@ -213,7 +213,9 @@ class Inverter:
             else:
                 found, errors, inverse = self._solve_by_newton(self._windows[window], tails, times, curve)
             # Where the tail is no larger than its error, the series may cross the level by mere noise.
-            errors = np.where(inverse.errors > _LINEAR_SHARE * tails, np.maximum(errors, found), errors)
+            # An error above the target is a steep step instead, which the slope does account for.
+            noise = np.minimum(inverse.errors, np.maximum(self.tail_target, inverse.rounding))
+            errors = np.where(noise > _LINEAR_SHARE * tails, np.maximum(errors, found), errors)
             if not self._refine(window, inverse, errors / found / self.quantile_target):
                 return Estimate(found, errors)
             times, curve = self._grid(window)

@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sojourn.distributions.base import CountDistribution
+from sojourn.distributions.table import TabulatedCount
 from sojourn.distributions.transformed import TransformedCount
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.decay import count_decay
@@ -35,16 +37,19 @@ def in_system(
     return _count(cycle, boundary, lambda functions: functions.departures / served, mean, variance)
 
 
-def at_busy_start(cycle: Cycle, boundary: Boundary) -> TransformedCount:
+def at_busy_start(cycle: Cycle, boundary: Boundary) -> CountDistribution:
+    if not (cycle.limit or cycle.vacation or cycle.setup):
+        return TabulatedCount(np.ones(1), 0.0, first=cycle.threshold)
     series = _at_one(cycle, boundary).busy_start
     mean = -series.linear / series.constant
     variance = _variance(series, mean)
-    if cycle.limit is None:
-        # Only the rest and the setup count. With a limit, what earlier cycles left costs one moment more.
+    # With no limit only the rest and the setup count. With one, what earlier cycles left costs a moment more.
+    rests_only = cycle.limit is None
+    if rests_only:
         variance = variance if cycle.has_moment(2, rests_only=True) else math.inf
     elif not cycle.has_moment(3):
         mean, variance = mean if cycle.has_moment(2) else math.inf, math.inf
-    return _count(cycle, boundary, lambda functions: functions.busy_start, mean, variance)
+    return _count(cycle, boundary, lambda functions: functions.busy_start, mean, variance, rests_only)
 
 
 def _at_one(cycle: Cycle, boundary: Boundary) -> GeneratingFunctions:
@@ -62,6 +67,7 @@ def _count(
     generating: Callable[[GeneratingFunctions], Value],
     mean: float,
     variance: float,
+    rests_only: bool = False,
 ) -> TransformedCount:
     def tail_function(gap: Complexes) -> Complexes:
         return np.asarray((1 - generating(GeneratingFunctions(cycle, boundary, gap))) / gap)
@@ -73,5 +79,5 @@ def _count(
         variance,
         least_size=depth + _SPARE_TERMS,
         noise=cycle.noise(depth),
-        decay=lambda: count_decay(cycle),
+        decay=lambda: count_decay(cycle, rests_only),
     )

@@ -31,9 +31,10 @@ def time_decay(cycle: Cycle) -> float:
     return min(_queue_decay(cycle), cycle.rate if cycle.threshold > 1 else math.inf)
 
 
-def count_decay(cycle: Cycle) -> float:
+def count_decay(cycle: Cycle, rests_only: bool) -> float:
     """Of the counts with no capacity, whose generating functions are singular at y = 1 + r / rate."""
-    return math.log1p(_queue_decay(cycle) / cycle.rate)
+    rests = min((law.decay for law in (cycle.vacation, cycle.setup) if law), default=math.inf)
+    return math.log1p((rests if rests_only else _queue_decay(cycle)) / cycle.rate)
 
 
 def longest_time(cycle: Cycle, name: str) -> float:
