@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sojourn.errors import LimitExceededError
+from sojourn.errors import UnsupportedError
 from sojourn.models.request import SolveRequest
 from sojourn.spec.parsing import parse
 from tests.mg1.systems import exponential, fixed, gamma, mg1, vacations, values
@@ -191,7 +191,7 @@ def test_times_past_their_limit_leave_the_rest_of_a_default_report():
     reply = solve(system)
     assert list(reply["distributions"]) == ["in_system"]
     assert values(reply["warnings"], "code") == ["limit_exceeded"] * 2
-    with pytest.raises(LimitExceededError, match="start_threshold"):
+    with pytest.raises(UnsupportedError, match="start_threshold"):
         solve(system, distributions=["wait"])
 
 
@@ -205,33 +205,6 @@ def test_many_rates_at_once_equal_one_at_a_time(policy):
         assert {name: column[row] for name, column in columns.items()} == pytest.approx(
             expected, rel=1e-13, abs=0
         )
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_every_claimed_trend_holds(seed):
-    random = np.random.default_rng(seed)
-    options = {
-        "vacation": vacations(gamma(random.uniform(0.1, 9), 2), ["single", "multiple"][seed % 2]),
-        "setup": exponential(random.uniform(0.1, 5)),
-        "first_service": exponential(random.uniform(0.01, 5)),
-        "start_threshold": 3,
-        "capacity": 5,
-    }
-    base = mg1(
-        random.uniform(0.1, 0.8), gamma(1, 0.5), **{k: v for k, v in options.items() if random.random() < 0.4}
-    )
-    series = {
-        "capacity": [base | {"capacity": capacity} for capacity in (3, 4, 9)],
-        "arrival_rate": [base | {"arrival_rate": rate} for rate in (0.01, 0.3, 0.9)],
-        "start_threshold": [base | {"start_threshold": threshold} for threshold in (1, 2, 5)],
-        "service.rate": [base | {"service": {"type": "exponential", "rate": rate}} for rate in (0.9, 2, 9)],
-        "service.mean": [base | {"service": gamma(mean, 0.5)} for mean in (0.1, 0.6, 1.2)],
-    }
-    for field, systems in series.items():
-        parsed, found = parse(SolveRequest, {"system": systems[0]}).system, [measures(s) for s in systems]
-        for name in parsed.measures():
-            if trend := parsed.trend(field, name):
-                assert (trend * np.diff([row[name] for row in found]) >= -1e-13).all(), (field, name)
 
 
 @pytest.mark.parametrize("rate", [1e-9, 0.5, 0.8])

@@ -141,7 +141,7 @@ class TransformedTime(_GivenMoments, TimeDistribution):
     def _without_inversion(self, times: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """The tails and errors at 0 and from the end on, and which times lie between."""
         tails = np.where(times < self._end * (1 - _END_ROUNDING), 1 - self.zero, 0.0)
-        return tails, EPSILON * (tails > 0), (times > 0) & (tails > 0)
+        return tails, np.where(tails > 0, EPSILON, 0.0), (times > 0) & (tails > 0)
 
     def _far_quantiles(self, levels: Floats) -> Estimate:
         values, errors = np.full(levels.size, self._end), np.empty(levels.size)
@@ -162,7 +162,9 @@ class TransformedTime(_GivenMoments, TimeDistribution):
         inverter, positive = self._inverter, 1 - self.zero
 
         def moments(rates: Floats) -> Floats:
-            return positive + inverter.noise + rates * inverter.transform(-rates + 0j).real
+            return np.asarray(
+                positive + inverter.noise + rates * inverter.transform(-rates.astype(complex)).real
+            )
 
         decay = _value(self._decay)
         return FarTails(
@@ -320,7 +322,13 @@ class TransformedCount(_GivenMoments, CountDistribution):
             values, errors = self._far.estimate(np.array([float(count)]))
             return float(values[0]), float(errors[0])
 
-        maybe = bisect_left(range(end), True, key=lambda count: tail(count)[0] - tail(count)[1] <= met)
+        # An exponential tail turns this error into the aim for a quantile.
+        aim = np.array([_COUNT_AIMS[1] * target * -math.log(target)])
+        while True:
+            maybe = bisect_left(range(end), True, key=lambda count: tail(count)[0] - tail(count)[1] <= met)
+            if not self._far.refine(np.array([float(maybe)]), aim):
+                break
+            tail.cache_clear()
         surely = bisect_left(range(end), True, key=lambda count: sum(tail(count)) <= met)
         return maybe, max(surely - maybe - 1, 0)
 

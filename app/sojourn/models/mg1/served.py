@@ -66,7 +66,8 @@ def _branch_point(cycle: Cycle) -> tuple[float, float]:
         return 0.0, 0.0
     rates = 1 / (1 / most + cycle.service.moment(1) / _BRANCH_STEPS)
     with np.errstate(all="ignore"):
-        logs = np.log1p(rates / cycle.rate) - np.log1p(rates * cycle.service.transform(-rates + 0j, 1).real)
+        tails = cycle.service.transform(np.asarray(-rates, complex), 1).real
+        logs = np.log1p(rates / cycle.rate) - np.log1p(rates * tails)
     best = int(np.argmax(np.where(np.isfinite(logs), logs, -math.inf)))
     return max(float(logs[best]), 0.0), float(rates[best] / cycle.rate)
 
