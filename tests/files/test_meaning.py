@@ -16,6 +16,7 @@ from tests.files.support import EPOCH, assert_the_timings, fitted, lines, refusa
         ('[{"ms": 10, "count": 3}, {"ms": 50, "count": 1}]', {}, False),
         ('{"ms": [10, 50], "counts": [3, 1]}', {}, False),
         ("Interval,Calls Offered,Calls Handled,AHT (ms)\n09:00,9,3,10\n09:30,0,0,\n10:00,9,1,50", {}, True),
+        ("queue,contactshandled,averagehandletime\na,3,10\nb,1,50", {"unit": "ms"}, True),
         ("queue,calls,handle_time_ms\na,3,10\nb,1,50", {}, True),
         ("queue,calls,Total talk time (ms)\na,3,30\nb,1,50", {}, True),
         ("Label,# Samples,Average,Min,Max\na,3,10,1,99\nb,1,50,1,99\nTOTAL,4,20,1,99", {"unit": "ms"}, True),
@@ -71,6 +72,8 @@ def test_a_table_of_percentiles_is_a_law_through_them(text):
 def test_a_table_of_buckets_is_a_histogram():
     for text in ("le,count\n10,3\n50,4\n+Inf,4", "upper_bound,count\n10,3\n50,1"):
         assert fitted(text)["law"] == {"type": "histogram", "bounds": [10, 50], "counts": [3, 1]}
+    assert "cumulative_assumed" in told(fitted("upper_bound,count\n10,1\n50,3"))
+    assert "fall at the bound 50" in refusal("le,count\n10,30\n50,4\n+Inf,40")
 
 
 @pytest.mark.parametrize(
@@ -90,6 +93,21 @@ def test_stamps_identifiers_and_sizes_are_never_taken_unasked(template):
     assert fitted(lines(row, header))["summary"]["mean"] == 100
     alone = refusal(lines(row.rpartition(",")[0], header.rpartition(",")[0]))
     assert "No column looks like timings" in alone
+
+
+@pytest.mark.parametrize("name", ["time_to_first_token", "submit", "epoch_time", "arrival_time", "size_ms"])
+def test_timings_under_a_misleading_name_stay_timings(name):
+    for options in ({}, {"column": name}):
+        assert fitted(lines("{ms}", name), **options)["summary"]["mean"] == 100
+
+
+def test_timings_in_nanoseconds_may_be_as_large_as_epochs():
+    assert fitted([1_900_000_000, 1_200_000_000, 1_400_000_000])["summary"]["mean"] == 1.5e9
+
+
+def test_rows_at_even_steps_are_pointed_out():
+    assert "60 s apart" in told(fitted(lines("2026-03-01 09:0{i},{ms}", "when,pay")))["aggregated_rows"]
+    assert "aggregated_rows" not in told(fitted(lines("2026-03-01 09:0{i}:00.{ms},{ms}", "when,pay")))
 
 
 def test_nameless_numbers_are_told_by_their_cells():

@@ -71,10 +71,10 @@ class Document:
         """The first lines of a file that may be a tool's report or log, and else nothing."""
         return "" if self.is_json or self.is_workbook else self.head
 
-    def table(self, anchor: str | None = None) -> DelimitedTable:
-        """`anchor` is a name in the header."""
-        layout = find_layout(self.head, anchor or self.column, self.delimiter, self.reading)
-        return DelimitedTable(self.text, layout, self.reading)
+    def table(self) -> DelimitedTable:
+        return DelimitedTable(
+            self.text, find_layout(self.head, self.column, self.delimiter, self.reading), self.reading
+        )
 
     def headless_table(self, delimiter: str, names: Sequence[str]) -> DelimitedTable:
         """A table with no header, whose first columns a format knows."""
@@ -86,7 +86,12 @@ class Document:
         """The table, if its header has all these names."""
         if self.is_json or not all(joined(name) in self._first_lines for name in names):
             return None
-        table = self.table(names[0])
+        try:
+            # This is only a look, so its doubts are not the caller's.
+            layout = find_layout(self.head, names[0], self.delimiter, Reading(self.reading.options))
+        except InvalidError:
+            return None
+        table = DelimitedTable(self.text, layout, self.reading)
         return table if set(map(joined, names)) <= set(map(joined, table.names)) else None
 
     @cached_property

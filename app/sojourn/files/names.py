@@ -13,6 +13,13 @@ LONGEST = 300
 _BRACKETS = re.compile(r"[(\[]\s*(?:in\s+)?([^()\[\]]*)[)\]]$")
 _WORD = re.compile(r"[A-Z]?[a-z\u00b5\u03bc]+|[^\W_a-z]+")
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+# Databases fold AverageHandleTime to one case.
+_PART = re.compile(
+    "timestamp|datetime|average|avg|mean|median|total|max|min|handled|handle|talk|time|contacts?|calls?|offered"
+    "|answered|incoming|volume|interval|duration|latency|response|requests?|count|started|start|ended|end"
+    "|finished|finish|date|sent|received|bytes"
+)
+_RUN_TOGETHER = re.compile(f"(?:{_PART.pattern})++")
 # At the end of a name these are seldom units: latency_min is a minimum, and start_hour a time of day.
 _DOUBTFUL = {"m", "min", "h", "hr", "hour", "d", "day", "w", "wk", "week", "minute", "second"}
 _TIMING = re.compile(r"elapsed|duration|latency|took|(?:response|service|handle|handling|request|run) ?time")
@@ -25,8 +32,11 @@ def folded(name: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    """In lower case, whether the name is written with spaces, as snake_case or as camelCase."""
-    return [word.casefold() for word in _WORDS.findall(unicodedata.normalize("NFKC", name[:LONGEST]))]
+    """In lower case, whether the name is written with spaces, snake_case, camelCase or run together."""
+    found = [word.casefold() for word in _WORDS.findall(unicodedata.normalize("NFKC", name[:LONGEST]))]
+    return [
+        part for word in found for part in (_PART.findall(word) if _RUN_TOGETHER.fullmatch(word) else [word])
+    ]
 
 
 def split_unit(name: str) -> tuple[str, str | None]:

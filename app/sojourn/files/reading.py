@@ -8,10 +8,6 @@ from sojourn.errors import InvalidError, at
 from sojourn.files.options import FileOptions, FitOptions
 
 MOST_LINES_NAMED = 5
-LATENCY_REMINDER = (
-    "Latency measured under load includes queueing, and is not a service time. Use timings taken at low "
-    "load, or from the start of service, or the queue is counted twice."
-)
 
 
 @dataclass

@@ -5,10 +5,7 @@ from typing import Any
 
 from sojourn.errors import MalformedError
 from sojourn.files.json import json_fault, read_json, unique_keys
-from sojourn.files.limits import MAX_DEPTH
 from sojourn.files.text import decode
-
-__all__ = ["MAX_DEPTH", "in_lower_case", "read_request"]
 
 _NAMING_FIELDS = ("model", "type", "policy", "distributions", "measure", "measures")
 

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn.errors import InvalidError, LimitExceededError
 from sojourn.files.formats import read_measurements
 from sojourn.files.options import FitOptions
-from sojourn.files.reading import LATENCY_REMINDER, FitReading, Reading
+from sojourn.files.reading import FitReading, Reading
 from sojourn.files.timings.measurements import Arrivals
 from sojourn.fitting import buckets
 from sojourn.fitting.bursts import fit_bursts
@@ -20,6 +20,10 @@ from sojourn.spec.fields import SMALLEST
 POOR_DISTANCE = 0.05
 FARTHEST_MEAN = 1.5
 """A fit whose mean is further from the data's, as a factor, would give another load, and is not listed."""
+_LATENCY = (
+    "Latency measured under load includes queueing, and is not a service time. Use timings taken at low "
+    "load, or from the start of service, or the queue is counted twice."
+)
 _MOST_TIES = 0.1
 _MANY_BURSTS = 100
 _STEPS_IN_A_BURST = 3
@@ -35,7 +39,7 @@ def reply_to(data: bytes, options: FitOptions) -> FitReply:
     traffic = _traffic(found, reading) if isinstance(found, Arrivals) else {}
     _advise(measured.summary, fits, reading)
     if not traffic:
-        reading.warn("latency_is_not_service_time", LATENCY_REMINDER)
+        reading.warn("latency_is_not_service_time", _LATENCY)
     reply = {
         "time_unit": reading.unit,
         "law": _to_paste(measured.law, reading.unit),

@@ -23,11 +23,8 @@ from sojourn.files.formats import (
     w3c,
     wrk,
 )
-from sojourn.files.limits import MAX_JSON_VALUES, MAX_ROWS
 from sojourn.files.reading import FitReading
 from sojourn.files.timings.measurements import Measurements
-
-__all__ = ["MAX_JSON_VALUES", "MAX_ROWS", "read_measurements"]
 
 Reader = Callable[[Document, FitReading], Measurements | None]
 """Gives None, and leaves the reading as it was, for a file of another format."""

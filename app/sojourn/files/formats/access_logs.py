@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sojourn.files.document import Document
 from sojourn.files.formats.reports import begin
-from sojourn.files.limits import MOST_COLUMNS
+from sojourn.files.limits import MOST_FIELDS
 from sojourn.files.names import folded, names_a_timing
 from sojourn.files.reading import FitReading, bad_option
 from sojourn.files.tables.cells import is_timing
@@ -181,7 +181,7 @@ def _tokens(line: str) -> list[str]:
 def _table(text: str, dialect: _Dialect, lines: list[str], reading: FitReading) -> LogTable:
     rows = [_tokens(line) for line in lines]
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    typical = max((row for row in rows if len(row) == width), key=lambda row: -row.count("-"))[:MOST_COLUMNS]
+    typical = max((row for row in rows if len(row) == width), key=lambda row: -row.count("-"))[:MOST_FIELDS]
     names = dialect.names(typical)
     keys = {at: key[1] for at, token in enumerate(typical) if at not in names and (key := _KEY.match(token))}
     first_key = min(keys, default=width)
@@ -192,7 +192,7 @@ def _table(text: str, dialect: _Dialect, lines: list[str], reading: FitReading) 
         for at in range(len(typical))
     ]
     rarer = dict.fromkeys(key[1] for row in rows for token in row[first_key:] if (key := _KEY.match(token)))
-    fields += [_keyed(key, 0, first_key) for key in rarer if key not in keys.values()][:MOST_COLUMNS]
+    fields += [_keyed(key, 0, first_key) for key in rarer if key not in keys.values()][:MOST_FIELDS]
     fields += _request_parts(fields)
 
     def fits(line: str, tokens: list[str]) -> bool:
@@ -237,7 +237,7 @@ def _keyed(key: str, usual: int, first_key: int) -> Field:
     start = f"{key}="
 
     def get(tokens: list[str]) -> str:
-        for token in (*tokens[usual : usual + 1], *tokens[first_key:]):
+        for token in (*tokens[usual : usual + 1], *tokens[first_key:MOST_FIELDS]):
             if token.startswith(start):
                 return _value(token[len(start) :])
         return ""

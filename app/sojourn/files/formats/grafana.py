@@ -16,6 +16,7 @@ from sojourn.files.reading import FitReading, bad_option
 from sojourn.files.tables.cells import Column, is_timing
 from sojourn.files.tables.table import Rows, Table
 from sojourn.files.timings import meaning
+from sojourn.files.timings.columns import title
 from sojourn.files.timings.grouped import buckets_of, grouped_rows, is_open
 from sojourn.files.timings.measurements import Buckets, Measurements
 from sojourn.files.timings.samples import Schema, timings_of
@@ -34,12 +35,29 @@ def read_export(document: Document, reading: FitReading) -> Measurements | None:
         return prometheus_api.measurements_in([one for frame in frames for one in _series(frame)], reading)
     table = document.table_with("Time")
     at = table.position("Time") if table else None
-    if not table or at is None or not (meaning.holds_dates(table, at) or meaning.holds_epochs(table, at)):
+    if not table or at is None:
         return None
-    others = [other for other, name in enumerate(table.names) if name and other != at]
+    others = [
+        other
+        for other in range(len(table.names))
+        if other != at and (table.names[other] or meaning.filled(table, other))
+    ]
     buckets = {other: found for other in others if (found := _bucket(table.names[other]))}
-    if len(buckets) > max(1, len(others) / 2):
+    is_dated = meaning.holds_dates(table, at) or meaning.holds_epochs(table, at)
+    if len(buckets) > max(1, len(others) / 2) and (
+        is_dated or any(is_open(found[0]) for found in buckets.values())
+    ):
+        if strays := [
+            title(table, other)
+            for other in others
+            if other not in buckets and meaning.holds_numbers(table, other)
+        ]:
+            reading.warn(
+                "columns_skipped", f"Left out the columns {listed(strays)}, which name no bucket's bound."
+            )
         return _heatmap(table, buckets, reading)
+    if not is_dated:
+        return None
     is_long = bool(document.table_with("Time", "Series", "Value"))
     has_text = any(
         meaning.filled(table, other) and not meaning.holds_numbers(table, other) for other in others
@@ -70,7 +88,7 @@ def _bucket(legend: str) -> tuple[str, str, Labels] | None:
         return legend, "", ()
     if not (found := _BOUND.fullmatch(legend[:1000])):
         return None
-    labels = prometheus.labels_in(legend)
+    labels = prometheus.labels_in(legend[:1000])
     name = labels.pop("__name__", legend.partition("{")[0] if "{" in legend else "")
     labels.pop("le", None)
     return found[1], name.strip().removesuffix("_bucket"), tuple(sorted(labels.items()))
@@ -88,6 +106,8 @@ def _heatmap(table: Table, buckets: dict[int, tuple[str, str, Labels]], reading:
     line = np.full(len(closed), table.header_line)
     times = Column([buckets[at][0] for at in closed], line, reading).times(table.usual_mark, True)
     bounds = dict.fromkeys(columns, math.inf) | dict(zip(closed, times.tolist(), strict=True))
+    if len({(bounds[at], buckets[at][2]) for at in columns}) < len(columns):
+        reading.warn("series_added", "Added up the columns that have the same bound.")
     if len({frozenset(bounds[at] for at in columns if buckets[at][2] == labels) for labels in picked}) > 1:
         bad_option("labels", f"The series have different buckets: give labels to pick by {differing(picked)}")
     rows = table.select(columns, labelled=False)
@@ -97,7 +117,7 @@ def _heatmap(table: Table, buckets: dict[int, tuple[str, str, Labels]], reading:
     for at, row in zip(columns, figures[:, ~np.isnan(figures).any(axis=0)], strict=True):
         if not math.isnan(bounds[at]):
             counts[bounds[at]] += float(row.sum())
-    return buckets_of(counts, are_counts=rows.lines.size == 1)
+    return buckets_of(counts, reading, are_counts=rows.lines.size == 1)
 
 
 def _in_full(cells: list[str]) -> list[str]:

@@ -14,7 +14,7 @@ from sojourn.files.timings.measurements import Buckets
 from sojourn.spec.echo import quoted
 
 HEADER = re.compile(
-    r'^[ \t"]*+(Value ?(?:\(\w++\))?)([ \t",;]++)Percentile[ \t",;]++Total ?Count\b.*+',
+    r'^[ \t\xa0"]*+(Value ?(?:\(\w++\))?)([ \t\xa0",;]++)Percentile[ \t\xa0",;]++Total ?Count\b.*+',
     re.MULTILINE | re.IGNORECASE,
 )
 _MEAN = re.compile(r"#\[Mean\s*+=\s*+(\d++(?:[.,](\d++))?)")

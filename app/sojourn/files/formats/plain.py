@@ -11,7 +11,7 @@ from sojourn.files.limits import SAMPLE_ROWS
 from sojourn.files.reading import FitReading
 from sojourn.files.tables.cells import Column
 from sojourn.files.tables.records import ColumnsTable, RecordTable, cell_of, flat, require_commas
-from sojourn.files.tables.stamps import epoch_unit
+from sojourn.files.tables.stamps import look_like_epochs
 from sojourn.files.tables.table import Table
 from sojourn.files.timings import meaning
 from sojourn.files.timings.grouped import grouped_rows
@@ -51,7 +51,7 @@ def _doubt_hours(table: Table, reading: FitReading) -> None:
 def _of_list(cells: list[str], reading: FitReading, usual_mark: Mark, points_are_decimal: bool) -> Samples:
     reading.refuse_unused("end", "weight")
     reading.place = "item"
-    if epoch_unit(cells[:SAMPLE_ROWS]) and not reading.unit:
+    if look_like_epochs(cells[:SAMPLE_ROWS]) and not reading.unit:
         raise InvalidError(
             "The numbers look like times since 1970. For the gaps between them, send one a line, with column "
             "as 1. If they are timings, give unit."

@@ -2,6 +2,7 @@
 
 from sojourn.files.document import Document
 from sojourn.files.formats.reports import begin
+from sojourn.files.names import joined
 from sojourn.files.reading import FitReading
 from sojourn.files.timings.measurements import Measurements
 from sojourn.files.timings.samples import Schema, timings_of
@@ -14,6 +15,6 @@ def read_statements(document: Document, reading: FitReading) -> Measurements | N
     for name in _USUAL:
         if table := document.table_with(name, "calls", *([] if "exec" in name else ["query"])):
             begin("pg_stat_statements", reading, "metric")
-            units = {name: "ms" for name in table.names if name.lower().endswith("_time")}
+            units = {name: "ms" for name in table.names if joined(name).endswith("time")}
             return timings_of(table, reading, Schema(name, units=units, weight="calls", aggregated=True))
     return None

@@ -15,7 +15,6 @@ from sojourn.files.formats.series import Labels, differing, pick_metric, pick_se
 from sojourn.files.names import split_unit
 from sojourn.files.reading import FitReading, bad_option
 from sojourn.files.text import lines_of
-from sojourn.files.timings.grouped import SLACK
 from sojourn.files.timings.measurements import Buckets, Quantiles
 from sojourn.spec.echo import quoted
 from sojourn.spec.fields import LARGEST
@@ -33,6 +32,8 @@ _SIGNATURE = re.compile(
     rf'|{_NAME}[ \t]*+\{{[ \t]*+(?:[\w.]++|"[^"\n]*+")[ \t]*+=[ \t]*+"|\{{"[^"\n]++",[^=\n]++=")',
     re.MULTILINE | re.IGNORECASE,
 )
+# A scrape that is not atomic, or rates that were rounded, may leave a cumulative count a little short.
+_SLACK = 1e-3
 _NO_TIMES = ("_bytes", "_ratio", "_percent", "_size", "_tokens")
 _SUFFIX = re.compile(r"_(bucket|g?sum|g?count)$", re.IGNORECASE)
 
@@ -212,7 +213,7 @@ def _histogram(series: _Series, reading: FitReading) -> Buckets:
         raise InvalidError("The metric mixes buckets and quantiles: give labels to pick one series.")
     reached = [_amount(sample, reading) for sample in samples]
     for index in range(1, len(samples)):
-        if reached[index] < reached[index - 1] * (1 - SLACK):
+        if reached[index] < reached[index - 1] * (1 - _SLACK):
             below = samples[index - 1].line
             reading.fail(
                 samples[index].line,

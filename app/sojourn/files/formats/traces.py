@@ -4,11 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from sojourn.files.document import Document
 from sojourn.files.formats.otlp_metrics import attributes_of, fields_of
 from sojourn.files.formats.reports import begin, member, objects
+from sojourn.files.limits import MOST_FIELDS
 from sojourn.files.reading import FitReading, bad_option
 from sojourn.files.tables.records import RecordTable, flat
 from sojourn.files.tables.table import Rows
@@ -106,7 +108,7 @@ def _otlp(items: list[Any]) -> Iterator[Span]:
         export = fields_of(member(item, "result") or member(item, "trace") or item)
         resources = export.get("resourcespans") or export.get("batches")
         for resource in map(fields_of, objects(resources)):
-            shared = attributes_of(fields_of(resource.get("resource")))
+            shared = dict(islice(attributes_of(fields_of(resource.get("resource"))).items(), MOST_FIELDS))
             for scope in objects(resource.get("scopespans") or resource.get("instrumentationlibraryspans")):
                 for span in map(fields_of, objects(scope.get("spans"))):
                     failed = str(member(span, "status", "code")) in ("2", "STATUS_CODE_ERROR")
@@ -127,7 +129,7 @@ def _jaeger(items: list[Any]) -> Iterator[Span]:
             if "operationName" not in span:
                 return
             process = span.get("process") or member(trace, "processes", str(span.get("processID")))
-            pairs = (*objects(member(process, "tags")), *objects(span.get("tags")))
+            pairs = (*objects(member(process, "tags"))[:MOST_FIELDS], *objects(span.get("tags")))
             tags = {str(tag.get("key")): tag.get("value") for tag in pairs}
             parents = (
                 link.get("spanID")

@@ -4,7 +4,7 @@ import re
 
 from sojourn.files.document import Document
 from sojourn.files.formats.reports import begin
-from sojourn.files.limits import MOST_COLUMNS
+from sojourn.files.limits import MOST_FIELDS
 from sojourn.files.reading import FitReading, bad_option
 from sojourn.files.tables.logs import LogTable, Records, in_order
 from sojourn.files.text import lines_of
@@ -25,7 +25,7 @@ def read_log(document: Document, reading: FitReading) -> Measurements | None:
     begin("w3c", reading, "metric")
     # A server that is set up anew writes another such line, in the same file.
     names = list(dict.fromkeys(name for line in _FIELDS.findall(document.text) for name in line.split()))
-    names = names[:MOST_COLUMNS]
+    names = names[:MOST_FIELDS]
 
     def records() -> Records:
         current: list[str] = []

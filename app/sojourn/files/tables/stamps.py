@@ -22,6 +22,7 @@ LONGEST = 64
 
 _TICKS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 _EPOCH_SECONDS = (9e8, 2.6e9)  # From 1998 to 2052.
+_RECENT = 1.1e9
 _YEARS = range(1900, 2190)  # Their differences in nanoseconds fit 64 bits.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,12}))?)?(?:\s?([AaPp])\.?[Mm]\b\.?)?"
@@ -34,7 +35,7 @@ _AFTER = re.compile(
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/., ])[ ]*(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})")
 _ZONE = re.compile(r"(?:Z|[-+]\d\d:?\d\d)$")
-_ISO_LINES = re.compile(r"(?:20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)++")
+_ISO_LINES = re.compile(r"(?:20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)++", re.ASCII)
 
 
 class Stamps(NamedTuple):
@@ -75,6 +76,16 @@ def epoch_unit(cells: Sequence[str]) -> str | None:
         if sum(low <= number <= high for number in numbers) > 0.9 * len(numbers):
             return unit
     return None
+
+
+def look_like_epochs(cells: Sequence[str]) -> bool:
+    """In seconds they are as large as timings of a second or two in nanoseconds, but in order or close."""
+    if (unit := epoch_unit(cells)) != "s":
+        return unit is not None
+    numbers = np.array([float(number) for cell in cells if (number := _decimal(trimmed(cell))) is not None])
+    steps = np.diff(numbers)
+    in_order = min((steps < 0).sum(), (steps > 0).sum()) <= steps.size // 10
+    return bool(numbers.min() > _RECENT and (in_order or numbers.max() < 1.05 * numbers.min()))
 
 
 def stamps_of_numbers(values: Floats, unit: str | None) -> Stamps:

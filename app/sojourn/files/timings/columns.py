@@ -54,7 +54,7 @@ def _guess(table: Table, reading: FitReading) -> Choice:
     possible = [
         at
         for at in numeric
-        if not any(at in pair for pair in pairs) and not meaning.other_meaning(table, at, reading.unit)
+        if not any(at in pair for pair in pairs) and not meaning.holds_other_things(table, at, reading.unit)
     ]
     # The length of a report's intervals is a duration, but no timing.
     possible = [
@@ -88,7 +88,7 @@ def _guess(table: Table, reading: FitReading) -> Choice:
 
 def _only_column(table: Table, at: int, reading: FitReading) -> Choice:
     name = table.names[at]
-    if meaning.other_meaning(table, at, reading.unit) and not meaning.holds_dates(table, at):
+    if meaning.holds_other_things(table, at, reading.unit) and not meaning.holds_dates(table, at):
         _no_timings(table, [at], [at], reading)
     if meaning.is_unlikely(name) and not names_a_timing(name) and not meaning.holds_dates(table, at):
         reading.warn("column_assumed", f"Took the only column, {quoted(name)}, as timings.")

@@ -18,13 +18,12 @@ from sojourn.files.timings.measurements import Buckets, Quantiles
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.echo import quoted
 
-_LEVELS = ("percentile", "percentiles", "quantile", "percentage served", "percentage")
+_LEVELS = ("percentile", "percentiles", "quantile", "percentage served")
 _BOUNDS = re.compile(r"le|(?:bucket )?(?:upper (?:bound|edge|limit)|up to)")
 _PERCENTILE = re.compile(r"p?\(?(\d{1,3}(?:\.\d{1,20})?)\)? ?(?:%|th|st|nd|rd)?")
 _NAMED = {"min": 0.0, "minimum": 0.0, "med": 50.0, "median": 50.0, "max": 100.0, "maximum": 100.0}
 _MEANS = ("avg", "mean", "average")
-# A scrape that is not atomic, or rates that were rounded, may leave a cumulative count a little short.
-SLACK = 1e-3
+_ROUNDING = 0.05
 
 
 def percent_of(name: str) -> float | None:
@@ -62,11 +61,19 @@ def bounds_of(table: Table, rows: Rows, at: int) -> Floats:
     return bounds
 
 
-def buckets_of(counts: Mapping[float, float], are_counts: bool = True) -> Buckets:
-    """From a figure for each upper bound: cumulative if they never fall, as counts of buckets always do."""
+def buckets_of(counts: Mapping[float, float], reading: FitReading, are_counts: bool = True) -> Buckets:
+    """From a figure for each upper bound. They are cumulative if they never fall by more than rounding."""
     bounds, figures = np.array(sorted(counts.items())).reshape(-1, 2).T
-    if (np.diff(figures) >= -SLACK * figures.max(initial=0)).all():
-        figures = np.diff(np.maximum.accumulate(figures), prepend=0.0)
+    reached, top = np.maximum.accumulate(figures), figures.max(initial=0)
+    if (reached - figures <= _ROUNDING * top).all():
+        figures = np.diff(reached, prepend=0.0)
+        if figures.size > 1 and figures[-1] > _ROUNDING * top:
+            reading.warn(
+                "cumulative_assumed", "The buckets' counts never fall, and so were taken as cumulative."
+            )
+    elif bounds[-1] == math.inf and figures[-1] >= (1 - _ROUNDING) * top:
+        bound = bounds[np.argmax(reached - figures)]
+        raise InvalidError(f"The counts look cumulative, but they fall at the bound {bound:g}: correct it.")
     return Buckets(bounds, figures, None, counted=are_counts and bool((figures % 1 == 0).all()))
 
 
@@ -111,7 +118,7 @@ def _histogram(table: Table, at: int, reading: FitReading) -> Buckets:
         numeric = [
             other for other in range(len(table.names)) if other != at and meaning.holds_numbers(table, other)
         ]
-        numeric = [other for other in numeric if not meaning.other_meaning(table, other, None)]
+        numeric = [other for other in numeric if not meaning.holds_other_things(table, other, None)]
         if len(numeric) != 1:
             raise InvalidError(
                 f"{quoted(table.names[at])} holds bounds of buckets: give their counts as weight."
@@ -127,4 +134,4 @@ def _histogram(table: Table, at: int, reading: FitReading) -> Buckets:
     ):
         if not math.isnan(bound + count):
             counts[bound] += count
-    return buckets_of(counts)
+    return buckets_of(counts, reading)

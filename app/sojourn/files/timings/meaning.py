@@ -4,9 +4,14 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
+from sojourn.errors import InvalidError
 from sojourn.files.names import names_a_timing, split_unit, words
+from sojourn.files.options import FileOptions
+from sojourn.files.reading import Reading
 from sojourn.files.tables.cells import MISSING, is_timing, trimmed
-from sojourn.files.tables.stamps import epoch_unit, is_clock, is_dated
+from sojourn.files.tables.stamps import SECOND, epoch_unit, is_clock, is_dated, look_like_epochs, read_stamps
 from sojourn.files.tables.table import Table
 
 
@@ -25,7 +30,7 @@ _OTHER_QUANTITY = _any_of(
 _UNLIKELY = _any_of(
     "no|row|rows|start|end|count|cnt|weight|frequency|errors?|failed|failures?|timeout|threads|users|vus"
     "|rate|rps|qps|tps|throughput|percent|percentile|quantile|year|month|calls|requests|volume"
-    "|contacts|handled|answered|offered|interval"
+    "|contacts|handled|answered|offered|interval|ts|date|epoch|arrival"
 )
 _AVERAGE = _any_of("avg|average|mean|aht|asa|att")
 _STATISTIC = re.compile(
@@ -33,6 +38,7 @@ _STATISTIC = re.compile(
     r"|pct ?\d*|t?p ?(?:50|75|9\d+)|\d+ th)(?: |$)|^(?:min|minimum) |^[\d ]+ line$"
 )
 _PERCENT = re.compile(r"\d ?%")
+_HAS_HOURS = re.compile(r"(?!0+:)\d\d?:\d\d:")
 _FEWEST_ROW_NUMBERS = 8
 _STARTS = {"start", "started", "begin", "began", "begun"}
 _ENDS = {"end", "ended", "finish", "finished", "stop", "stopped", "complete", "completed", "completion"}
@@ -106,7 +112,7 @@ def holds_epochs(table: Table, at: int, unit: str | None = None) -> bool:
         return False
     if _STAMP.search(phrase(name)) or edge(name):
         return True
-    if (unit or split_unit(name)[1] or found) != found:
+    if (unit or split_unit(name)[1] or found) != found or not look_like_epochs(cells):
         return False
     # Stamps share their first digits, and "request_time" names a stamp as often as a duration.
     return not names_a_timing(name) or len({cell[:4] for cell in cells}) <= 2 < len(cells)
@@ -118,13 +124,17 @@ def holds_stamps(table: Table, at: int, unit: str | None = None) -> bool:
         return True
     if names_a_timing(name) or names_a_statistic(name):
         return False
-    if _STAMP.search(phrase(name)) or (edge(name) == ("start", ()) and _rises(filled(table, at))):
+    if re.search("time ?stamp", phrase(name)):
         return True
+    # "Submit" may as well be a step that was timed, and "arrival_time" the time since the last one.
+    if _STAMP.search(phrase(name)) or edge(name) == ("start", ()):
+        cells = filled(table, at)
+        return _rises(cells) or any(map(_HAS_HOURS.match, cells))
     if phrase(name) != "time" or not holds_clock_times(table, at):
         return False
     # A bare "Time" may hold durations, but those do not rise through the hours of a day.
     cells = filled(table, at)
-    by_day = all(cell.count(":") == 2 and cell[:2].strip("0:") for cell in cells)
+    by_day = all(map(_HAS_HOURS.match, cells))
     return cells[0][-1] in "Mm" or (by_day and len(cells) > 2 and _rises(cells))
 
 
@@ -141,15 +151,28 @@ def counts_rows(table: Table, at: int) -> bool:
     return cells == [str(number) for number in range(int(cells[0]), int(cells[0]) + len(cells))]
 
 
-def other_meaning(table: Table, at: int, unit: str | None) -> str | None:
-    """What the column looks like, if it must never be taken as timings unasked."""
+def holds_other_things(table: Table, at: int, unit: str | None) -> bool:
+    """Stamps, identifiers, codes or sizes, which are never taken as timings unasked."""
     name = table.names[at]
     if holds_stamps(table, at, unit):
-        return "timestamps"
-    if _OTHER_QUANTITY.search(phrase(name)) and not (split_unit(name)[1] or phrase(name).endswith("time")):
-        is_timed = names_a_timing(name) and not _OTHER_QUANTITY.search(phrase(name).rpartition(" ")[2])
-        return None if is_timed else "identifiers, codes or sizes"
-    return None
+        return True
+    # Such as "time to first byte".
+    is_timed = names_a_timing(name) or split_unit(name)[1] or "time" in phrase(name).split()
+    return bool(_OTHER_QUANTITY.search(phrase(name))) and (not is_timed or phrase(name).endswith(" id"))
+
+
+def even_step(table: Table, at: int) -> float | None:
+    """The seconds between the first rows, if the column holds stamps that are evenly spaced."""
+    cells = filled(table, at)[:20]
+    epoch = epoch_unit(cells) if holds_epochs(table, at) else None
+    if len(cells) < 4 or not (epoch or holds_dates(table, at)):
+        return None
+    try:
+        ticks = read_stamps(cells, np.arange(len(cells)), Reading(FileOptions()), epoch).ticks
+    except InvalidError:
+        return None
+    steps = np.unique(np.diff(ticks))
+    return abs(int(steps[0])) / SECOND if steps.size == 1 else None
 
 
 def looks_like_labels(table: Table, at: int) -> bool:

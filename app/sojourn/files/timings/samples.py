@@ -19,6 +19,8 @@ from sojourn.files.timings.weights import counts_calls, pick_weight
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.echo import listed, quoted
 
+_DASHBOARD_STEP = 10
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -119,18 +121,26 @@ def _names_a_total(name: str) -> bool:
 def _note_aggregates(table: Table, at: int, weight: int | None, schema: Schema, reading: FitReading) -> None:
     name = table.names[at]
     others = [] if schema.single else [other for other in range(len(table.names)) if other != at]
-    subject = f"Each cell of {quoted(title(table, at))} is an average or a percentile of many timings"
+    shown = quoted(title(table, at))
     if weight is not None and _names_a_total(name):
-        subject = f"Each row is {quoted(name)} divided by {quoted(title(table, weight))}, and so an average"
-    elif not (
+        warn_of_aggregates(
+            f"Each row is {shown} divided by {quoted(title(table, weight))}, and so an average", reading
+        )
+    elif (
         schema.aggregated
         or meaning.names_a_statistic(name)
         or (weight is not None and counts_calls(table.names[weight]) and len(others) > 1)
         or any(_labels_statistics(table, other) for other in others)
     ):
-        subject = ""
-    if subject:
-        warn_of_aggregates(subject, reading)
+        warn_of_aggregates(
+            f"Each cell of {shown} looks like an average or a percentile of many timings", reading
+        )
+    elif (
+        step := max((meaning.even_step(table, other) or 0 for other in others), default=0)
+    ) >= _DASHBOARD_STEP:
+        warn_of_aggregates(
+            f"The rows are {step:g} s apart, as a dashboard's averages or percentiles are", reading
+        )
     for other in () if reading.options.labels else others:
         names_metrics = folded(table.names[other]) in ("metric", "metric name", "series")
         if names_metrics and len(kinds := dict.fromkeys(meaning.filled(table, other))) > 1:
@@ -148,7 +158,7 @@ def _labels_statistics(table: Table, at: int) -> bool:
 def warn_of_aggregates(subject: str, reading: FitReading) -> None:
     reading.warn(
         "aggregated_rows",
-        f"{subject}. The law thus understates the spread, and the waits with it, and a percentile is no "
+        f"{subject}. Their law understates the spread, and the waits with it, and a percentile is no "
         "typical time. Use single timings or a histogram if you can.",
     )
 
