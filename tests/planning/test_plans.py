@@ -5,7 +5,7 @@ import pytest
 import sojourn
 from sojourn import operations
 from sojourn.errors import DeadlineError, OverloadedError, UnavailableError
-from sojourn.planning import cost, ledger
+from sojourn.planning import cost, history
 from tests.planning.support import ERLANG, BackEnd, exponential, refusal, span
 
 SYSTEM = ERLANG | {"arrival_rate": 20}
@@ -101,7 +101,7 @@ def test_overload_fails_the_request_and_is_not_retried():
 
 
 def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
-    monkeypatch.setattr(ledger, "MAX_SEARCH_POINTS", 200)
+    monkeypatch.setattr(history, "MAX_SEARCH_POINTS", 200)
     reply = sojourn.optimize(EVOLVED)
     assert (reply["proven_optimal"], reply["warnings"][-1]["code"]) == (False, "search_stopped")
 

@@ -2,7 +2,7 @@
 
 from sojourn.operations.table import Implementation
 from sojourn.planning import optimize, request
-from sojourn.planning.ledger import MAX_SEARCH_POINTS
+from sojourn.planning.history import MAX_SEARCH_POINTS
 from sojourn.planning.replies import OptimizeReply
 
 STAFFING = {

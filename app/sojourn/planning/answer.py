@@ -7,8 +7,8 @@ from typing import Any
 from sojourn.errors import InfeasibleError, SojournError, from_problem
 from sojourn.models.reply import solve
 from sojourn.models.request import Report, SolveRequest
-from sojourn.planning.goal import Goal, Standing, Trial
-from sojourn.planning.ledger import Ledger
+from sojourn.planning.goal import Goal, Status, Trial
+from sojourn.planning.history import History
 from sojourn.planning.reading import fail, pointer
 from sojourn.planning.search import Search
 
@@ -34,35 +34,35 @@ def report_for(goal: Goal) -> Report:
 
 
 def answer(search: Search, report: Report, stopped: bool) -> dict[str, Any]:
-    ledger, study = search.ledger, search.ledger.study
-    best, *others = ledger.ranked(1 + RUNNERS_UP)
-    counts = Counter(trial.standing for trial in ledger.trials.values())
-    evaluated = counts[Standing.FEASIBLE] + counts[Standing.MISSED]
-    unknown = _unknown_rivals(search, best) if counts[Standing.UNKNOWN] else []
-    doubtful = _too_close_to_call(ledger, best)
-    proven = search.proven and not (stopped or unknown or doubtful)
-    if best.standing != Standing.FEASIBLE:
-        if unknown and not evaluated:
-            raise from_problem(unknown[0].outcome.problem or {})
-        raise _infeasible(ledger.goal, best, evaluated, proven, unknown)
+    history, study = search.history, search.history.study
+    best, *others = history.ranked(1 + RUNNERS_UP)
+    counts = Counter(trial.status for trial in history.trials.values())
+    evaluated = counts[Status.FEASIBLE] + counts[Status.INFEASIBLE]
+    unsolved = _unsolved_rivals(search, best) if counts[Status.UNSOLVED] else []
+    doubtful = _too_close_to_call(history, best)
+    proven = search.proven and not (stopped or unsolved or doubtful)
+    if best.status != Status.FEASIBLE:
+        if unsolved and not evaluated:
+            raise from_problem(unsolved[0].outcome.problem or {})
+        raise _infeasible(history.goal, best, evaluated, proven, unsolved)
 
-    system: Any = study.family.at(best.point)
+    system: Any = study.template.at(best.point)
     result = solve(SolveRequest.model_construct(system=system, report=report, time_unit=study.time_unit))
     warnings = [dict(warning) for warning in best.outcome.warnings]
     notes = {
         "infinite_value": math.isinf(best.score)
         and "The objective is null: it is infinite at the best point.",
-        "points_unsolved": unknown and _unsolved(unknown),
+        "points_unsolved": unsolved and _about_unsolved(unsolved),
         "accuracy_missed": doubtful and "Some points were solved less accurately than ranking them needs.",
         "search_stopped": stopped and "The search reached its limit of work. Narrow the ranges to finish it.",
     }
     warnings += [{"code": code, "detail": detail} for code, detail in notes.items() if detail]
     reply: dict[str, Any] = {"time_unit": study.time_unit} if study.time_unit else {}
     return reply | {
-        "best": _written(ledger.goal, best) | {"result": result},
-        "runners_up": [_written(ledger.goal, trial) for trial in others if trial.standing == best.standing],
+        "best": _written(history.goal, best) | {"result": result},
+        "runners_up": [_written(history.goal, trial) for trial in others if trial.status == best.status],
         "evaluated": evaluated,
-        "skipped": len(ledger.trials) - evaluated,
+        "skipped": len(history.trials) - evaluated,
         "method": search.method,
         "proven_optimal": proven,
         "warnings": warnings,
@@ -71,7 +71,7 @@ def answer(search: Search, report: Report, stopped: bool) -> dict[str, Any]:
 
 def _written(goal: Goal, trial: Trial) -> dict[str, Any]:
     written: dict[str, Any] = {"parameters": dict(zip(goal.study.names, trial.point, strict=True))}
-    if trial.standing == Standing.FEASIBLE:
+    if trial.status == Status.FEASIBLE:
         written["objective"] = _finite(goal.sense * trial.score + 0.0)
     if trial.outcome.values is None:
         return written | {"error": trial.outcome.problem}
@@ -83,13 +83,13 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _unknown_rivals(search: Search, best: Trial) -> list[Trial]:
+def _unsolved_rivals(search: Search, best: Trial) -> list[Trial]:
     """The points that could not be solved, and that nothing else rules out."""
-    trials = search.ledger.trials.values()
+    trials = search.history.trials.values()
     return [
         trial
         for trial in trials
-        if trial.standing == Standing.UNKNOWN
+        if trial.status == Status.UNSOLVED
         and trial.places not in search.ruled_out
         and _could_win(search.goal, trial, best)
     ]
@@ -100,17 +100,17 @@ def _could_win(goal: Goal, trial: Trial, best: Trial) -> bool:
     fields = len(trial.point)
     if any(bound.slot < fields and bound.excess(trial.point[bound.slot]) for bound in goal.bounds):
         return False
-    kindest = [*trial.point, *(quantity.ceiling for quantity in goal.quantities)]
+    most_favourable = [*trial.point, *(quantity.ceiling for quantity in goal.quantities)]
     floor = sum(
-        weight * kindest[slot] for slot, weight in goal.weights.items() if slot < fields or weight < 0
+        weight * most_favourable[slot] for slot, weight in goal.weights.items() if slot < fields or weight < 0
     )
-    return trial._replace(standing=Standing.FEASIBLE, score=floor).beats(best)
+    return trial._replace(status=Status.FEASIBLE, score=floor).beats(best)
 
 
-def _too_close_to_call(ledger: Ledger, best: Trial) -> bool:
+def _too_close_to_call(history: History, best: Trial) -> bool:
     """Whether a point that missed its accuracy target lies within its error of a bound, or of the best."""
-    goal, fields = ledger.goal, len(best.point)
-    for trial in ledger.trials.values():
+    goal, fields = history.goal, len(best.point)
+    for trial in history.trials.values():
         if not any(warning["code"] == "accuracy_missed" for warning in trial.outcome.warnings):
             continue
         # Tails have absolute errors, and the rest relative ones.
@@ -120,25 +120,23 @@ def _too_close_to_call(ledger: Ledger, best: Trial) -> bool:
         ]
         if any(abs(trial.numbers[bound.slot] - bound.limit) < errors[bound.slot] for bound in goal.bounds):
             return True
-        if trial.standing == Standing.FEASIBLE:
+        if trial.status == Status.FEASIBLE:
             error = sum(abs(weight) * errors[slot] for slot, weight in goal.weights.items())
-            rivals = ledger.ranked(2)[1:] if trial is best else [best]
-            if any(
-                abs(rival.score - trial.score) < error for rival in rivals if rival.standing == best.standing
-            ):
+            rivals = history.ranked(2)[1:] if trial is best else [best]
+            if any(abs(rival.score - trial.score) < error for rival in rivals if rival.status == best.status):
                 return True
     return False
 
 
-def _unsolved(unknown: list[Trial]) -> str:
-    reason = (unknown[0].outcome.problem or {})["detail"]
+def _about_unsolved(unsolved: list[Trial]) -> str:
+    reason = (unsolved[0].outcome.problem or {})["detail"]
     return (
-        f"{len(unknown):,} of the points tried could not be solved, and one of them may be better. {reason}"
+        f"{len(unsolved):,} of the points tried could not be solved, and one of them may be better. {reason}"
     )
 
 
 def _infeasible(
-    goal: Goal, nearest: Trial, evaluated: int, proven: bool, unknown: list[Trial]
+    goal: Goal, nearest: Trial, evaluated: int, proven: bool, unsolved: list[Trial]
 ) -> SojournError:
     miss = _written(goal, nearest)
     where = ", ".join(f"{name} = {value:.10g}" for name, value in miss["parameters"].items())
@@ -163,7 +161,7 @@ def _infeasible(
             for bound in broken
         )
         detail = f"{opening} The nearest is {where}, where {faults}. Loosen a constraint or widen a range."
-    if unknown:
-        detail += " " + _unsolved(unknown)
+    if unsolved:
+        detail += " " + _about_unsolved(unsolved)
     unit = {"time_unit": goal.study.time_unit} if goal.study.time_unit else {}
     return InfeasibleError(detail, nearest_miss=miss, evaluated=evaluated, proven=proven, **unit)

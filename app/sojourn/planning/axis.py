@@ -12,7 +12,12 @@ from sojourn.planning.request import Range
 from sojourn.spec.fields import LARGEST, Units
 
 RESOLUTION = 1e-8
-"""On an interval, values closer than this share of their size count as neighbours."""
+"""On an interval, values closer than this share of their size count as neighbours. Measures are no
+more accurate."""
+# A step of this share of a bracket moves an objective by far more than its error.
+_FIRST_STEP = 1e-5
+# A range that starts at 0 has no logarithm, so its scale is even below its length over this.
+_LINEAR_BELOW = 1000
 
 
 class Axis(ABC):
@@ -51,7 +56,7 @@ class Axis(ABC):
 
     def first_step(self, near: float, far: float) -> float:
         """A place just far enough from `near` for a change to stand out from rounding."""
-        return near + self._rounded(1e-5 * (far - near))
+        return near + self._rounded(_FIRST_STEP * (far - near))
 
     def _rounded(self, distance: float) -> float:
         return round(distance)
@@ -87,7 +92,7 @@ class Stepped(Axis):
             self.origin, self.stride = int(origin * self.scale), int(stride * self.scale)
             # A change of unit may leave the end a rounding error short of the last step.
             self.last = math.floor((stop - origin) / stride + Fraction(1, 10**9))
-            self.offset = max(start / step, self.last / 1000, 1)
+            self.offset = max(start / step, self.last / _LINEAR_BELOW, 1)
         self.size = self.last + 1
 
     def value(self, place: float) -> float:
@@ -106,7 +111,7 @@ class Interval(Axis):
     def __init__(self, field: Field, start: float, end: float) -> None:
         super().__init__(field)
         self.first, self.last = start, end
-        self.offset = max((end - start) / 1000 - start, 0.0)
+        self.offset = max((end - start) / _LINEAR_BELOW - start, 0.0)
         self.floor = start if start > 0 else 1e-12 * (end - start)
 
     def value(self, place: float) -> float:

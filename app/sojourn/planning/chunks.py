@@ -12,6 +12,8 @@ Steps = Generator[Round, list[Any], Result]
 """Part of a plan."""
 
 TASKS_A_ROUND = 64
+"""Enough to keep every worker busy, while the payloads of a round stay small."""
+# A lost chunk is cut into this many, so that two or three retries isolate the item at fault.
 _PIECES = 16
 
 

@@ -14,8 +14,10 @@ TASK_SECONDS = 0.2
 """The work in one task: far more than sending it costs, and little for a small request to wait behind."""
 AT_ONCE = 1e-5
 """A row of a sweep whose measures come from `System.measures_over_rates`."""
+TO_REFUSE = 1e-4
+"""Validating a system, which is all that a point costs if it is not solved."""
 
-_TO_REFUSE = 1e-4
+# Parsing and sorting one sample of an empirical law.
 _SECONDS_A_SAMPLE = 5e-7
 # A larger size is past every limit, and must not overflow a guess.
 _LARGEST_SIZE = 1e7
@@ -37,7 +39,7 @@ def solve_seconds(system: Any, distributions: float) -> float:
 def by_sizes(system: Any, distributions: float) -> Callable[..., float]:
     """`solve_seconds` as a function of the fields in `size_fields`."""
     if not (name := _model_name(system)):
-        return lambda: _TO_REFUSE
+        return lambda: TO_REFUSE
     laws = list(_laws(system))
     sketch, cost = Sketch(system, frozenset(str(law["type"]) for law in laws)), MODELS[name].cost
     reading = _SECONDS_A_SAMPLE * sum(map(_samples, laws))

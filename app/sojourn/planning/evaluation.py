@@ -10,15 +10,16 @@ import numpy as np
 from sojourn.errors import LimitExceededError, SojournError, UnstableError, UnsupportedError
 from sojourn.models.base import System
 from sojourn.models.methods import solution_of
-from sojourn.planning.family import Family, Point
 from sojourn.planning.guard import as_problem
 from sojourn.planning.quantities import Quantity
 from sojourn.planning.reading import Problem
+from sojourn.planning.template import Point, SystemTemplate
 from sojourn.results.reader import Reader
 from sojourn.results.reply import Caveat
 from sojourn.spec.fields import LARGEST, SMALLEST, Units
 
 _RATE: list[str | int] = ["arrival_rate"]
+# With fewer rates, setting up the arrays costs more than solving each alone.
 _FEW_RATES = 16
 # Nearer to saturation, a point is solved alone, so that its loss of accuracy is accounted for.
 _SAFE_LOAD = 1 - 1e-6
@@ -38,8 +39,10 @@ class Outcome(NamedTuple):
 class Evaluator:
     """With `lenient`, a quantity that is out of reach is null with a warning, as in a default report."""
 
-    def __init__(self, family: Family, quantities: Sequence[Quantity], lenient: bool = False) -> None:
-        self.family = family
+    def __init__(
+        self, template: SystemTemplate, quantities: Sequence[Quantity], lenient: bool = False
+    ) -> None:
+        self.template = template
         self.quantities = quantities
         self.lenient = lenient
         self._checked = False
@@ -47,16 +50,18 @@ class Evaluator:
     def describe(self) -> dict[str, Any]:
         """What another process needs to build the same evaluator, once `system` is added as it was sent."""
         return {
-            "unit": self.family.units.name,
-            "paths": [list(path) for path in self.family.paths],
+            "unit": self.template.units.name,
+            "paths": [list(path) for path in self.template.paths],
             "quantities": [list(quantity) for quantity in self.quantities],
             "lenient": self.lenient,
         }
 
     @classmethod
     def described(cls, description: Mapping[str, Any]) -> "Evaluator":
-        family = Family(description["system"], description["paths"], Units(description["unit"]))
-        return cls(family, [Quantity(*parts) for parts in description["quantities"]], description["lenient"])
+        template = SystemTemplate(description["system"], description["paths"], Units(description["unit"]))
+        return cls(
+            template, [Quantity(*parts) for parts in description["quantities"]], description["lenient"]
+        )
 
     def evaluate(self, points: Sequence[Point]) -> list[Outcome]:
         with np.errstate(all="ignore"):
@@ -77,9 +82,9 @@ class Evaluator:
     def one(self, point: Point) -> Outcome:
         """Raises only when the question makes no sense at any point."""
         try:
-            system = self.family.at(point)
+            system = self.template.at(point)
         except SojournError as error:
-            return Outcome(None, self.family.as_sent(error))
+            return Outcome(None, self.template.as_sent(error))
         if not self._checked:
             for quantity in self.quantities:
                 quantity.require_of(system)
@@ -89,9 +94,9 @@ class Evaluator:
             values = self._read(reader)
         except UnstableError as error:
             load = system.offered_rate() / max(error.max_arrival_rate, SMALLEST)
-            return Outcome(None, self.family.as_sent(error), (), load)
+            return Outcome(None, self.template.as_sent(error), (), load)
         except Exception as error:
-            return Outcome(None, self.family.as_sent(as_problem(error)))
+            return Outcome(None, self.template.as_sent(as_problem(error)))
         return Outcome(values, None, reader.warnings, reader.error)
 
     def _read(self, reader: Reader) -> list[float | None]:
@@ -107,7 +112,7 @@ class Evaluator:
         return values
 
     def _rate_slot(self) -> int | None:
-        paths = [list(path) for path in self.family.paths]
+        paths = [list(path) for path in self.template.paths]
         plain = all(quantity.kind == "measure" and not quantity.scope for quantity in self.quantities)
         return paths.index(_RATE) if plain and self.quantities and _RATE in paths else None
 
@@ -126,7 +131,7 @@ class Evaluator:
             return
         if any(warning["code"] == "accuracy_missed" for warning in alone.warnings):
             return
-        system = self.family.at(points[lightest])
+        system = self.template.at(points[lightest])
         usable = usable[rates[usable] < _SAFE_LOAD * system.max_arrival_rate()]
         names = [quantity.subject for quantity in self.quantities]
         columns = system.measures_over_rates(rates[usable], names) if usable.size else None

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES
 from sojourn.planning.evaluation import Outcome
-from sojourn.planning.family import Point
 from sojourn.planning.quantities import Quantity, split_scope
 from sojourn.planning.reading import Dimension, fail, pointer, read_amount
 from sojourn.planning.request import OptimizeRequest
 from sojourn.planning.study import Study
+from sojourn.planning.template import Point
 
 ROUNDING = 1e-12
 """Numbers closer than this share of their size are equal: objectives tie, and on a grid a bound is met."""
@@ -18,24 +18,24 @@ ROUNDING = 1e-12
 Places = tuple[float, ...]
 
 
-class Standing(IntEnum):
+class Status(IntEnum):
     """From best to worst."""
 
     FEASIBLE = 0
-    MISSED = 1
+    INFEASIBLE = 1
     UNSTABLE = 2
-    UNKNOWN = 3
+    UNSOLVED = 3
     """Past a limit, unsupported or lost: the point may be the best, for all that is known."""
     INVALID = 4
 
 
-_STANDINGS = {"unstable": Standing.UNSTABLE, "invalid": Standing.INVALID}
+_STATUSES = {"unstable": Status.UNSTABLE, "invalid": Status.INVALID}
 
 
 class Trial(NamedTuple):
     """A point that was tried. Trials sort from best to worst, ties in rounding apart."""
 
-    standing: Standing
+    status: Status
     score: float
     """The objective to minimise, or else the relative miss, or the load of an unstable point."""
     places: Places
@@ -46,8 +46,8 @@ class Trial(NamedTuple):
     outcome: Outcome
 
     def beats(self, other: "Trial") -> bool:
-        if self.standing != other.standing:
-            return self.standing < other.standing
+        if self.status != other.status:
+            return self.status < other.status
         if self.score == other.score or abs(self.score - other.score) <= other.tie:
             return self.places < other.places
         return self.score < other.score
@@ -103,22 +103,22 @@ class Goal:
 
     def judge(self, places: Places, point: Point, outcome: Outcome) -> Trial:
         if outcome.values is None:
-            standing = _STANDINGS.get((outcome.problem or {})["code"], Standing.UNKNOWN)
-            return Trial(standing, outcome.error, places, point, [], 0.0, outcome)
+            status = _STATUSES.get((outcome.problem or {})["code"], Status.UNSOLVED)
+            return Trial(status, outcome.error, places, point, [], 0.0, outcome)
         numbers = [*point, *[math.inf if value is None else value for value in outcome.values]]
         miss = 0.0
         for bound in self.bounds:
             miss += bound.excess(numbers[bound.slot])
         if miss:
-            return Trial(Standing.MISSED, miss, places, point, numbers, 0.0, outcome)
+            return Trial(Status.INFEASIBLE, miss, places, point, numbers, 0.0, outcome)
         terms = [weight * numbers[slot] for slot, weight in self.weights.items()]
         total = sum(terms, 0.0)
         if math.isfinite(total):
             tie = ROUNDING * sum(map(abs, terms))
-            return Trial(Standing.FEASIBLE, total, places, point, numbers, tie, outcome)
+            return Trial(Status.FEASIBLE, total, places, point, numbers, tie, outcome)
         # Infinity less infinity is no better than infinity.
         total = total if total < 0 else math.inf
-        return Trial(Standing.FEASIBLE, total, places, point, numbers, 0.0, outcome)
+        return Trial(Status.FEASIBLE, total, places, point, numbers, 0.0, outcome)
 
     def _slot(self, name: str, at: object, *path: str | int) -> int:
         fields = self.study.names

@@ -1,8 +1,8 @@
-"""The best point along one axis.
+"""The best point along one axis, by branch and bound.
 
 Each round probes the middle of every gap that might still hold a better point. Where trends are known, all
 but one gap are ruled out each time, and this is bisection. Where they are not, the rounds make an ever finer
-scan, whose best dips are then followed down. The answer is proven when no gap is left.
+scan, whose best local minima are then followed down. The answer is proven when no gap is left.
 """
 
 import bisect
@@ -11,21 +11,24 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from sojourn.planning.axis import Stepped
+from sojourn.planning.bounding import Gap, LineBounds
 from sojourn.planning.descent import descend
-from sojourn.planning.goal import Places, Standing, Trial
-from sojourn.planning.outlook import Gap, Outlook
+from sojourn.planning.goal import Places, Status, Trial
 from sojourn.spec.fields import LARGEST
 
+# By this round a bisection has shown which end, if either, it is heading for.
 _ROUND_FOR_ENDS = 3
+# A point that is guessed to cost less is always tried, and a scan may leave out one that costs more.
 _CHEAP_SECONDS = 0.05
-_DEAR_SECONDS = 0.25
+_COSTLY_SECONDS = 0.25
+# A probe may cost this many times the nearest solved point: twice the size, for a cubic solver.
 _GALLOP = 8
 
 
-class Effort(NamedTuple):
+class ScanLimits(NamedTuple):
     gaps: int
     """The scan ends when this many gaps are open."""
-    dips: int
+    minima: int
     """How many of its local minima are followed."""
 
 
@@ -43,55 +46,55 @@ class Line:
 
     def __init__(
         self,
-        outlook: Outlook,
+        bounds: LineBounds,
         probe: Callable[[Sequence[float]], list[Trial]],
         costs: Costs,
-        effort: Effort,
+        limits: ScanLimits,
         direct: bool,
     ) -> None:
-        self.outlook = outlook
-        self.axis = outlook.axis
+        self.bounds = bounds
+        self.axis = bounds.axis
         self.probe = probe
         self.costs = costs
-        self.effort = effort
+        self.limits = limits
         self.direct = direct
         self.gaps = [Gap(self.axis.first, self.axis.last, [], [])]
         self.tried: dict[float, Trial] = {}
         self.best_place = math.nan
         # Only places strictly between these can be valid and stable.
-        self.walls = [-math.inf, math.inf]
-        self._brink = math.inf
+        self.domain = [-math.inf, math.inf]
+        self._saturation = math.inf
         """A guess at the last unstable place, where stability comes with size."""
         self._valid: float | None = None
         self._looked_for_tie = False
 
     def search(self) -> Trial:
-        self._split(self.effort.gaps)
+        self._split(self.limits.gaps)
         if self.gaps and not self._can_finish():
-            self._follow_dips(self.effort.dips)
+            self._descend_to_minima(self.limits.minima)
         if self.gaps and self._can_finish():
             self._split(math.inf)
-        if not self.tried or self.tried[self.best_place].standing != Standing.FEASIBLE:
-            self._follow_dips(1)
+        if not self.tried or self.tried[self.best_place].status != Status.FEASIBLE:
+            self._descend_to_minima(1)
         return self.tried[self.best_place]
 
     def ruled_out(self) -> Iterator[Places]:
         """The points that could not be solved, where their neighbours show that it does not matter."""
-        unknown = [place for place, trial in self.tried.items() if trial.standing == Standing.UNKNOWN]
-        solved = sorted(place for place, trial in self.tried.items() if trial.numbers) if unknown else []
+        unsolved = [place for place, trial in self.tried.items() if trial.status == Status.UNSOLVED]
+        solved = sorted(place for place, trial in self.tried.items() if trial.numbers) if unsolved else []
         sides = [[], *(self.tried[place].numbers for place in solved), []]
-        for place in unknown:
+        for place in unsolved:
             index = bisect.bisect(solved, place)
-            if self._prospect(Gap(place, place, sides[index], sides[index + 1])) is None:
+            if self._potential(Gap(place, place, sides[index], sides[index + 1])) is None:
                 yield self.tried[place].places
 
-    def _prospect(self, gap: Gap) -> Literal["better", "tie"] | None:
+    def _potential(self, gap: Gap) -> Literal["better", "tie"] | None:
         """The most that the gap may hold, against the best point so far."""
-        floor = self.outlook.best_case(gap) if self.walls[0] < gap.low < self.walls[1] else None
+        floor = self.bounds.lower_bound(gap) if self.domain[0] < gap.low < self.domain[1] else None
         if floor is None:
             return None
         best = self.tried.get(self.best_place)
-        if best is None or best.standing != Standing.FEASIBLE or floor < best.score - best.tie:
+        if best is None or best.status != Status.FEASIBLE or floor < best.score - best.tie:
             return "better"
         return "tie" if floor <= best.score + best.tie and gap.low < self.best_place else None
 
@@ -108,7 +111,7 @@ class Line:
                 return
             if rounds == _ROUND_FOR_ENDS:
                 # A best point at an end is common, but the ends cost most and fail most: so not at once.
-                ends = [end for end in self._open_ends() if not self._too_bold(self.gaps[-1], end)]
+                ends = [end for end in self._open_ends() if not self._too_costly(self.gaps[-1], end)]
                 places = sorted({*places, *ends})
             if most_gaps < math.inf and len(places) > 1:
                 places = [place for place in places if self._worth_scanning(place)]
@@ -122,9 +125,9 @@ class Line:
         kept: list[Gap] = []
         hopeful: list[Gap] = []
         for gap in self.gaps:
-            if prospect := self._prospect(gap):
+            if potential := self._potential(gap):
                 kept.append(gap)
-            if prospect == "better":
+            if potential == "better":
                 hopeful.append(gap)
         self.gaps = kept
         if kept and not hopeful and not self._looked_for_tie:
@@ -135,18 +138,18 @@ class Line:
 
     def _middle(self, gap: Gap) -> float:
         """Where nothing so large has been solved yet, it gallops up from the cheap end."""
-        brink = self._brink
-        if gap.high > brink:
+        saturation = self._saturation
+        if gap.high > saturation:
             # Just past saturation, measures change on the scale of the distance from it.
-            place = brink + round(math.sqrt(max(gap.low - brink, 1) * (gap.high - brink)))
+            place = saturation + round(math.sqrt(max(gap.low - saturation, 1) * (gap.high - saturation)))
             place = min(max(place, gap.low), gap.high)
         else:
-            place = gap.high if gap.high == brink else self.axis.between(gap.low, gap.high)
-        while place > gap.low and self._too_bold(gap, place):
+            place = gap.high if gap.high == saturation else self.axis.between(gap.low, gap.high)
+        while place > gap.low and self._too_costly(gap, place):
             place = self.axis.between(gap.low, self.axis.before(place))
         return place
 
-    def _too_bold(self, gap: Gap, place: float) -> bool:
+    def _too_costly(self, gap: Gap, place: float) -> bool:
         if gap.right or (seconds := self.costs.seconds_at(place)) < _CHEAP_SECONDS:
             return False
         return seconds > _GALLOP * self.costs.seconds_at(gap.low)
@@ -154,10 +157,10 @@ class Line:
     def _worth_scanning(self, place: float) -> bool:
         """A scan leaves out what costs far more than a feasible best, unless that lies right beside it."""
         best = self.tried.get(self.best_place)
-        if best is None or best.standing != Standing.FEASIBLE:
+        if best is None or best.status != Status.FEASIBLE:
             return True
         if self.costs.seconds_at(place) < max(
-            _DEAR_SECONDS, _GALLOP * self.costs.seconds_at(self.best_place)
+            _COSTLY_SECONDS, _GALLOP * self.costs.seconds_at(self.best_place)
         ):
             return True
         return not any(self.best_place < other < place for other in self.tried)
@@ -192,44 +195,44 @@ class Line:
             self.best_place = place
         if not self.direct:
             return
-        if trial.standing == Standing.UNSTABLE and self.outlook.stability is not None:
-            self._wall_off(place, below=self.outlook.stability >= 0, above=self.outlook.stability <= 0)
-            if self.outlook.stability > 0 and self._brink == math.inf and isinstance(self.axis, Stepped):
+        if trial.status == Status.UNSTABLE and self.bounds.stability is not None:
+            self._exclude(place, below=self.bounds.stability >= 0, above=self.bounds.stability <= 0)
+            if self.bounds.stability > 0 and self._saturation == math.inf and isinstance(self.axis, Stepped):
                 needed = self.axis.value(place) * min(trial.score, LARGEST)
-                self._brink = min(self.axis.place(needed), self.axis.last)
+                self._saturation = min(self.axis.place(needed), self.axis.last)
         # Every rule of validity holds on an interval of each field: past an invalid point, all are invalid.
-        invalid = [place] if trial.standing == Standing.INVALID else []
-        if self._valid is None and trial.standing <= Standing.UNSTABLE:
+        invalid = [place] if trial.status == Status.INVALID else []
+        if self._valid is None and trial.status <= Status.UNSTABLE:
             self._valid = place
-            invalid = [other for other, found in self.tried.items() if found.standing == Standing.INVALID]
+            invalid = [other for other, found in self.tried.items() if found.status == Status.INVALID]
         if self._valid is not None:
             for other in invalid:
-                self._wall_off(other, below=other < self._valid, above=other > self._valid)
+                self._exclude(other, below=other < self._valid, above=other > self._valid)
 
-    def _wall_off(self, place: float, below: bool, above: bool) -> None:
+    def _exclude(self, place: float, below: bool, above: bool) -> None:
         if below:
-            self.walls[0] = max(self.walls[0], place)
+            self.domain[0] = max(self.domain[0], place)
         if above:
-            self.walls[1] = min(self.walls[1], place)
+            self.domain[1] = min(self.domain[1], place)
 
-    def _follow_dips(self, count: int) -> None:
+    def _descend_to_minima(self, count: int) -> None:
         if not self.gaps:
             # Nothing is feasible, and the nearest miss may lie anywhere.
             self._try([self.axis.first, self.axis.last])
         elif ends := [end for end in self._open_ends() if self._worth_scanning(end)]:
             self._try(sorted(set(ends)))
         places = sorted(self.tried)
-        dips = [
+        minima = [
             (left, middle, right)
             for left, middle, right in zip(
                 [places[0], *places], places, [*places[1:], places[-1]], strict=False
             )
             if not (self._beats(left, middle) or self._beats(right, middle))
         ]
-        dips.sort(key=lambda dip: self.tried[dip[1]][:3])
-        for dip in dips[:count]:
-            if self.tried[dip[1]].standing < Standing.UNKNOWN:
-                descend(self.axis, self._trial_at, *dip)
+        minima.sort(key=lambda bracket: self.tried[bracket[1]][:3])
+        for bracket in minima[:count]:
+            if self.tried[bracket[1]].status < Status.UNSOLVED:
+                descend(self.axis, self._trial_at, *bracket)
         self._prune()
 
     def _beats(self, place: float, other: float) -> bool:

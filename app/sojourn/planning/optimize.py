@@ -14,7 +14,7 @@ from sojourn.planning.answer import answer, report_for
 from sojourn.planning.chunks import Steps, chunk_sizes, spread, was_lost
 from sojourn.planning.evaluation import Evaluator, Outcome
 from sojourn.planning.goal import Goal
-from sojourn.planning.ledger import Exhausted, Interrupted, Ledger
+from sojourn.planning.history import Exhausted, History, Interrupted
 from sojourn.planning.plan import Plan, Round, Task
 from sojourn.planning.request import OptimizeRequest
 from sojourn.planning.search import Search
@@ -77,8 +77,8 @@ def advance(payload: Mapping[str, Any]) -> dict[str, Any]:
     known = payload["known"]
     chunk = cost.task_seconds(study.request.system)
     seconds = payload.get("seconds", chunk) + _SECONDS_PER_KNOWN_POINT * len(known)
-    ledger = Ledger(goal, known, seconds if payload["solve"] else 0.0)
-    search = Search(ledger)
+    history = History(goal, known, seconds if payload["solve"] else 0.0)
+    search = Search(history)
     try:
         search.run()
     except Exhausted:
@@ -88,11 +88,11 @@ def advance(payload: Mapping[str, Any]) -> dict[str, Any]:
         needed = pause.needed if len(pause.needed) > 1 or not payload["solve"] else []
         points = [study.point(places) for places in needed]
         return {
-            "fresh": [[list(places), _as_json(outcome)] for places, outcome in ledger.fresh.items()],
+            "fresh": [[list(places), _as_json(outcome)] for places, outcome in history.fresh.items()],
             "places": [list(places) for places in needed],
             "points": [list(point) for point in points],
-            "sizes": list(chunk_sizes(map(ledger.guess, points), chunk)),
-            "evaluator": ledger.evaluator.describe(),
+            "sizes": list(chunk_sizes(map(history.guess, points), chunk)),
+            "evaluator": history.evaluator.describe(),
             "expected": search.expected,
         }
     return {"reply": answer(search, report, stopped=False)}

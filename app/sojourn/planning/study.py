@@ -1,4 +1,4 @@
-"""What sweeps and searches share: the family of systems and its axes, read with their units."""
+"""What sweeps and searches share: the system template and its axes, read with their units."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -10,10 +10,10 @@ from pydantic import ValidationError
 from sojourn.models.base import System
 from sojourn.planning import cost
 from sojourn.planning.axis import Axis, read_axis
-from sojourn.planning.family import Family, Point, model_of
 from sojourn.planning.fields import find_field
 from sojourn.planning.quantities import Quantity, read_quantity
 from sojourn.planning.request import StudyRequest
+from sojourn.planning.template import Point, SystemTemplate, model_of
 from sojourn.spec.fields import Units
 from sojourn.spec.parsing import problem_of, units_of
 
@@ -30,17 +30,17 @@ class Study:
             read_axis(find_field(request.system, name), given, units) for name, given in request.vary.items()
         ]
         self.names = list(request.vary)
-        self.family = Family(request.system, [axis.field.path for axis in self.axes], units)
+        self.template = SystemTemplate(request.system, [axis.field.path for axis in self.axes], units)
         # The first values go in as they were sent, or they would count as plain numbers.
         first = [given.values[0] if given.values else given.start for given in request.vary.values()]
-        self.family.check(first)
+        self.template.check(first)
         self.time_unit = request.time_unit
 
     def quantity(self, name: str, at: object, *path: str | int) -> Quantity:
         return read_quantity(self.model, self.units, name, at, path)
 
     def sample(self) -> System | None:
-        """A valid member of the family, which shows its options, if a corner or the middle has one."""
+        """A valid system of the study, which shows its options, if a corner or the middle has one."""
         return self._valid_corner[1]
 
     def samples(self) -> list[System]:
@@ -49,16 +49,16 @@ class Study:
         if sample is None or len(self.axes) == 1:
             return [sample] if sample else []
         others = (
-            self.family.check(self.point((*places[:index], place, *places[index + 1 :])))
+            self.template.check(self.point((*places[:index], place, *places[index + 1 :])))
             for index, axis in enumerate(self.axes)
-            for place in (*_landmarks(axis), min(axis.after(places[index]), axis.last))
+            for place in (*_ends_and_middle(axis), min(axis.after(places[index]), axis.last))
         )
         return [sample, *filter(None, others)]
 
     @cached_property
     def _valid_corner(self) -> tuple[tuple[float, ...], System | None]:
-        for places in itertools.product(*map(_landmarks, self.axes)):
-            if system := self.family.check(self.point(places)):
+        for places in itertools.product(*map(_ends_and_middle, self.axes)):
+            if system := self.template.check(self.point(places)):
                 return places, system
         return (), None
 
@@ -72,7 +72,7 @@ class Study:
         """The seconds that a point is likely to take."""
         distributions = sum(quantity.needs_times for quantity in quantities)
         system = self.request.system
-        varied = {str(path[0]) for path in self.family.paths}
+        varied = {str(path[0]) for path in self.template.paths}
         reading = cost.reading_seconds({name: system.get(name) for name in varied})
         seconds = cost.by_sizes(system, distributions)
         fields = cost.size_fields(system)
@@ -110,5 +110,5 @@ def read_study(kind: type[Kind], raw: Any, read_rest: Callable[[Kind, Study], Re
     return study, rest
 
 
-def _landmarks(axis: Axis) -> tuple[float, ...]:
+def _ends_and_middle(axis: Axis) -> tuple[float, ...]:
     return axis.first, axis.last, axis.between(axis.first, axis.last)

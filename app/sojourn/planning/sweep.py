@@ -15,12 +15,12 @@ from sojourn.planning import cost
 from sojourn.planning.axis import Interval, Listed
 from sojourn.planning.chunks import chunk_sizes, spread, was_lost
 from sojourn.planning.evaluation import Evaluator
-from sojourn.planning.family import Point
 from sojourn.planning.plan import Plan, Round, Task
 from sojourn.planning.quantities import Quantity
 from sojourn.planning.reading import fail, pointer
 from sojourn.planning.request import MAX_SWEEP_CELLS, MAX_SWEEP_POINTS, Named, SweepRequest
 from sojourn.planning.study import Study, read_study
+from sojourn.planning.template import Point
 from sojourn.spec.parsing import problem_of
 
 Row = dict[str, Any]
@@ -65,7 +65,7 @@ def start(payload: Mapping[str, Any]) -> dict[str, Any]:
     sample, values = study.sample(), [axis.values() for axis in study.axes]
     reply: dict[str, Any] = {"time_unit": study.time_unit} if study.time_unit else {}
     reply["columns"] = {"parameters": study.names, "measures": [quantity.label for quantity in quantities]}
-    evaluator = Evaluator(study.family, quantities, lenient=payload["request"].get("measures") is None)
+    evaluator = Evaluator(study.template, quantities, lenient=payload["request"].get("measures") is None)
     points = list(itertools.product(*values))
     at_once = sample is not None and _many_rates(study) and evaluator.takes_rates_at_once(sample)
     if at_once and not set(study.names) & set(cost.size_fields(study.request.system)):

@@ -28,16 +28,16 @@ class Trends:
         self.stability = agreed("stability")
         self.slots: list[Trend | None] = [1 if slot == index else 0 for slot in range(len(goal.study.axes))]
         self.slots += [agreed(quantity.path) for quantity in goal.quantities]
-        pulls = [(self.slots[slot], weight > 0) for slot, weight in goal.weights.items()]
+        terms = [(self.slots[slot], weight > 0) for slot, weight in goal.weights.items()]
         self.bisects = (
             all(self.slots[bound.slot] is not None for bound in goal.bounds)
-            and all(trend is not None for trend, _ in pulls)
-            and len({(trend > 0) == rises for trend, rises in pulls if trend}) <= 1
+            and all(trend is not None for trend, _ in terms)
+            and len({(trend > 0) == rises for trend, rises in terms if trend}) <= 1
         )
         """Whether the objective and every constraint are monotone, so that each probe halves the range."""
 
 
-class Outlook:
+class LineBounds:
     """For a line along axis `index`. `spans` holds the least and greatest value of each other field on it."""
 
     def __init__(self, goal: Goal, index: int, trends: Trends, spans: Sequence[tuple[float, float]]) -> None:
@@ -48,7 +48,7 @@ class Outlook:
         self.spans = [*spans, *((0.0, quantity.ceiling) for quantity in goal.quantities)]
         self.trends = [None] * len(spans) + trends.slots[len(spans) :]
 
-    def best_case(self, gap: Gap) -> float | None:
+    def lower_bound(self, gap: Gap) -> float | None:
         """A floor under the objective in the gap, or None if no point in it can meet the constraints."""
         for bound in self.goal.bounds:
             if bound.excess(self._extreme(gap, bound.slot, -bound.sign)):
@@ -64,7 +64,7 @@ class Outlook:
             return self.axis.value(gap.high if side > 0 else gap.low)
         trend = self.trends[slot]
         if trend is not None:
-            witness = (gap.right if trend == side else gap.left) if trend else gap.left or gap.right
-            if witness:
-                return witness[slot]
+            neighbour = (gap.right if trend == side else gap.left) if trend else gap.left or gap.right
+            if neighbour:
+                return neighbour[slot]
         return self.spans[slot][side > 0]

@@ -1,6 +1,6 @@
 """Every point that a search has tried.
 
-A search is an ordinary function of its ledger. When a task has done its share, the ledger interrupts the
+A search is an ordinary function of its history. When a task has done its share, the history interrupts the
 search; the next task runs it again from the top, and finds the earlier answers here.
 """
 
@@ -8,12 +8,16 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from sojourn.planning.cost import TO_REFUSE
 from sojourn.planning.evaluation import Evaluator, Outcome
-from sojourn.planning.goal import Goal, Places, Standing, Trial
+from sojourn.planning.goal import Goal, Places, Status, Trial
 
 MAX_SEARCH_POINTS = 100_000
+# Guessed work. A job may take this long, and a caller who waits has given up by then.
 _MAX_SEARCH_SECONDS = 300
+# However costly its points, a search gets enough of them for a few bisections.
 _ALWAYS_ALLOWED = 200
+# On a real field, a runner-up nearer than this share to a better point is the same answer again.
 _ALIKE = 0.01
 
 
@@ -28,13 +32,13 @@ class Exhausted(Exception):
     """The search has done all the work that one request may ask for."""
 
 
-class Ledger:
+class History:
     """`seconds` is the guessed work that this task may do. With none, it solves nothing itself."""
 
     def __init__(self, goal: Goal, known: Iterable[Sequence[Any]], seconds: float) -> None:
         self.goal = goal
         self.study = goal.study
-        self.evaluator = Evaluator(self.study.family, goal.quantities)
+        self.evaluator = Evaluator(self.study.template, goal.quantities)
         self.guess = self.study.cost_guess(goal.quantities)
         self.known = {tuple(places): Outcome(*outcome) for places, outcome in known}
         self.fresh: dict[Places, Outcome] = {}
@@ -55,10 +59,10 @@ class Ledger:
             outcomes = self.evaluator.evaluate([points[places] for places in needed])
             for places, outcome in zip(needed, outcomes, strict=True):
                 self.known[places] = self.fresh[places] = outcome
-                self._spent_here += costs[places] if outcome.values is not None else 1e-4
+                self._spent_here += costs[places] if outcome.values is not None else TO_REFUSE
         for places, point in points.items():
             trial = self.trials[places] = self.goal.judge(places, point, self.known[places])
-            self._spent += costs[places] if trial.standing <= Standing.MISSED else 0.0
+            self._spent += costs[places] if trial.status <= Status.INFEASIBLE else 0.0
         return [self.trials[places] for places in wanted]
 
     def ranked(self, count: int) -> list[Trial]:
@@ -69,7 +73,7 @@ class Ledger:
         while rest and len(found) < count:
             lead, choice = rest[0], 0
             for index, trial in enumerate(rest):
-                if trial.standing != lead.standing or not trial.score <= lead.score + lead.tie:
+                if trial.status != lead.status or not trial.score <= lead.score + lead.tie:
                     break
                 choice = index if trial.places < rest[choice].places else choice
             found.append(rest.pop(choice))

@@ -25,21 +25,21 @@ def model_of(system: Mapping[str, Any]) -> type[System]:
     return MODELS[name].system
 
 
-class Family:
+class SystemTemplate:
     """The parts that do not vary are validated once, so a point costs the same with a million samples."""
 
     def __init__(self, system: Mapping[str, Any], paths: Sequence[Path], units: Units) -> None:
         self.model = model_of(system)
         self.paths = paths
         self.units = units
-        self.template = dict(system)
+        self.given = dict(system)
         self._moves = {pointer("system", *path): pointer("vary", ".".join(map(str, path))) for path in paths}
         varied = {path[0] for path in paths}
         for name, value in system.items():
             if name in self.model.model_fields and name not in varied and isinstance(value, Mapping):
                 # A fault is left for `check` to report, with any others.
                 with contextlib.suppress(ValidationError):
-                    self.template[name] = _adapter(self.model, name).validate_python(value, context=units)
+                    self.given[name] = _adapter(self.model, name).validate_python(value, context=units)
 
     def at(self, point: Sequence[Any]) -> System:
         filled = self.filled(point)
@@ -59,7 +59,7 @@ class Family:
             raise from_problem(self.as_sent(problem_of(error, filled, "/system"))) from None
 
     def filled(self, point: Sequence[Any]) -> dict[str, Any]:
-        filled = self.template
+        filled = self.given
         for path, value in zip(self.paths, point, strict=True):
             filled = _with(filled, path, value)
         return filled
