@@ -110,7 +110,7 @@ class Tagged:
         self.start = np.zeros(len(index))
         for (found, was_fast), found_share in chain.share.items():
             for size, share in chain.batches:
-                if found_share * share < 1e-22 * (1 - chain.pmf[0]):
+                if found_share * share < 1e-32 * (1 - chain.pmf[0]):
                     continue
                 n, fast = chain.joined(found, was_fast, size)
                 for place in range(found + 1, n + 1):

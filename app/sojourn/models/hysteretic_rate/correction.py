@@ -84,7 +84,7 @@ class Correction:
 
     def _totals(self, s: Complexes) -> Complexes:
         within_rows = self._within_rows
-        if s.real.all() and self._interpolates(float(s.real.max())):
+        if s.real.min() > 0 and self._interpolates(float(s.real.max())):
             self._interpolated.prepare(s)
             within_rows = self._interpolated.at
         return in_parts(lambda part: self._with_those_beyond(part, within_rows(part)), self._together)(s)
@@ -93,7 +93,8 @@ class Correction:
         total, last_row = within_rows[:, :2].copy(), within_rows[:, 2:]
         # The whole transform is about 1 / |s|, or a mean time where that is less.
         unseen = _UNSEEN_SHARE * self.noise / (np.abs(s) + 1 / self.longest_mean)
-        matters = np.abs(last_row).max(axis=1, initial=0) > unseen
+        # Left of the axis, the way to the last row magnifies and does not discount.
+        matters = (np.abs(last_row).max(axis=1, initial=0) > unseen) | (s.real < 0)
         if self._beyond and matters.any():
             self._spend(int(matters.sum()) * self._beyond.work)
             total[matters] += self._beyond.corrections(s[matters], last_row[matters])
@@ -104,10 +105,11 @@ class Correction:
         if not self._ballot:
             return self._recursion.evaluate(s)
         results = np.empty((s.size, 2 + self._lower), dtype=np.complex128)
-        near_zero = np.abs(s) * self.longest_mean < 1
-        if near_zero.any():
-            results[near_zero] = self._recursion.evaluate(s[near_zero])
-        if not near_zero.all():
+        # The ballot sums cancel near 0, and leave out small chances that only a discount keeps small.
+        by_recursion = (np.abs(s) * self.longest_mean < 1) | (s.real < 0)
+        if by_recursion.any():
+            results[by_recursion] = self._recursion.evaluate(s[by_recursion])
+        if not by_recursion.all():
             self._spend(s.size * self._ballot.work)
-            results[~near_zero] = self._ballot.evaluate(s[~near_zero])
+            results[~by_recursion] = self._ballot.evaluate(s[~by_recursion])
         return results

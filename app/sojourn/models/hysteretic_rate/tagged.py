@@ -16,8 +16,11 @@ the next event, with c[x] = P(X = x), gives
 
 where `speed` is the one that the thresholds set in the new state, and D(0, b) = 0. Each is a triangular
 Toeplitz system in b, so a row is the one before it convolved with the transform of one service and its
-arrivals. That kernel's moduli add up to at most 1, so rounding errors add from row to row and never grow.
-And the correction is computed itself, not as a difference, so it keeps its digits at s = 0.
+arrivals. For Re s >= 0 that kernel's moduli add up to at most 1, so rounding errors add from row to row and
+never grow. And the correction is computed itself, not as a difference, so it keeps its digits at s = 0.
+
+Far tails need Re s < 0. There the terms of a row span many orders of magnitude, and an FFT would drown the
+small ones, so the system is solved by substitution. All its terms are positive at a real s.
 
 The rows stop at p = N + 1: see `beyond_threshold`. In the arrays, b runs downwards. See "Wait and sojourn" in
 docs/methods/hysteretic_rate.md.
@@ -38,6 +41,8 @@ WAIT, SOJOURN = 0, 1
 _BELOW_ROUNDING = 1e-17
 # Rows are padded to a multiple of this, so that one spectrum of the kernel serves as many of them.
 _ROW_STEP = 32
+# So many products within a dot product count as one cell of an FFT.
+_PRODUCTS_PER_CELL = 32
 
 
 def _backwards(weights: Floats) -> Floats:
@@ -54,41 +59,50 @@ def _convolved(rows: Complexes, spectrum: Complexes) -> Complexes:
     return fft.ifft(padded, overwrite_x=True, norm="forward")
 
 
-class _Service:
-    """One service at a given rate: the transform of its length, split by the customers who arrive in it."""
+class _Substitution:
+    """One service at a given rate, by forward substitution in b. Each term keeps its own digits."""
 
     def __init__(self, stationary: Stationary, rate: float, s: Complexes, size: int) -> None:
         arrival_rate = stationary.system.arrival_rate
         reach = size if stationary.sizes.ratio else min(size, stationary.sizes.head.size)
-        sizes = stationary.sizes.terms(reach)[::-1].astype(np.complex128)
+        self._sizes = stationary.sizes.terms(reach)[::-1].astype(np.complex128)
         events = s + arrival_rate + rate
-        another = arrival_rate / events
-        kernel = np.zeros((size, s.size), dtype=np.complex128)
-        kernel[:1] = rate / events
-        for count in range(1, size):
-            used = min(count, reach)
-            kernel[count] = another * (sizes[reach - used :] @ kernel[count - used : count])
-        magnitudes = np.abs(kernel)
-        self._mattering = np.flatnonzero((magnitudes > _BELOW_ROUNDING * magnitudes[:1]).any(axis=1))
-        self._kernel = kernel.T
-        self._longest = size
-        self._room = 0
-        self._spectrum = self._kernel[:, :0]
+        self._ending, self._another = rate / events, arrival_rate / events
+        self.cells = 0
+        """The work of the latest row, in cells of an FFT that take as long."""
 
     def before(self, row: Complexes) -> Complexes:
         """The row at the start of this service, from the row at its end."""
+        reach = self._sizes.size
+        terms = np.multiply(row.T, self._ending, order="C")
+        for count in range(1, len(terms)):
+            used = min(count, reach)
+            terms[count] += self._another * (self._sizes[reach - used :] @ terms[count - used : count])
+        self.cells = terms.size * (1 + reach // _PRODUCTS_PER_CELL)
+        return terms.T
+
+
+class _Convolution:
+    """The same by FFT, with the transform of the service's length split by the customers who arrive in it."""
+
+    def __init__(self, stationary: Stationary, rate: float, s: Complexes, size: int) -> None:
+        impulse = np.zeros((s.size, size), dtype=np.complex128)
+        impulse[:, :1] = 1
+        self._kernel = _Substitution(stationary, rate, s, size).before(impulse)
+        magnitudes = np.abs(self._kernel)
+        self._mattering = np.flatnonzero((magnitudes > _BELOW_ROUNDING * magnitudes[:, :1]).any(axis=0))
+        self._longest = size
+        self._room = self.cells = 0
+
+    def before(self, row: Complexes) -> Complexes:
         size = row.shape[1]
         room = min(-(-size // _ROW_STEP) * _ROW_STEP, self._longest)
         if room != self._room:
             kernel = self._kernel[:, : self._mattering[self._mattering < room].max(initial=0) + 1]
             length = fft.next_fast_len(room + kernel.shape[1] - 1, real=True)
             self._room, self._spectrum = room, fft.fft(kernel, length, norm="forward")
+            self.cells = self._spectrum.size
         return _convolved(row, self._spectrum)[:, :size]
-
-    @property
-    def cells(self) -> int:
-        """Of the latest FFT."""
-        return self._spectrum.size
 
 
 class TaggedRecursion:
@@ -123,8 +137,9 @@ class TaggedRecursion:
     def _rows(self, s: Complexes) -> Iterator[tuple[Complexes, Complexes]]:
         """The slow and the fast row for p = 1 to N + 1, or until both have died away."""
         lower, upper, system = self._lower, self._upper, self._stationary.system
-        slow_service = _Service(self._stationary, system.service_rate, s, upper)
-        fast_service = _Service(self._stationary, system.fast_service_rate, s, lower)
+        service = _Substitution if s.real.min() < 0 else _Convolution
+        slow_service = service(self._stationary, system.service_rate, s, upper)
+        fast_service = service(self._stationary, system.fast_service_rate, s, lower)
         # 1 / mu - 1 / nu: what a slow service adds to the mean.
         lag = (
             (system.fast_service_rate - system.service_rate) / system.fast_service_rate / system.service_rate

@@ -35,6 +35,9 @@ from sojourn.numerics.transforms.inversion import PRECISE
 _UNAFFECTED = 1e-20
 # Terms of one Fourier series, times the states of the tagged customer.
 _MOST_TERMS_BY_STATES = 4_000_000_000
+# Far tails take the recursion at every s, by substitution, which would take minutes at the largest
+# thresholds.
+_MOST_THRESHOLD_FOR_FAR_TAILS = 250
 # However few the states: the transform is smooth, so more terms than this would add only noise.
 _MOST_TERMS = 1 << 16
 # Moments are extrapolated from s = ih, ..., 4ih, with h this share of one over the longest time. The
@@ -117,9 +120,24 @@ class WaitAndSojourn:
             scale=self._scale,
             noise=self._noise * positive,
             most_terms=self._most_terms,
+            decay=self._decay,
         )
         distribution.moment_error = error
         return distribution
+
+    def _decay(self) -> float:
+        """The transform holds for Re s above minus this, which lets far tails keep their digits.
+
+        The always-fast part has its first pole where g is the radius of convergence of the number present.
+        The correction has poles at the rate of leaving a slow state, lam + mu, and further left.
+        """
+        system = self._stationary.system
+        always_fast = -self._fast_rate * math.expm1(-self._stationary.fast_kernel.tilted()[1])
+        if not self._correction:
+            return always_fast
+        if system.upper_threshold > _MOST_THRESHOLD_FOR_FAR_TAILS:
+            return 0.0
+        return min(always_fast, system.arrival_rate + system.service_rate)
 
     @cached_property
     def _scale(self) -> float:
