@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sojourn.models.hysteretic_rate import times
+from sojourn.models.hysteretic_rate import correction
 from sojourn.models.hysteretic_rate.solver import solve
 from sojourn.models.hysteretic_rate.spec import HystereticRate
 from tests.hysteretic_rate.chain import Chain, Tagged
@@ -49,7 +49,7 @@ def test_far_counts_keep_their_digits(case):
 
 
 def test_past_the_limit_for_far_tails_the_error_still_holds(monkeypatch):
-    monkeypatch.setattr(times, "_MOST_THRESHOLD_FOR_FAR_TAILS", 10)
+    monkeypatch.setattr(correction.Correction, "affords_far_tails", False)
     fields, top = SYSTEMS["a long slow spell"]
     chain = Tagged(Chain(fields, top), "sojourn")
     values, errors = distribution(fields, "sojourn").quantiles(LEVELS)

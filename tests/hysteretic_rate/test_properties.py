@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sojourn.errors import InvalidError, LimitExceededError, UnstableError
+from sojourn.errors import InvalidError, LimitExceededError, UnstableError, UnsupportedError
 from sojourn.models.hysteretic_rate import correction
 from sojourn.models.hysteretic_rate.ballot import BallotSums
 from sojourn.models.hysteretic_rate.spec import HystereticRate
@@ -109,9 +109,9 @@ def test_times_past_their_limit_are_left_out_or_refused():
     reply = solve(fields)
     assert list(reply["distributions"]) == ["in_system"]
     assert {warning["code"] for warning in reply["warnings"]} == {"limit_exceeded"}
-    with pytest.raises(LimitExceededError, match="1,000"):
+    with pytest.raises(UnsupportedError, match="1,000"):
         solve(fields, distributions=["wait"])
-    with pytest.raises(LimitExceededError, match="batches of 2,000 give at most 500"):
+    with pytest.raises(UnsupportedError, match="batches of 2,000 give at most 500"):
         solve(system(1e-4, 1, 2, 501, 600, fixed(2_000)), distributions=["wait"])
 
 
@@ -129,7 +129,7 @@ def test_the_bound_on_work_first_costs_accuracy_and_then_the_times(monkeypatch):
     reply = solve(fields)
     assert list(reply["distributions"]) == ["in_system"]
     assert {warning["code"] for warning in reply["warnings"]} == {"limit_exceeded"}
-    with pytest.raises(LimitExceededError, match="more work"):
+    with pytest.raises(UnsupportedError, match="more work"):
         solve(fields, distributions=["wait"])
 
 

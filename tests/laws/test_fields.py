@@ -219,7 +219,10 @@ def mixed(share):
 def test_only_two_percentiles_alone_assume_a_tail_and_stay_exact(service, exact):
     reply = solve({"model": "mg1", "arrival_rate": 1, "service": service}, distributions=[])
     assert reply["accuracy"]["exact"] is exact
-    assert {warning["code"] for warning in reply["warnings"]} in ({"assumed_tail"}, {"open_bucket"})
+    assert {warning["code"] for warning in reply["warnings"]} - {"latency_is_not_service_time"} in (
+        {"assumed_tail"},
+        {"open_bucket"},
+    )
 
 
 def test_atoms_are_shared_and_cannot_be_changed():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sojourn import simulate
-from sojourn.errors import InvalidError, LimitExceededError, UnstableError
+from sojourn.errors import InvalidError, UnstableError, UnsupportedError
 from tests.support import measures, solve
 from tests.workload_threshold.systems import EXPONENTIAL, FIXED, solution, system
 
@@ -111,15 +111,15 @@ def test_past_the_limit_for_customers_the_rest_is_still_reported():
     assert list(reply["distributions"]) == ["workload"]
     assert {name for name, value in reply["measures"].items() if value is None} == set(PER_CUSTOMER)
     assert {warning["code"] for warning in reply["warnings"]} == {"limit_exceeded"}
-    with pytest.raises(LimitExceededError, match="200 mean jobs"):
+    with pytest.raises(UnsupportedError, match="200 mean jobs"):
         solve(fields, distributions=["sojourn"])
 
 
 @pytest.mark.parametrize(
     ("fields", "kind", "field"),
     [
-        (system(EXPONENTIAL, 1, 10_001), LimitExceededError, "threshold"),
-        (system(EXPONENTIAL, 2e6, 1, 1e7), LimitExceededError, "arrival_rate"),
+        (system(EXPONENTIAL, 1, 10_001), UnsupportedError, "threshold"),
+        (system(EXPONENTIAL, 2e6, 1, 1e7), UnsupportedError, "arrival_rate"),
         (system(EXPONENTIAL, 2, 1), UnstableError, "arrival_rate"),
         (system(EXPONENTIAL, 0.5, 1, 1), InvalidError, "fast_speed"),
         (system(EXPONENTIAL, 0.5, -1), InvalidError, "threshold"),

@@ -56,9 +56,8 @@ class WeibullForm(Form):
     @property
     def decay(self) -> float:
         """Above the shape 1 the transform exists everywhere, but the quadrature ends at `_LAST_HAZARD`."""
-        return (
-            (_LAST_HAZARD - _SPENT_HAZARD) / _LAST_HAZARD ** (1 / self.shape) / self.scale * (self.shape > 1)
-        )
+        last_time = self.scale * math.pow(_LAST_HAZARD, 1 / self.shape)
+        return (_LAST_HAZARD - _SPENT_HAZARD) / last_time if self.shape > 1 else 0.0
 
     def transform(self, s: Complexes, order: int) -> Complexes:
         z, left = self.scale * s, s.real < 0

@@ -27,6 +27,10 @@ _SHARE_FOR_ONE_SERIES = 0.9
 _INTERPOLATED_FROM = 32
 # Values of s go through together, as many as keep their rows in the processor's cache.
 _CACHED_CELLS = 1 << 15
+# Substitution pays for each state of a row, so it takes at least this many together.
+_SUBSTITUTED_TOGETHER = 512
+# Far tails are tried only if the bound on work allows this many s: a few series of a thousand terms or two.
+_FAR_TAIL_TERMS = 10_000
 # N services take their mean time give or take 1 / sqrt(N) of it, and are over after this many deviations.
 _SUPPORT_DEVIATIONS = 8
 # A probe compares one pass with a weighted sum of many, each with its own rounding.
@@ -56,6 +60,10 @@ class Correction:
         # That took one pass over all the rows, and no s costs more.
         self._work_of_pass = self._ballot.work if self._ballot else self._work
 
+    @property
+    def affords_far_tails(self) -> bool:
+        return _FAR_TAIL_TERMS * self._recursion.work_left_of_axis <= MOST_WORK
+
     def affordable(self, damping: float, spacing: float, terms: int) -> bool:
         """Whether the bound on work allows a series at s = damping + 1j spacing k, for k below `terms`."""
         work: float = terms * self._beyond.work if self._beyond else 0
@@ -79,7 +87,7 @@ class Correction:
         if self._work > MOST_WORK:
             raise LimitExceededError(
                 "These wait and sojourn times need more work than one solve may take. Ask for fewer "
-                "quantiles and tails, lower upper_threshold, or estimate them with /v1/simulate."
+                "quantiles and tails, or lower upper_threshold."
             )
 
     def _totals(self, s: Complexes) -> Complexes:
@@ -87,7 +95,8 @@ class Correction:
         if s.real.min() > 0 and self._interpolates(float(s.real.max())):
             self._interpolated.prepare(s)
             within_rows = self._interpolated.at
-        return in_parts(lambda part: self._with_those_beyond(part, within_rows(part)), self._together)(s)
+        together = max(self._together, _SUBSTITUTED_TOGETHER) if s.real.min() < 0 else self._together
+        return in_parts(lambda part: self._with_those_beyond(part, within_rows(part)), together)(s)
 
     def _with_those_beyond(self, s: Complexes, within_rows: Complexes) -> Complexes:
         total, last_row = within_rows[:, :2].copy(), within_rows[:, 2:]

@@ -51,6 +51,11 @@ def _backwards(weights: Floats) -> Floats:
     return weights[:used][::-1].copy()
 
 
+def _reach(stationary: Stationary, size: int) -> int:
+    """The largest batch that matters in a row of this size."""
+    return size if stationary.sizes.ratio else min(size, stationary.sizes.head.size)
+
+
 def _convolved(rows: Complexes, spectrum: Complexes) -> Complexes:
     padded = np.empty((len(rows), spectrum.shape[-1]), dtype=np.complex128)
     padded[:, : rows.shape[1]], padded[:, rows.shape[1] :] = rows, 0
@@ -64,7 +69,7 @@ class _Substitution:
 
     def __init__(self, stationary: Stationary, rate: float, s: Complexes, size: int) -> None:
         arrival_rate = stationary.system.arrival_rate
-        reach = size if stationary.sizes.ratio else min(size, stationary.sizes.head.size)
+        reach = _reach(stationary, size)
         self._sizes = stationary.sizes.terms(reach)[::-1].astype(np.complex128)
         events = s + arrival_rate + rate
         self._ending, self._another = rate / events, arrival_rate / events
@@ -120,6 +125,12 @@ class TaggedRecursion:
             for position, pair in enumerate(self._rows(np.zeros(1, dtype=np.complex128)), 1)
             for row in pair
         )
+
+    @property
+    def work_left_of_axis(self) -> int:
+        """About the cells that one s with Re s < 0 takes."""
+        states = self._upper * (self._upper // 2 + self._lower)
+        return states * (1 + _reach(self._stationary, self._upper) // _PRODUCTS_PER_CELL)
 
     def evaluate(self, s: Complexes) -> Complexes:
         """For each s, the corrections of the wait and of the sojourn, and then D(N + 1, b, fast) for b < K.
@@ -179,7 +190,7 @@ class TaggedRecursion:
     def _jumps(self) -> tuple[int, Complexes]:
         """The longest jump that matters, and the spectrum of jump rates over the slow service rate."""
         system, sizes = self._stationary.system, self._stationary.sizes
-        reach = self._upper if sizes.ratio else min(self._upper, sizes.head.size)
+        reach = _reach(self._stationary, self._upper)
         length = fft.next_fast_len(min(2 * reach - 1, self._lower + 1), real=True)
         return reach, fft.fft(
             sizes.terms(length) * (system.arrival_rate / system.service_rate), norm="forward"

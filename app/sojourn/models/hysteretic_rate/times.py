@@ -35,9 +35,6 @@ from sojourn.numerics.transforms.inversion import PRECISE
 _UNAFFECTED = 1e-20
 # Terms of one Fourier series, times the states of the tagged customer.
 _MOST_TERMS_BY_STATES = 4_000_000_000
-# Far tails take the recursion at every s, by substitution, which would take minutes at the largest
-# thresholds.
-_MOST_THRESHOLD_FOR_FAR_TAILS = 250
 # However few the states: the transform is smooth, so more terms than this would add only noise.
 _MOST_TERMS = 1 << 16
 # Moments are extrapolated from s = ih, ..., 4ih, with h this share of one over the longest time. The
@@ -72,7 +69,7 @@ def _require_within_limits(stationary: Stationary) -> None:
         if getattr(stationary.system, field) > most:
             cure = f"for wait and sojourn distributions{reason} give at most {most:,}"
             raise LimitExceededError(
-                f"{field} is past a limit: {cure}, or estimate them with /v1/simulate.",
+                f"{field} is past a limit: {cure}.",
                 errors=at(f"/system/{field}", cure),
             )
 
@@ -135,7 +132,7 @@ class WaitAndSojourn:
         always_fast = -self._fast_rate * math.expm1(-self._stationary.fast_kernel.tilted()[1])
         if not self._correction:
             return always_fast
-        if system.upper_threshold > _MOST_THRESHOLD_FOR_FAR_TAILS:
+        if not self._correction.affords_far_tails:
             return 0.0
         return min(always_fast, system.arrival_rate + system.service_rate)
 

@@ -39,7 +39,7 @@ _LIMIT_SLACK = 1 + 1e-9
 
 
 def solve(system: WorkloadThreshold) -> Solution:
-    _require_threshold(system, MAX_THRESHOLD, "", "estimate it with /v1/simulate")
+    _require_threshold(system, MAX_THRESHOLD)
     if system.arrival_rate * system.service.moment(1) > MAX_SLOW_LOAD * _LIMIT_SLACK:
         cure = f"give at most {MAX_SLOW_LOAD / system.service.moment(1):.10g}"
         raise LimitExceededError(
@@ -49,10 +49,10 @@ def solve(system: WorkloadThreshold) -> Solution:
     return WorkloadThresholdSolution(system)
 
 
-def _require_threshold(system: WorkloadThreshold, jobs: int, purpose: str, otherwise: str) -> None:
+def _require_threshold(system: WorkloadThreshold, jobs: int, purpose: str = "") -> None:
     most = jobs * system.service.moment(1)
     if system.threshold > most * _LIMIT_SLACK:
-        cure = f"give at most {most:.10g}, or {otherwise}"
+        cure = f"give at most {most:.10g}"
         raise LimitExceededError(
             f"The threshold is limited to {jobs:,} mean jobs{purpose}: {cure}.",
             errors=at("/system/threshold", cure),
@@ -118,9 +118,7 @@ class WorkloadThresholdSolution(Solution):
 
     @cached_property
     def _lattices(self) -> Lattices | None:
-        _require_threshold(
-            self.system, MAX_CUSTOMER_THRESHOLD, " for waits and sojourns", "estimate them with /v1/simulate"
-        )
+        _require_threshold(self.system, MAX_CUSTOMER_THRESHOLD, " for waits and sojourns")
         if not self._workload.slow_density:
             return None
         self.method += ", and an extrapolated lattice for waits and sojourns"
