@@ -97,7 +97,8 @@ def test_spans_that_hold_each_other_are_listed_and_never_pooled_unasked(name, wr
 
 
 @FORMATS
-def test_the_starts_of_spans_are_arrivals(name, write):
+def test_a_span_has_a_duration_and_a_start_that_is_an_arrival(name, write):
+    assert_the_timings(fitted(write(spans()), labels="root=true", column="duration"), name, "rows_filtered")
     assert fitted(write(spans()), labels="root=true", column="start")["arrival_rate"] == 1
 
 

@@ -56,6 +56,9 @@ def _of_spans(spans: list[Span], reading: FitReading) -> Measurements:
     schema = Schema("duration", units={"duration": "us"}, outcome=outcome, screen=screen, screened_by=columns)
     if reading.source["format"] == "opentelemetry":
         schema = replace(schema, timing="start", end="end", units={"end": "ms"})
+        # OTLP has no such field, but the name means what it does in the other formats.
+        if reading.options.column == "duration":
+            reading.options = reading.options.model_copy(update={"column": None})
     return timings_of(table, reading, schema)
 
 
