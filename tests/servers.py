@@ -79,6 +79,8 @@ class Program:
     def wait_for_event(self, name, count=1):
         def logged():
             assert self.process.poll() is None, f"sojourn {self.command} ended:\n{self.output}"
+            # Python only reports this, and the test would then wait in vain for its toys.
+            assert "Error in sitecustomize" not in self.output, self.output
             found = self.events(name)
             return found if len(found) >= count else None
 

@@ -63,6 +63,12 @@ def test_order_of_varied_fields_is_in_the_key_and_that_of_the_system_is_not():
     assert key("sweep", request) != key("optimize", request)
 
 
+def test_naming_the_default_quantiles_is_in_the_key():
+    request = {"system": system_with({"type": "exponential", "mean": 1}), "method": "simulate"}
+    named = request | {"report": {"quantiles": [0.5, 0.9, 0.95, 0.99]}}
+    assert key("solve", named) != key("solve", request) == key("solve", request | {"report": {}})
+
+
 def test_cache_is_bounded_in_bytes_and_keeps_what_is_used():
     cache = Cache(10_000)
     for index in range(100):

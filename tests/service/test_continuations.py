@@ -5,8 +5,10 @@ import os
 
 import pytest
 
+import sojourn
+from sojourn.operations import Continuation, start
 from tests.servers import wait_until
-from tests.service.deployment import deployed, ended, fresh_solve, metric, submit
+from tests.service.deployment import deployed, ended, fresh_solve, metric, simulation, submit
 
 QUICK, BULK = os.nice(0), min(os.nice(0) + 1, 19)
 WORKERS = 2
@@ -41,6 +43,12 @@ def test_job_is_spread_over_the_workers_and_shows_its_progress(site, tmp_path):
     wait_until(lambda: site.http.get(location).json()["progress"] == 0.75, "the other tasks to end")
     gate.touch()
     assert len({task["process"] for task in ended(site.api, location)["result"]["rounds"][1]}) == 2
+
+
+def test_long_simulation_is_spread_and_answers_as_the_library_does(site):
+    request = simulation(8_000_001) | {"report": {"distributions": []}}
+    assert isinstance(start("simulate", request), Continuation)
+    assert ended(site.api, submit(site.api, "simulate", request))["result"] == sojourn.simulate(request)
 
 
 def test_long_work_leaves_the_quick_line_and_is_shed_from_the_bulk_one(site, tmp_path):

@@ -28,7 +28,10 @@ def canonical(work: Work) -> tuple[Work, BaseModel | None]:
     raw = read_request(work.body)
     parse = row.implementation.parse_if_light
     if parse and (request := parse(raw)) is not None:
-        return work._replace(body=request.model_dump_json(warnings=False).encode()), request
+        body = request.model_dump_json(warnings=False).encode()
+        # Naming quantiles asks for their precision, so it matters even if they are the default ones.
+        named = "quantiles" in (raw.get("report") or ())
+        return work._replace(body=body + b" " if named else body), request
     if isinstance(raw, dict):
         # Order matters elsewhere: that of `vary` settles ties and lays out rows.
         raw = [(name, json.dumps(raw[name], sort_keys=name == "system")) for name in sorted(raw)]

@@ -3,4 +3,4 @@
 from sojourn.operations import OPERATIONS, Operation
 
 for name, lane in (("spin", "bulk"), ("spread", "quick")):
-    OPERATIONS[name] = Operation(name, "A toy", f"toy_{name}", takes_system=False, lane=lane)
+    OPERATIONS[name] = Operation(name, "A toy", f"toy_{name}", lane=lane)

@@ -12,4 +12,4 @@ def start(request):
     return request
 
 
-IMPLEMENTATION = Implementation(start=start, examples={})
+IMPLEMENTATION = Implementation(reply=dict, start=start, examples={})

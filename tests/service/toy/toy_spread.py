@@ -29,4 +29,6 @@ def resume(request, first):
     return {"first": first, "rounds": rounds}
 
 
-IMPLEMENTATION = Implementation(start=start, resume=resume, tasks={"spread.part": where}, examples={})
+IMPLEMENTATION = Implementation(
+    reply=dict, start=start, resume=resume, tasks={"spread.part": where}, examples={}
+)
