@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sojourn.distributions.transformed import TransformedCount, TransformedTime
+from sojourn.distributions.generated import TransformedCount
+from sojourn.distributions.transformed import TransformedTime
 
 LEVELS = np.array([1e-3, 0.5, 0.9, 0.999, 1 - 1e-8])
 

@@ -8,7 +8,7 @@ A solver gives the one thing that it knows, and a class here derives the rest, w
 | P(X > t), by a costly method that can be refined | `RefinableTime` | `tail` |
 | A `Law` | `LawTime` | `tail` |
 | A Laplace transform | `TransformedTime` | `transformed` |
-| A generating function | `TransformedCount` | `transformed` |
+| A generating function | `TransformedCount` | `generated` |
 | A pmf, perhaps with a geometric or matrix-geometric tail | `TabulatedCount` | `table` |
 | Other distributions | `ShiftedTime`, `ScaledTime`, `MixedTime`, `SummedTime`, `sum_of_copies` | `combined` |
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from sojourn.distributions.base import CountDistribution, TimeDistribution
+from sojourn.distributions.generated import TransformedCount
 from sojourn.distributions.table import TabulatedCount
 from sojourn.distributions.tail import LawTime, TailTime
-from sojourn.distributions.transformed import TransformedCount
 from sojourn.laws import Law
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
 from sojourn.numerics.convolution import convolve

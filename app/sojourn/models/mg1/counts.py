@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sojourn.distributions.base import CountDistribution
+from sojourn.distributions.generated import TransformedCount
 from sojourn.distributions.table import TabulatedCount
-from sojourn.distributions.transformed import TransformedCount
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.decay import count_decay
 from sojourn.models.mg1.generating import GeneratingFunctions, Value, moment_transforms

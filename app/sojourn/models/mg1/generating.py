@@ -30,7 +30,7 @@ from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.unlimited import Boundary
 from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.numerics.exponentials import log_remainder
-from sojourn.numerics.transforms.taylor import Jet, polynomial
+from sojourn.numerics.transforms.taylor import Jet, polynomial, power
 
 # An array of complex values, or a `Jet` at gap 0. The formulas need only arithmetic.
 Value = Any
@@ -120,7 +120,7 @@ class GeneratingFunctions:
     def _full_busy_period(self, limit: int) -> Value:
         """The change of the count over a setup and `limit` services."""
         cycle = self.cycle
-        return self.during(cycle.setup) * self.during(cycle.first) / self.y * self.step ** (limit - 1)
+        return self.during(cycle.setup) * self.during(cycle.first) / self.y * power(self.step, limit - 1)
 
     def _walk(self, limit: int) -> Value:
         """(change over a full cycle - 1) / gap, which is the drift at y = 1."""
@@ -150,7 +150,7 @@ class GeneratingFunctions:
     def release(self) -> Value:
         """The count when the rest ends, over y^threshold."""
         cycle = self.cycle
-        vacation = self.during(cycle.vacation) * (1 / self.y) ** (cycle.threshold - 1)
+        vacation = self.during(cycle.vacation) * power(1 / self.y, cycle.threshold - 1)
         if cycle.limit is None:
             return (vacation - self.gap * self.stalled) / self.y
         emptied = vacation * self.slack / self.y * self.unused
@@ -164,9 +164,9 @@ class GeneratingFunctions:
             return 1.0
         if cycle.threshold >= cycle.limit:
             first = self.during(cycle.setup) * self.during(cycle.first)
-            return self.release * first * self.during(cycle.service) ** (cycle.limit - 1)
+            return self.release * first * power(self.during(cycle.service), cycle.limit - 1)
         # The first `threshold` services cannot empty the queue, and take up that power of y.
-        lasting = self._served_before(cycle.threshold + 1) * self.step ** (cycle.limit - cycle.threshold)
+        lasting = self._served_before(cycle.threshold + 1) * power(self.step, cycle.limit - cycle.threshold)
         return self.release * lasting - self.gap * self.slack / self.y * self.unused
 
     def _served_before(self, place: int) -> Value:
@@ -174,7 +174,9 @@ class GeneratingFunctions:
         cycle = self.cycle
         if place == 1:
             return self.during(cycle.setup)
-        return self.during(cycle.setup) * self.during(cycle.first) * self.during(cycle.service) ** (place - 2)
+        return (
+            self.during(cycle.setup) * self.during(cycle.first) * power(self.during(cycle.service), place - 2)
+        )
 
     @property
     def busy_start(self) -> Value:

@@ -34,7 +34,7 @@ from sojourn.models.mg1.transforms import CycleTransforms
 from sojourn.models.mg1.unlimited import Boundary
 from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.numerics.transforms.circle import Circle
-from sojourn.numerics.transforms.taylor import polynomial
+from sojourn.numerics.transforms.taylor import polynomial, power
 
 # The closed forms divide by y^degree. Where that falls below 0.1, power series take over, and 16 degrees'
 # worth of terms then reach rounding.
@@ -95,7 +95,7 @@ class LittleWeights:
         weights = [polynomial(self._power_series("release"), at.y) - triggers]
         for high, low in pairwise([cycle.threshold, *reversed(positions)]):
             sources = self.sources[low - cycle.floor : high - cycle.floor]
-            weights.append(at.y ** (high - low) * weights[-1] + factor * polynomial(sources, at.y))
+            weights.append(power(at.y, high - low) * weights[-1] + factor * polynomial(sources, at.y))
         return weights[:0:-1]
 
     def _upward(
@@ -106,7 +106,7 @@ class LittleWeights:
         for low, high in pairwise([cycle.floor, *positions]):
             sources = self.sources[low - cycle.floor : high - cycle.floor][::-1]
             weights.append(
-                inverse ** (high - low) * weights[-1] - factor * inverse * polynomial(sources, inverse)
+                power(inverse, high - low) * weights[-1] - factor * inverse * polynomial(sources, inverse)
             )
         return weights[1:]
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy import signal, special
 
 from sojourn.distributions.base import CountDistribution, variance_error
-from sojourn.distributions.transformed import LONGEST_TABLE, Table, TransformedCount
+from sojourn.distributions.generated import LONGEST_TABLE, Table, TransformedCount
 from sojourn.errors import LimitExceededError
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue, crossings

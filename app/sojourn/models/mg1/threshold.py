@@ -36,7 +36,7 @@ from sojourn.models.mg1.generating import exact_transforms
 from sojourn.models.mg1.little import LittleWeights
 from sojourn.models.mg1.transforms import CycleTransforms, Waits, mark_count
 from sojourn.numerics.arrays import Complexes, Floats
-from sojourn.numerics.transforms.taylor import polynomial, powers
+from sojourn.numerics.transforms.taylor import polynomial, power, powers
 
 
 class _Group(NamedTuple):
@@ -143,11 +143,11 @@ def _marked_sums(little: LittleWeights, at: CycleTransforms, groups: list[_Group
         if size > 1:
             sources = little.sources[group.low - cycle.floor : group.end - cycle.floor]
             total = (
-                y * (q**size * ends[group.end] - total) + q * factor * polynomial(sources, q)
+                y * (power(q, size) * ends[group.end] - total) + q * factor * polynomial(sources, q)
             ) / difference
         if not cycle.multiple:
             total = total + polynomial(_idle_arrivals(little, group), q)
-        sums.append(total * marked.marks ** (group.low - group.block) * service**group.services_ahead)
+        sums.append(total * power(marked.marks, group.low - group.block) * service**group.services_ahead)
     return sums
 
 

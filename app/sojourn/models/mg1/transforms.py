@@ -20,7 +20,7 @@ from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.generating import Transforms
 from sojourn.numerics.arrays import EPSILON, Complexes
 from sojourn.numerics.transforms.circle import Circle
-from sojourn.numerics.transforms.taylor import powers
+from sojourn.numerics.transforms.taylor import power, powers
 
 # Three points to a term magnify rounding 20,000 times in the last term, but only a few hundred times in a
 # sum over all of them. That matches the aliasing.
@@ -71,11 +71,8 @@ class CycleTransforms:
     def full_busy_period(self) -> Complexes:
         """The LST of a setup and as many services as the limit allows."""
         cycle = self.cycle
-        return (
-            self.lst(cycle.setup)
-            * self.lst(cycle.first)
-            * self.lst(cycle.service) ** ((cycle.limit or 1) - 1)
-        )
+        services: Complexes = power(self.lst(cycle.service), (cycle.limit or 1) - 1)
+        return self.lst(cycle.setup) * self.lst(cycle.first) * services
 
     def at_service(self, first: Complexes, others: Complexes) -> Waits:
         """From the end of a rest: the first waits for the setup, and the others for the first service too."""
@@ -140,8 +137,5 @@ class MarkedTransforms:
     @cached_property
     def full_busy_period(self) -> Complexes:
         cycle = self.cycle
-        return (
-            self.lst(cycle.setup)
-            * self.lst(cycle.first)
-            * self.lst(cycle.service) ** ((cycle.limit or 1) - 1)
-        )
+        services: Complexes = power(self.lst(cycle.service), (cycle.limit or 1) - 1)
+        return self.lst(cycle.setup) * self.lst(cycle.first) * services

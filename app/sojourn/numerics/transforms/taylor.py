@@ -1,6 +1,7 @@
 """Power series: evaluating them, and arithmetic on their first terms."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -9,7 +10,7 @@ from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.numerics.exponentials import horner
 
 # The table of powers for this many points stays in the processor's cache.
-_CHUNK = 4096
+_CHUNK = 1024
 
 
 def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
@@ -17,16 +18,18 @@ def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
     # Up to 16 terms, the table of powers costs more than it saves.
     if coefficients.size <= 16:
         return horner(coefficients.tolist() or [0.0], points)
-    width = math.isqrt(coefficients.size - 1) + 1
-    blocks = np.pad(coefficients, (0, -coefficients.size % width)).reshape(-1, width)
+    # A power costs half as much as a step of Horner's rule, so blocks are a little wider than they are many.
+    width = math.isqrt(2 * coefficients.size)
+    blocks = np.append(coefficients, np.zeros(-coefficients.size % width)).reshape(-1, width)
     flat = points.ravel()
     values = np.empty(flat.size, dtype=np.complex128)
     for start in range(0, flat.size, _CHUNK):
         chunk = flat[start : start + _CHUNK]
         table = powers(chunk, width + 1)
-        total = np.zeros_like(chunk)
-        for part in (blocks @ table[:width].view(np.float64)).view(np.complex128)[::-1]:
-            total = total * table[width] + part
+        total, *parts = (blocks @ table[:width].view(np.float64)).view(np.complex128)[::-1]
+        for part in parts:
+            total *= table[width]
+            total += part
         values[start : start + _CHUNK] = total
     return values.reshape(points.shape)
 
@@ -44,6 +47,14 @@ def horner_steps(coefficients: Floats, points: Complexes, start: Complexes) -> C
     for row, coefficient in zip(steps, coefficients.tolist(), strict=True):
         start = np.add(start * points, coefficient, out=row)
     return steps
+
+
+def power(base: Any, exponent: int) -> Any:
+    """base^exponent for an exponent >= 0. Squaring whole arrays is several times quicker than numpy's way."""
+    if exponent <= 2 or not isinstance(base, np.ndarray):
+        return base**exponent
+    result = power(base, exponent // 2) ** 2
+    return result * base if exponent % 2 else result
 
 
 def powers(points: Complexes, count: int) -> Complexes:
