@@ -233,7 +233,9 @@ class Inverter:
             steps = (inverse.values - tails) / density
             found = found + steps.clip(-cell, cell)
             # A Newton step leaves its square times the bend, which changes no faster than the grid.
-            left = steps**2 * (np.abs(inverse.bends) / density + np.abs(steps) / cell**2)
+            # In mere noise the slope may be 0. The infinite result is capped below.
+            with np.errstate(over="ignore"):
+                left = steps**2 * (np.abs(inverse.bends) / density + np.abs(steps) / cell**2)
             if (left < found * self.quantile_target * _NEWTON_SHARE).all():
                 break
         errors = inverse.errors / density + np.minimum(left, 2 * np.abs(steps))
