@@ -64,8 +64,12 @@ class Progress(NamedTuple):
 
 
 class Estimation:
-    def __init__(self, request: SolveRequest | SimulateRequest, draft: Draft) -> None:
-        self.request, self.reply = request, draft.reply
+    """With `share`, the request is one of many: it gets one stream, of at most that much work."""
+
+    def __init__(
+        self, request: SolveRequest | SimulateRequest, draft: Draft, share: float | None = None
+    ) -> None:
+        self.request, self.reply, self.share = request, draft.reply, share
         entries = request.entries()
         self.entries = [entries[place] for place in draft.wanted]
         given = isinstance(request, SimulateRequest)
@@ -74,6 +78,8 @@ class Estimation:
         self.cure = (
             'Raise "customers" for a longer run.'
             if given
+            else "Send it apart for a longer run."
+            if share
             else ""
             if self.precision
             else 'Give "precision" for a longer run.'
@@ -91,7 +97,7 @@ class Estimation:
             return self._begin_with_length(self.request.customers)
         run = Run(self._simulator(0))
         with np.errstate(all="ignore"):
-            run.until(self._shortfall, DEFAULT_SECONDS)
+            run.until(self.shortfall, self.share or DEFAULT_SECONDS)
         return self._next(run.simulator, run.slices, run.warm_up, run.simulator.seconds, 1)
 
     def play(self, stream: Stream) -> Mapping[str, Any]:
@@ -121,20 +127,20 @@ class Estimation:
         run = Run(self._simulator(0))
         with np.errstate(all="ignore"):
             run.for_length(customers, warm_ups[0])
-        return self._written(run.simulator, run.slices, run.warm_up)
+        return self.written(run.simulator, run.slices, run.warm_up)
 
     def _next(
         self, simulator: Simulator, slices: list[Slice], warm_up: int, seconds: float, number: int
     ) -> SolveReply | Progress:
         """The reply, or the streams that should bring the run to its precision."""
-        if self.precision is None:
-            return self._written(simulator, slices, warm_up)
+        if self.precision is None or self.share:
+            return self.written(simulator, slices, warm_up)
         with np.errstate(all="ignore"):
             estimates = Estimates(simulator, slices)
-            growth = max(self._shortfall(estimates), 2.0 if estimates.is_short else 0.0)
+            growth = max(self.shortfall(estimates), 2.0 if estimates.is_short else 0.0)
         more = min(seconds * (growth * _SPARE - 1), MOST_SECONDS - seconds)
         if growth <= 1 or seconds + DEFAULT_SECONDS > MOST_SECONDS:
-            return self._written(simulator, slices, warm_up)
+            return self.written(simulator, slices, warm_up)
         count = max(math.ceil(more / DEFAULT_SECONDS), 2)
         size = math.ceil((estimates.customers + warm_up) * max(more / seconds, 1 / 4) / count)
         settling = max(size // _FURTHER_WARM_UP_SHARE, warm_up // number)
@@ -142,10 +148,13 @@ class Estimation:
         return Progress(packed(slices), warm_up, seconds, streams)
 
     def _simulator(self, number: int) -> Simulator:
+        return simulator_of(self.request.system, (self.seed, number), self.watch())
+
+    def watch(self) -> Watch:
         times = self.request.report.tail_at
         series = [(scope, what.name) for what, scope in self.entries if isinstance(what, Variable)]
         series += [(scope, SERVED_WAIT) for what, scope in self.entries if what is SERVICE_LEVEL and times]
-        return simulator_of(self.request.system, (self.seed, number), Watch(series, times))
+        return Watch(series, times)
 
     def _aims(self) -> Iterator[Aim]:
         report = self.request.report
@@ -175,7 +184,7 @@ class Estimation:
                 result = estimates.read(quantity, declared)
                 yield quantity, result, shortfall_of(quantity, declared, result, precision)
 
-    def _shortfall(self, estimates: Estimates) -> float:
+    def shortfall(self, estimates: Estimates) -> float:
         growths = [growth for _, _, growth in self._shortfalls(estimates, named=True)]
         if self.precision is None:
             reach = _WITHIN_REACH / estimates.simulator.seconds
@@ -184,7 +193,7 @@ class Estimation:
             ]
         return max(growths, default=0.0)
 
-    def _written(self, simulator: Simulator, slices: list[Slice], warm_up: int) -> SolveReply:
+    def written(self, simulator: Simulator, slices: list[Slice], warm_up: int) -> SolveReply:
         reply = self.reply
         with np.errstate(all="ignore"):
             estimates = Estimates(simulator, slices, self.cure)

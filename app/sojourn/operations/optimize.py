@@ -22,6 +22,7 @@ IMPLEMENTATION = Implementation(
     check=optimize.read,
     plan=optimize.plan,
     tasks=optimize.TASKS,
+    long_tasks=optimize.LONG_TASKS,
     limits={
         "points": MAX_SEARCH_POINTS,
         "varied_fields": request.MAX_VARIED,

@@ -1,7 +1,7 @@
 """`sweep`: a table of measures over a grid of parameters."""
 
 from sojourn.operations.table import Implementation
-from sojourn.planning import request, sweep
+from sojourn.planning import budget, request, sweep
 from sojourn.planning.replies import SweepReply
 from sojourn.planning.table import to_csv
 
@@ -11,9 +11,11 @@ IMPLEMENTATION = Implementation(
     check=sweep.read,
     plan=sweep.plan,
     tasks=sweep.TASKS,
+    long_tasks=sweep.LONG_TASKS,
     to_csv=to_csv,
     limits={
         "points": request.MAX_SWEEP_POINTS,
+        "simulated_points": budget.MAX_SIMULATED_POINTS,
         "varied_fields": request.MAX_VARIED,
         "measures": request.MAX_MEASURES,
         "cells": request.MAX_SWEEP_CELLS,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sojourn.models.base import System, Trend
-from sojourn.planning.goal import Goal
+from sojourn.planning.goal import Goal, Trial
 
 
 class Gap(NamedTuple):
@@ -47,6 +47,16 @@ class LineBounds:
         self.stability = trends.stability
         self.spans = [*spans, *((0.0, quantity.ceiling) for quantity in goal.quantities)]
         self.trends = [None] * len(spans) + trends.slots[len(spans) :]
+
+    def numbers_of(self, trial: Trial) -> list[float]:
+        """As the constraints see them: of an approximation, the end of its interval that breaks a bound."""
+        if not trial.outcome.intervals:
+            return trial.numbers
+        numbers = list(trial.numbers)
+        for bound, end in zip(self.goal.bounds, self.goal.ends(trial), strict=True):
+            if bound.excess(end):
+                numbers[bound.slot] = end
+        return numbers
 
     def lower_bound(self, gap: Gap) -> float | None:
         """A floor under the objective in the gap, or None if no point in it can meet the constraints."""

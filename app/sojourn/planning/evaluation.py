@@ -1,4 +1,4 @@
-"""Solves a family of systems at given points, for just the quantities asked."""
+"""Solves a system at given points, for just the quantities asked, as far as that needs no simulation."""
 
 import itertools
 from collections import defaultdict
@@ -7,15 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.errors import LimitExceededError, SojournError, UnstableError, UnsupportedError
+from sojourn.errors import SojournError, UnstableError, UnsupportedError
 from sojourn.models.base import System
 from sojourn.models.methods import solution_of
+from sojourn.models.registry import MODELS
+from sojourn.models.reply import OUT_OF_REACH, refusal
+from sojourn.models.request import MethodName
 from sojourn.planning.guard import as_problem
 from sojourn.planning.quantities import Quantity
 from sojourn.planning.reading import Problem
 from sojourn.planning.template import Point, SystemTemplate
 from sojourn.results.reader import Reader
-from sojourn.results.reply import Caveat
+from sojourn.results.reply import Caveat, Interval, SolveReply
+from sojourn.results.source import Result
 from sojourn.spec.fields import LARGEST, SMALLEST, Units
 
 _RATE: list[str | int] = ["arrival_rate"]
@@ -34,17 +38,68 @@ class Outcome(NamedTuple):
     warnings: Sequence[Caveat] = ()
     error: float = 0.0
     """The estimated error of the values; or for an unstable point, its load."""
+    intervals: list[Interval | None] | None = None
+    """If any value is an estimate: for each quantity its interval, or None where it is exact."""
+    needs_simulation: bool = False
+    """Whether some value has no analytic answer, and the request lets a simulation supply it."""
+
+    def as_json(self) -> list[Any]:
+        return [self.values, self.problem, list(self.warnings), *self[3:]]
+
+    def confidence(self, labels: Sequence[str]) -> dict[str, Any]:
+        """The member `confidence` of a row or a candidate, if it has one."""
+        if not self.intervals:
+            return {}
+        pairs = zip(labels, self.intervals, strict=True)
+        return {"confidence": {label: dict(interval) for label, interval in pairs if interval}}
+
+
+class Estimate(NamedTuple):
+    """An outcome, with the run behind it if there was one. It travels between tasks as a JSON list."""
+
+    outcome: Outcome
+    seconds: float = 0.0
+    customers: int = 0
+    shortfall: float = 0.0
+    """How many times longer the run would have to be for the request's precision."""
+    settled: bool = True
+    """Whether the run was long enough for its intervals to be trusted."""
+    result: SolveReply | None = None
+
+    def as_json(self) -> list[Any]:
+        return [self.outcome.as_json(), *self[1:]]
+
+    @classmethod
+    def from_json(cls, parts: Sequence[Any]) -> "Estimate":
+        return cls(Outcome(*parts[0]), *parts[1:])
+
+
+def outcome_of(results: Sequence[Result], warnings: Sequence[Caveat]) -> Outcome:
+    intervals = [bounds and Interval(low=bounds.low, high=bounds.high) for _, _, bounds in results]
+    error = max([result.error for result in results], default=0.0)
+    values = [result.value for result in results]
+    return Outcome(values, None, warnings, error, intervals if any(intervals) else None)
 
 
 class Evaluator:
-    """With `lenient`, a quantity that is out of reach is null with a warning, as in a default report."""
+    """`method` is the request's.
+
+    With `lenient`, a quantity that is out of reach is null with a warning, as in a default report.
+    """
 
     def __init__(
-        self, template: SystemTemplate, quantities: Sequence[Quantity], lenient: bool = False
+        self,
+        template: SystemTemplate,
+        quantities: Sequence[Quantity],
+        method: MethodName = "auto",
+        lenient: bool = False,
     ) -> None:
         self.template = template
         self.quantities = quantities
+        self.method = method
         self.lenient = lenient
+        has_simulator = MODELS[template.given["model"]].simulator is not None
+        self._may_simulate = method == "simulate" or (method == "auto" and has_simulator)
         self._checked = False
 
     def describe(self) -> dict[str, Any]:
@@ -53,15 +108,15 @@ class Evaluator:
             "unit": self.template.units.name,
             "paths": [list(path) for path in self.template.paths],
             "quantities": [list(quantity) for quantity in self.quantities],
+            "method": self.method,
             "lenient": self.lenient,
         }
 
     @classmethod
     def described(cls, description: Mapping[str, Any]) -> "Evaluator":
         template = SystemTemplate(description["system"], description["paths"], Units(description["unit"]))
-        return cls(
-            template, [Quantity(*parts) for parts in description["quantities"]], description["lenient"]
-        )
+        quantities = [Quantity(*parts) for parts in description["quantities"]]
+        return cls(template, quantities, description["method"], description["lenient"])
 
     def evaluate(self, points: Sequence[Point]) -> list[Outcome]:
         with np.errstate(all="ignore"):
@@ -90,31 +145,56 @@ class Evaluator:
                 quantity.require_of(system)
             self._checked = True
         try:
-            reader = Reader(solution_of(system))
-            values = self._read(reader)
-        except UnstableError as error:
-            load = system.offered_rate() / max(error.max_arrival_rate, SMALLEST)
-            return Outcome(None, self.template.as_sent(error), (), load)
+            found, warnings = self.analytic(system)
         except Exception as error:
-            return Outcome(None, self.template.as_sent(as_problem(error)))
-        return Outcome(values, None, reader.warnings, reader.error)
+            return self.failure(system, error)
+        results = [part for part in found if isinstance(part, Result)]
+        if len(results) == len(found):
+            return outcome_of(results, warnings)
+        results = []
+        for quantity, part in zip(self.quantities, found, strict=True):
+            if not isinstance(part, Result):
+                if not (self.lenient and results):
+                    return self.failure(system, part)
+                problem, part = as_problem(part), Result(None)
+                warnings.append(
+                    {"code": problem.code, "detail": f"{quantity.label} is null. {problem.detail}"}
+                )
+            results.append(part)
+        return outcome_of(results, warnings)._replace(needs_simulation=self._may_simulate)
 
-    def _read(self, reader: Reader) -> list[float | None]:
-        values: list[float | None] = []
+    def analytic(self, system: System) -> tuple[list[Result | Exception], list[Caveat]]:
+        """For each quantity its result, or why it is out of reach. Raises `UnstableError`."""
+        try:
+            if self.method == "simulate":
+                system.require_stable(None)
+                raise UnsupportedError("The request asks for a simulation.")
+            reader = Reader(solution_of(system, None, self.method))
+        except OUT_OF_REACH as error:
+            return [error] * len(self.quantities), []
+        found: list[Result | Exception] = []
         for quantity in self.quantities:
             try:
-                values.append(quantity.read(reader).value)
-            except (LimitExceededError, UnsupportedError) as error:
-                if not (self.lenient and values):
-                    raise
-                values.append(None)
-                reader.solution.warn(error.code, f"{quantity.label} is null. {error.detail}")
-        return values
+                found.append(quantity.read(reader))
+            except OUT_OF_REACH as error:
+                found.append(error)
+        return found, list(reader.warnings)
+
+    def failure(self, system: System, error: Exception) -> Outcome:
+        if isinstance(error, UnstableError):
+            load = system.offered_rate() / max(error.max_arrival_rate, SMALLEST)
+            return Outcome(None, self.template.as_sent(error), (), load)
+        out_of_reach = isinstance(error, OUT_OF_REACH)
+        if out_of_reach and not self._may_simulate:
+            error = refusal(error, self.method)
+        problem = self.template.as_sent(as_problem(error))
+        return Outcome(None, problem, needs_simulation=out_of_reach and self._may_simulate)
 
     def _rate_slot(self) -> int | None:
         paths = [list(path) for path in self.template.paths]
         plain = all(quantity.kind == "measure" and not quantity.scope for quantity in self.quantities)
-        return paths.index(_RATE) if plain and self.quantities and _RATE in paths else None
+        usable = plain and self.quantities and _RATE in paths and self.method != "simulate"
+        return paths.index(_RATE) if usable else None
 
     def _over_rates(
         self, slot: int, points: Sequence[Point], members: Sequence[int], found: list[Outcome | None]
@@ -127,7 +207,7 @@ class Evaluator:
         # The lightest load is solved alone. It shows that the rest are valid, and what they assume.
         lightest = members[usable[rates[usable].argmin()]]
         found[lightest] = alone = self.one(points[lightest])
-        if alone.values is None or None in alone.values:
+        if alone.values is None or None in alone.values or alone.intervals:
             return
         if any(warning["code"] == "accuracy_missed" for warning in alone.warnings):
             return

@@ -15,6 +15,9 @@ from sojourn.planning.template import Point
 ROUNDING = 1e-12
 """Numbers closer than this share of their size are equal: objectives tie, and on a grid a bound is met."""
 
+# Its exponential is near the largest double.
+_LARGEST_LOG = 700.0
+
 Places = tuple[float, ...]
 
 
@@ -79,6 +82,7 @@ class Goal:
     def __init__(self, request: OptimizeRequest, study: Study) -> None:
         self.study = study
         self.report = request.report
+        self.method, self.precision = request.method, request.precision
         self.quantities: list[Quantity] = []
         self.sense = 1 if request.minimize else -1
         member = "minimize" if request.minimize else "maximize"
@@ -101,14 +105,18 @@ class Goal:
             if None not in (given.min, given.max) and self.bounds[-2].limit > self.bounds[-1].limit:
                 fail(pointer("subject_to", index, "max"), 'give a number no less than "min"')
 
-    def judge(self, places: Places, point: Point, outcome: Outcome) -> Trial:
+    def judge(self, places: Places, point: Point, outcome: Outcome, caution: float = 1.0) -> Trial:
+        """An estimate meets a bound if `caution` times its interval does."""
         if outcome.values is None:
             status = _STATUSES.get((outcome.problem or {})["code"], Status.UNSOLVED)
             return Trial(status, outcome.error, places, point, [], 0.0, outcome)
         numbers = [*point, *[math.inf if value is None else value for value in outcome.values]]
         miss = 0.0
         for bound in self.bounds:
-            miss += bound.excess(numbers[bound.slot])
+            number = numbers[bound.slot]
+            if outcome.intervals:
+                number = self.end(numbers, outcome, bound.slot, bound.sign, caution)
+            miss += bound.excess(number)
         if miss:
             return Trial(Status.INFEASIBLE, miss, places, point, numbers, 0.0, outcome)
         terms = [weight * numbers[slot] for slot, weight in self.weights.items()]
@@ -119,6 +127,46 @@ class Goal:
         # Infinity less infinity is no better than infinity.
         total = total if total < 0 else math.inf
         return Trial(Status.FEASIBLE, total, places, point, numbers, 0.0, outcome)
+
+    def end(self, numbers: list[float], outcome: Outcome, slot: int, side: int, factor: float = 1.0) -> float:
+        """The upper (`side` 1) or lower (-1) end of a number's interval, made `factor` times as long.
+
+        It is stretched on a log scale, on which a rare event's interval is about even.
+        """
+        value, index = numbers[slot], slot - len(self.study.axes)
+        interval = outcome.intervals[index] if outcome.intervals and index >= 0 else None
+        if interval is None:
+            return value
+        ceiling = self.quantities[index].ceiling
+        given = interval["high"] if side > 0 else interval["low"]
+        end = given if given is not None else ceiling if side > 0 else 0.0
+        if factor == 1 or not (0 < value < math.inf and 0 < end < math.inf):
+            return end if factor >= 1 else value
+        return min(value * math.exp(min(factor * (math.log(end) - math.log(value)), _LARGEST_LOG)), ceiling)
+
+    def ends(self, trial: Trial, factor: float = 1.0) -> list[float]:
+        """For each bound, the end of its number's interval towards it, or away from it if `factor` < 0."""
+        side = 1 if factor >= 0 else -1
+        return [
+            self.end(trial.numbers, trial.outcome, bound.slot, side * bound.sign, abs(factor))
+            for bound in self.bounds
+        ]
+
+    def broken(self, trial: Trial, factor: float = 1.0) -> list[Bound]:
+        """The bounds that those `ends` break."""
+        pairs = zip(self.bounds, self.ends(trial, factor), strict=True)
+        return [bound for bound, end in pairs if bound.excess(end)]
+
+    def could_beat(self, places: Places, point: Point, best: Trial) -> bool:
+        """By its parameters alone, with every quantity at its most favourable."""
+        fields = len(point)
+        if any(bound.slot < fields and bound.excess(point[bound.slot]) for bound in self.bounds):
+            return False
+        favourable = [*point, *(quantity.ceiling for quantity in self.quantities)]
+        floor = sum(
+            weight * favourable[slot] for slot, weight in self.weights.items() if slot < fields or weight < 0
+        )
+        return best._replace(status=Status.FEASIBLE, score=floor, places=places).beats(best)
 
     def _slot(self, name: str, at: object, *path: str | int) -> int:
         fields = self.study.names

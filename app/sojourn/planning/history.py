@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from sojourn.planning.axis import Axis
 from sojourn.planning.cost import TO_REFUSE
 from sojourn.planning.evaluation import Evaluator, Outcome
 from sojourn.planning.goal import Goal, Places, Status, Trial
@@ -19,6 +20,8 @@ _MAX_SEARCH_SECONDS = 300
 _ALWAYS_ALLOWED = 200
 # On a real field, a runner-up nearer than this share to a better point is the same answer again.
 _ALIKE = 0.01
+# A few points with no exact method may yet be ruled out by their neighbours.
+_FEW_UNSUPPORTED = 8
 
 
 class Interrupted(Exception):
@@ -32,19 +35,24 @@ class Exhausted(Exception):
     """The search has done all the work that one request may ask for."""
 
 
+class MostlyUnsolved(Exception):
+    """Most of the points tried can only be simulated, which takes another kind of search."""
+
+
 class History:
     """`seconds` is the guessed work that this task may do. With none, it solves nothing itself."""
 
     def __init__(self, goal: Goal, known: Iterable[Sequence[Any]], seconds: float) -> None:
         self.goal = goal
         self.study = goal.study
-        self.evaluator = Evaluator(self.study.template, goal.quantities)
+        self.evaluator = Evaluator(self.study.template, goal.quantities, goal.method)
         self.guess = self.study.cost_guess(goal.quantities)
         self.known = {tuple(places): Outcome(*outcome) for places, outcome in known}
         self.fresh: dict[Places, Outcome] = {}
         self.trials: dict[Places, Trial] = {}
         self.seconds = seconds
         self._spent_here = self._spent = 0.0
+        self._unsupported = self._solved = 0
 
     def try_all(self, wanted: Sequence[Places]) -> list[Trial]:
         points = {places: self.study.point(places) for places in wanted if places not in self.trials}
@@ -63,23 +71,35 @@ class History:
         for places, point in points.items():
             trial = self.trials[places] = self.goal.judge(places, point, self.known[places])
             self._spent += costs[places] if trial.status <= Status.INFEASIBLE else 0.0
+            self._solved += trial.status <= Status.INFEASIBLE
+            self._unsupported += _is_unsupported(trial.outcome)
+        if self._unsupported > max(self._solved, _FEW_UNSUPPORTED):
+            raise MostlyUnsolved
         return [self.trials[places] for places in wanted]
 
     def ranked(self, count: int) -> list[Trial]:
-        """The best trials that differ, in order. Of those that tie, the smallest parameters come first."""
-        rest = sorted(self.trials.values(), key=lambda trial: trial[:3])
-        intervals = {index for index, axis in enumerate(self.study.axes) if axis.size == math.inf}
-        found: list[Trial] = []
-        while rest and len(found) < count:
-            lead, choice = rest[0], 0
-            for index, trial in enumerate(rest):
-                if trial.status != lead.status or not trial.score <= lead.score + lead.tie:
-                    break
-                choice = index if trial.places < rest[choice].places else choice
-            found.append(rest.pop(choice))
-            if intervals and len(found) < count:
-                rest = [trial for trial in rest if not _alike(trial.places, found[-1].places, intervals)]
-        return found
+        return ranked(self.trials.values(), self.study.axes, count)
+
+
+def ranked(trials: Iterable[Trial], axes: Sequence[Axis], count: int) -> list[Trial]:
+    """The best trials that differ, in order. Of those that tie, the smallest parameters come first."""
+    rest = sorted(trials, key=lambda trial: trial[:3])
+    intervals = {index for index, axis in enumerate(axes) if axis.size == math.inf}
+    found: list[Trial] = []
+    while rest and len(found) < count:
+        lead, choice = rest[0], 0
+        for index, trial in enumerate(rest):
+            if trial.status != lead.status or not trial.score <= lead.score + lead.tie:
+                break
+            choice = index if trial.places < rest[choice].places else choice
+        found.append(rest.pop(choice))
+        if intervals and len(found) < count:
+            rest = [trial for trial in rest if not _alike(trial.places, found[-1].places, intervals)]
+    return found
+
+
+def _is_unsupported(outcome: Outcome) -> bool:
+    return outcome.needs_simulation and (outcome.problem or {}).get("code") == "unsupported"
 
 
 def _alike(places: Places, others: Places, intervals: set[int]) -> bool:

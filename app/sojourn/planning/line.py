@@ -180,7 +180,7 @@ class Line:
                 ahead += 1
                 if place < low:
                     continue
-                numbers = self.tried[place].numbers
+                numbers = self.bounds.numbers_of(self.tried[place])
                 if low <= (end := self.axis.before(place)):
                     gaps.append(Gap(low, end, left, numbers or right))
                 low, left = self.axis.after(place), numbers or left

@@ -31,12 +31,15 @@ class Row(TypedDict):
     error: NotRequired[Problem]
 
 
+@described
 class SweepReply(TypedDict):
     """A row for each point of the grid."""
 
     time_unit: NotRequired[str]
     columns: Columns
     rows: list[Row]
+    warnings: NotRequired[list[Caveat]]
+    """The full text of the warnings that many estimated rows share."""
 
 
 @described

@@ -10,7 +10,6 @@ from pydantic import Field, WithJsonSchema, model_validator
 
 from sojourn.models.request import MethodRequest, Report
 from sojourn.spec.fields import Real, Spec, refuse
-from sojourn.spec.parsing import Request
 
 MAX_SWEEP_POINTS = 100_000
 MAX_BATCH_ITEMS = 10_000
@@ -79,8 +78,8 @@ class Constraint(Named):
         return self
 
 
-class StudyRequest(Request):
-    """A family of systems."""
+class StudyRequest(MethodRequest):
+    """A system with some fields to vary."""
 
     system: dict[str, Any]
     """A system as for `solve`. The varied fields may be left out."""

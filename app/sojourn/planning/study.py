@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from sojourn.models.base import System
+from sojourn.models.registry import MODELS
 from sojourn.planning import cost
 from sojourn.planning.axis import Axis, read_axis
 from sojourn.planning.fields import find_field
@@ -62,18 +63,36 @@ class Study:
                 return places, system
         return (), None
 
+    @cached_property
+    def lacks_exact_method(self) -> bool:
+        """Whether no exact method applies in the middle of the ranges, nor at their far end.
+
+        The near end often has a method of its own, as for a single server or no waiting room.
+        """
+        _, far, middle = zip(*map(_ends_and_middle, self.axes), strict=True)
+        systems = [system for places in (middle, far) if (system := self.template.check(self.point(places)))]
+        methods = MODELS[self.request.system["model"]].methods
+        return bool(systems) and not any(method.applies(system) for system in systems for method in methods)
+
     def require(self, quantities: Sequence[Quantity]) -> None:
         """Refuses a measure that these systems lack the option for."""
         if sample := self.sample():
             for quantity in quantities:
                 quantity.require_of(sample)
 
-    def cost_guess(self, quantities: Sequence[Quantity]) -> Callable[[Point], float]:
-        """The seconds that a point is likely to take."""
-        distributions = sum(quantity.needs_times for quantity in quantities)
-        system = self.request.system
+    @cached_property
+    def reading_seconds(self) -> float:
+        """To validate the varied parts of the system, which each point does anew."""
         varied = {str(path[0]) for path in self.template.paths}
-        reading = cost.reading_seconds({name: system.get(name) for name in varied})
+        return cost.reading_seconds({name: self.request.system.get(name) for name in varied})
+
+    def cost_guess(self, quantities: Sequence[Quantity]) -> Callable[[Point], float]:
+        """The seconds that a point is likely to take, short of any simulation."""
+        system, reading = self.request.system, self.reading_seconds
+        if self.request.method == "simulate" or self.lacks_exact_method:
+            flat = cost.TO_APPROXIMATE if self.request.method == "approximate" else cost.TO_REFUSE
+            return lambda _: reading + flat
+        distributions = sum(quantity.needs_times for quantity in quantities)
         seconds = cost.by_sizes(system, distributions)
         fields = cost.size_fields(system)
         sizes = [system.get(name) for name in fields]
