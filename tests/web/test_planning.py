@@ -73,6 +73,21 @@ def test_a_model_that_no_script_knows_is_named_edited_and_swept(visit, tmp_path)
         bench.page.close()
 
 
+def test_a_sweep_and_a_search_show_the_margins_of_estimates(visit):
+    service = {"type": "lognormal", "mean": 1, "scv": 1}
+    pool = {"model": "multi_server", "arrival_rate": 1.2, "servers": 2, "service": service}
+    vary = {"servers": {"from": 2, "to": 3}}
+    search = {"vary": vary, "minimize": {"servers": 1}, "subject_to": [{"measure": "mean_wait", "max": 0.3}]}
+    sweep = {"vary": vary, "measures": ["mean_wait"]}
+    bench = visit(Workbench.link(pool, view="sweep", sweep=sweep, optimize=search)).settled()
+    expect(bench.row("Points", "2")).to_contain_text("±")
+    for row in bench.csv():
+        assert float(row["mean_wait.low"]) < float(row["mean_wait"]) < float(row["mean_wait.high"])
+    bench.tab("Optimise").click()
+    expect(bench.figure("Servers")).to_have_text("3")
+    expect(bench.page.locator(".figures .aside")).to_contain_text("±")
+
+
 def test_a_sweep_draws_its_curve_and_leaves_out_unstable_points(simple):
     simple.tab("Sweep").click()
     for end, value in {"from": "0.25", "to": "1", "step": "0.25"}.items():

@@ -10,7 +10,7 @@ import { setField } from "../form/schema.js";
 import { named, rename, suggestRange, usualMeasures, variables, varyClause } from "../form/study.js";
 import { isItsOwnObjective, judge, landscapeCards, landscapeRequest, limitedMeasures } from "./landscape.js";
 import { sweepCsv } from "./sweep.js";
-import { figures, warningsNotice } from "./tables.js";
+import { figures, margin, warningsNotice, worded } from "./tables.js";
 
 /** At first it asks how much load the system takes at a utilisation of 80%. */
 function settings(bench) {
@@ -81,6 +81,9 @@ function results(bench, search, reply, { charts, notes = [] } = {}) {
   const figure = (name, value, digits) => ({
     label: named(bench, name).label,
     value: shown(bench, name, value, digits),
+    asides: [
+      margin(value, best.confidence?.[name], named(bench, name).dimension, unitsOf(bench.state)) ?? [],
+    ].flat(),
   });
   const answer = Object.entries(best.parameters).map(([path, value]) => figure(path, value, 6));
   const goal = objectiveOf(bench, search);
@@ -88,7 +91,7 @@ function results(bench, search, reply, { charts, notes = [] } = {}) {
     ? []
     : [{ label: goal.label, value: goal.format(best.objective) }];
   const limited = limitedMeasures(search).map((name) => figure(name, best.measures[name]));
-  const warnings = [...(reply.warnings ?? []), ...best.result.warnings].map(({ detail }) => detail);
+  const warnings = [...(reply.warnings ?? []), ...best.result.warnings].map(worded);
   const row = (point) => [...Object.values(point.parameters), point.objective];
   return {
     nodes: [

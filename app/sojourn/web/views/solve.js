@@ -17,15 +17,6 @@ const SIMULATED_POINTS = 16;
 const RUN_LENGTHS = [300_000, 3_000_000, 30_000_000];
 // Beside the answer's curve, the intervals themselves say this much.
 const SAID_BY_INTERVALS = ["simulated", "rare_event"];
-// The service words these for someone who reads its JSON.
-const REWORDED = new Map([
-  ["infinite_value", "A heavy tail makes some means or variances infinite, or they are too large to hold."],
-  ["precision_missed", "The simulation reached its limit of work, so some margins are wider than 1%."],
-  [
-    "simulated",
-    "No exact method covers all of this system. A number with ± is an estimate from a simulation.",
-  ],
-]);
 
 let chosenTime = "sojourn";
 
@@ -90,7 +81,7 @@ function results(runs, state, notes) {
   const warnings = runs.flatMap(({ name, reply }, index) =>
     reply.warnings
       .filter(({ code }) => !index || !SAID_BY_INTERVALS.includes(code))
-      .map(({ code, detail }) => (index ? `${name}: ` : "") + (REWORDED.get(code) ?? detail)),
+      .map((warning) => (index ? `${name}: ` : "") + tables.worded(warning)),
   );
   const stack = [
     tables.percentilesCard(runs, units),

@@ -18,7 +18,7 @@ import {
   varyClause,
 } from "../form/study.js";
 import { roundStep } from "./grid.js";
-import { warningsNotice } from "./tables.js";
+import { margin, warningsNotice, withAside, worded } from "./tables.js";
 
 const STEPS_ACROSS = 40;
 const MOST_ROWS = 200;
@@ -83,17 +83,20 @@ function request(bench) {
 
 export function sweepCsv({ columns, rows }) {
   const described = ({ code, detail }) => `${code}: ${detail}`;
-  const line = ({ parameters, measures = {}, error, warnings = [] }) => [
+  const estimated = columns.measures.filter((name) => rows.some(({ confidence }) => confidence?.[name]));
+  const ends = estimated.flatMap((name) => [`${name}.low`, `${name}.high`]);
+  const line = ({ parameters, measures = {}, confidence = {}, error, warnings = [] }) => [
     ...columns.parameters.map((name) => parameters[name]),
     ...columns.measures.map((name) => measures[name]),
     error && described(error),
     warnings.map(described).join(" "),
+    ...estimated.flatMap((name) => [confidence[name]?.low, confidence[name]?.high]),
   ];
-  return [[...columns.parameters, ...columns.measures, "error", "warnings"], ...rows.map(line)];
+  return [[...columns.parameters, ...columns.measures, "error", "warnings", ...ends], ...rows.map(line)];
 }
 
 /** What the rows that failed or warned have to say, briefly. */
-function remarks(rows) {
+function remarks({ rows, warnings: ofAll = [] }) {
   const failed = rows.filter(({ error }) => error);
   const byCode = new Map(failed.toReversed().map(({ error }) => [error.code, error]));
   const failures = [...byCode].map(([code, { detail }]) => {
@@ -103,7 +106,7 @@ function remarks(rows) {
       : `At ${share} there is no answer. The first: ${detail}`;
   });
   const warnings = new Map(
-    rows.flatMap((one) => one.warnings ?? []).map(({ code, detail }) => [code, detail]),
+    [...ofAll, ...rows.flatMap((one) => one.warnings ?? [])].map((one) => [one.code, worded(one)]),
   );
   return [...failures, ...[...warnings.values()].slice(0, MOST_WARNINGS)];
 }
@@ -142,12 +145,15 @@ function results(bench, reply) {
       )
     );
   };
-  const cells = ({ parameters, measures, error }) => [
+  const cells = ({ parameters, measures, confidence, error }) => [
     ...columns.parameters.map((name) => shown(name, parameters[name])),
     ...columns.measures.map((name) =>
       error
         ? element("small", { title: error.detail }, error.code.replace("_", " "))
-        : shown(name, measures[name]),
+        : withAside(
+            shown(name, measures[name]),
+            margin(measures[name], confidence?.[name], about.get(name).dimension, units),
+          ),
     ),
   ];
   const cut = (count, most, what) =>
@@ -160,7 +166,7 @@ function results(bench, reply) {
   const cutRows = cut(rows.length, MOST_ROWS, "points");
   return {
     nodes: [
-      warningsNotice([...remarks(rows), cut(lines.size, COLORS, "curves")].filter(Boolean)),
+      warningsNotice([...remarks(reply), cut(lines.size, COLORS, "curves")].filter(Boolean)),
       element("div", { class: "cards" }, columns.measures.map(chartOf)),
       card("Points", listing, cutRows && element("p", { class: "hint" }, cutRows)),
     ],

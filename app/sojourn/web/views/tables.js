@@ -6,6 +6,15 @@ import { displayFactor } from "../core/units.js";
 import { declarationOf, measureNamed } from "../core/words.js";
 
 const OTHER_NULLS = ["limit_exceeded", "unsupported"];
+// The service words these for someone who reads its JSON.
+const REWORDED = new Map([
+  ["infinite_value", "A heavy tail makes some means or variances infinite, or they are too large to hold."],
+  ["precision_missed", "The simulation reached its limit of work, so some margins are wider than 1%."],
+  [
+    "simulated",
+    "No exact method covers all of this system. A number with ± is an estimate from a simulation.",
+  ],
+]);
 
 /** A measure or a quantile, such as `sojourn.p99`, out of a reply or out of its `confidence`. */
 function entryOf(part, name) {
@@ -21,17 +30,18 @@ function figureOf({ reply, scale }, name) {
   return value == null ? value : value * scale(measureNamed(name).dimension);
 }
 
-/** For an estimate, the distance to the farther end of its interval, times `factor`, as text. */
-function margin(value, interval, factor) {
+/** For an estimate, the distance to the farther end of its interval, as text. `scale` changes the time unit. */
+export function margin(value, interval, dimension, units, scale = 1) {
   if (!interval || value == null) return null;
   if (interval.low === null || interval.high === null) return "± ?";
+  const factor = dimension === "share" ? 100 : scale * displayFactor(dimension, units);
   return `± ${number(factor * Math.max(interval.high - value, value - interval.low), 2)}`;
 }
 
 function marginOf({ reply, scale }, name, units) {
   const { dimension } = measureNamed(name);
-  const factor = dimension === "share" ? 100 : scale(dimension) * displayFactor(dimension, units);
-  return margin(figureOf({ reply, scale: () => 1 }, name), entryOf(reply.confidence, name), factor);
+  const value = figureOf({ reply, scale: () => 1 }, name);
+  return margin(value, entryOf(reply.confidence, name), dimension, units, scale(dimension));
 }
 
 function shown(run, name, units, digits) {
@@ -73,7 +83,10 @@ export function figures(items) {
   return element("dl", { class: "figures" }, items.map(figure));
 }
 
-const withAside = (text, aside) => [text, aside && [" ", element("small", { class: "margin" }, aside)]];
+export const withAside = (text, aside) => [
+  text,
+  aside && [" ", element("small", { class: "margin" }, aside)],
+];
 
 const withMargin = (run, name, units, digits) =>
   withAside(shown(run, name, units, digits), marginOf(run, name, units));
@@ -118,7 +131,10 @@ export function targetsCard(runs, units, count) {
       ...times.map((_, at) => {
         const { confidence } = run.reply;
         const share = read(run.reply)?.[at]?.p;
-        return withAside(quantity(share, "share"), margin(share, confidence && read(confidence)?.[at], 100));
+        return withAside(
+          quantity(share, "share"),
+          margin(share, confidence && read(confidence)?.[at], "share"),
+        );
       }),
     ]),
   );
@@ -142,6 +158,8 @@ export function accuracyCard(runs) {
   };
   return card("Accuracy", runs.map(line));
 }
+
+export const worded = ({ code, detail }) => REWORDED.get(code) ?? detail;
 
 export function warningsNotice(texts) {
   const lines = [...new Set(texts)].map((text) => element("p", {}, text));
