@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sojourn.models.multi_server import buffer_times
 from tests.multi_server import truth
 from tests.multi_server.truth import balanced, erlang, exponential, fixed, mp, system
 from tests.support import solve
@@ -88,3 +89,16 @@ def test_general_arrivals():
 )
 def test_phase_type_laws(spec, cut):
     assert_far_tails_hold(spec, truth.whole_chain(spec, cut))
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        system(3, erlang(0.3, 2), balanced(3), capacity=11),
+        system(2, 0.3, erlang(1, 3), capacity=40),
+        system(2, 8, erlang(1, 2), capacity=50),
+    ],
+)
+def test_a_finite_wait_by_its_transform(spec, monkeypatch):
+    monkeypatch.setattr(buffer_times, "_MOST_TICKS", 0)
+    assert_far_tails_hold(spec, truth.whole_chain(spec))

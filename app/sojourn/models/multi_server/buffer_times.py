@@ -88,7 +88,7 @@ class BufferTimes:
         summary = self.summary
         if self.ticked:
             return UniformizedTime(self._wait_ticks, summary.error, summary.mean_wait)
-        return self._inverted(self._wait_transform, summary.mean_wait, self._wait_variance, 1.0)
+        return self._inverted(self._wait_transform, summary.mean_wait, self._wait_variance, 1.0, self._decay)
 
     def sojourn(self) -> TimeDistribution:
         law, mean = self.law, self.summary.mean_wait + self.unit
@@ -107,7 +107,9 @@ class BufferTimes:
             return waiting + (1 - s * waiting) * law.transform(s, 1)
 
         variance = self._wait_variance + law.moment(2) - self.unit**2
-        return self._inverted(transform, mean, variance, float(law.atoms().masses.sum()))
+        return self._inverted(
+            transform, mean, variance, float(law.atoms().masses.sum()), min(self._decay, law.decay)
+        )
 
     @cached_property
     def _wait_ticks(self) -> Ticks:
@@ -157,6 +159,11 @@ class BufferTimes:
             total += float(found @ squares)
         return total * self.unit**2 - self.summary.mean_wait**2
 
+    @cached_property
+    def _decay(self) -> float:
+        """The transform's first pole: the slowest rate at which the time between two departures can end."""
+        return 1 / float(np.abs(np.linalg.eigvals(self.until_departure)).max()) / self.unit
+
     def _wait_transform(self, s: Complexes) -> Complexes:
         """Of P(W > t): over k, the chance of needing more than k departures and having had just k."""
         places, states = self.found.shape
@@ -176,7 +183,7 @@ class BufferTimes:
         return in_chunks(chunk, s, states * (states + places) // 4)
 
     def _inverted(
-        self, transform: Transform, mean: float, variance: float, instant: float
+        self, transform: Transform, mean: float, variance: float, instant: float, decay: float
     ) -> TransformedTime:
         """`instant` is the chance that the time is 0 for one who does not wait."""
         time = TransformedTime(
@@ -186,6 +193,7 @@ class BufferTimes:
             zero=max(1 - self.summary.prob_wait, 0.0) * instant,
             # A few roundings in the solve, and one for every few places, as theirs partly cancel.
             noise=EPSILON * (8 + len(self.found) / 4),
+            decay=decay,
             most_terms=int(min(max(_MOST_COST / self.point_cost, _TERMS[0]), _TERMS[1])),
         )
         time.moment_error = self.summary.error * max(1.0, mean**2 / variance)
