@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sojourn.errors import LimitExceededError
+from sojourn.errors import UnsupportedError
 from sojourn.models.base import Method
 from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.patience import MMcG
@@ -187,6 +187,5 @@ def test_a_pool_where_nobody_waits():
 
 def test_too_many_values_of_patience_pass_a_limit(monkeypatch):
     monkeypatch.setattr(limits, "PATIENCE_BREAKS", 2)
-    with pytest.raises(LimitExceededError, match="up to 2 different") as caught:
+    with pytest.raises(UnsupportedError, match="up to 2 different"):
         solve(system(2, 1, exponential(1), patience=samples(1, 2, 3)[0]))
-    assert caught.value.errors[0]["pointer"] == "/system/patience"

@@ -9,7 +9,7 @@ from sojourn.spec.parsing import parse
 from tests.multi_server import truth
 from tests.multi_server.checks import assert_true_within_estimate
 from tests.multi_server.truth import balanced, erlang, exponential, fixed, system
-from tests.support import measures, solve
+from tests.support import solve
 
 
 def lognormal(mean, scv):
@@ -46,7 +46,7 @@ EACH = range(len(one_of_each(1)))
 @pytest.mark.parametrize("index", EACH)
 def test_distributions_agree_with_the_measures_by_littles_law(index):
     spec = one_of_each(1)[index]
-    reply = solve(spec, curve_points=400)
+    reply = solve(spec, "approximate", curve_points=400)
     found, times = reply["measures"], reply["distributions"]
     pmf = np.array(times["in_system"]["pmf"])
     counts = np.arange(pmf.size)
@@ -63,7 +63,9 @@ def test_distributions_agree_with_the_measures_by_littles_law(index):
 @pytest.mark.parametrize("index", EACH)
 @pytest.mark.parametrize("unit", [1e-9, 604_800])
 def test_the_time_unit_does_not_matter(index, unit):
-    plain, scaled = (solve(one_of_each(size)[index], tail_at=[0.7 * size]) for size in (1, unit))
+    plain, scaled = (
+        solve(one_of_each(size)[index], "approximate", tail_at=[0.7 * size]) for size in (1, unit)
+    )
     for name, value in plain["measures"].items():
         power = {"mean_wait": 1, "mean_sojourn": 1, "throughput": -1}.get(name, 0)
         assert scaled["measures"][name] / unit**power == pytest.approx(value, rel=1e-9, abs=0), name
@@ -156,4 +158,3 @@ def test_no_trend_is_claimed_where_a_mean_changes_the_shape():
     parsed = parse(SolveRequest, {"system": system(3, 1, law)}).system
     assert parsed.trend("service.mean", "mean_wait") is None
     assert parsed.trend("servers", "mean_wait") == -1
-    assert measures(system(3, 1, law))["utilization"] == pytest.approx(1 / 3)

@@ -21,21 +21,30 @@ LOGNORMAL = {"type": "lognormal", "mean": 1, "scv": 2}
         (system(3, 3, SERVICE), UnstableError, "arrival_rate"),
         (system(3, fixed(0.3), balanced(4)), UnstableError, "interarrival"),
         (system(10**6 + 1, 1, SERVICE), LimitExceededError, "servers"),
-        (system(2, 2, SERVICE, capacity=10**7), LimitExceededError, "capacity"),
-        (system(2, 3, SERVICE, patience=exponential(1e9)), LimitExceededError, "capacity"),
-        (system(2000, 2000, balanced(4), capacity=2100), LimitExceededError, "capacity"),
-        (system(2, fixed(1), SERVICE, capacity=10**6), LimitExceededError, "capacity"),
-        (system(2, 1, LOGNORMAL, capacity=5), UnsupportedError, "capacity"),
-        (system(2, 1, LOGNORMAL, population=5), UnsupportedError, "population"),
-        (system(2, 1, LOGNORMAL, patience=SERVICE), UnsupportedError, "patience"),
-        (system(2, fixed(1), SERVICE, patience=fixed(1)), UnsupportedError, "patience"),
-        (system(4, 1, {"type": "pareto", "scale": 1, "shape": 1.5}), UnsupportedError, "service"),
     ],
 )
 def test_a_refusal_names_its_field(spec, kind, field):
     with pytest.raises(kind) as caught:
         solve(spec)
     assert caught.value.errors[0]["pointer"] == f"/system/{field}"
+
+
+@pytest.mark.parametrize(
+    ("spec", "reason"),
+    [
+        (system(2, 2, SERVICE, capacity=10**7), "3,000,000 values"),
+        (system(2, 3, SERVICE, patience=exponential(1e9)), "may pass 100,000,000"),
+        (system(2000, 2000, balanced(4), capacity=2100), "1,000 states in a level"),
+        (system(2, fixed(1), SERVICE, capacity=10**6), "capacity of 100,000"),
+        (system(2, 1, LOGNORMAL, capacity=5), "No formula"),
+        (system(2, 1, LOGNORMAL, population=5), "No formula"),
+        (system(2, 1, LOGNORMAL, patience=SERVICE), "No formula"),
+        (system(2, fixed(1), SERVICE, patience=fixed(1)), "No formula"),
+    ],
+)
+def test_a_system_with_no_exact_answer_says_why(spec, reason):
+    with pytest.raises(UnsupportedError, match=reason):
+        solve(spec, "exact")
 
 
 def test_past_the_limit_on_times_a_default_report_keeps_the_rest():

@@ -50,7 +50,7 @@ def curvature(y: float) -> float:
     return total * y * y / 2
 
 
-def log_poisson(count: int, mean: float) -> float:
+def log_poisson(count: float, mean: float) -> float:
     """log P(A = count) for a Poisson count A."""
     if count == 0:
         return -mean

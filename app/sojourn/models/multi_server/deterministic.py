@@ -20,9 +20,8 @@ from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.combined import ShiftedTime
 from sojourn.distributions.table import GeometricTail, TabulatedCount
 from sojourn.distributions.tail import LawTime, TailTime
-from sojourn.laws import Law
 from sojourn.models.multi_server.solution import LOG_UNDERFLOW, ServersSolution, Summary
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.multi_server.spec import MultiServer, is_fixed
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
 from sojourn.numerics.birth_counts import curvature, log_poisson, poisson_window
@@ -36,13 +35,6 @@ _LOAD_ROUNDINGS = 8
 """In the rate, the service time, their product, and the saddle point and exponents that follow from it."""
 _LAST_TERM = 1e-60
 """Beyond it, the terms of a factor of Q only make a convolution slow."""
-_ROUNDED_MASS = 1e-15
-"""The masses of a mixture of equal values may add up to this much less than 1."""
-
-
-def _is_fixed(law: Law) -> bool:
-    masses = law.atoms().masses
-    return masses.size == 1 and bool(masses[0] >= 1 - _ROUNDED_MASS)
 
 
 class QueueLength:
@@ -138,7 +130,7 @@ class MDcWait(TailTime):
 class MDc(ServersSolution):
     @staticmethod
     def applies(system: MultiServer) -> bool:
-        return system.unlimited and system.poisson and _is_fixed(system.service)
+        return system.unlimited and system.poisson and is_fixed(system.service)
 
     def __init__(self, system: MultiServer) -> None:
         super().__init__(system, "M/D/c by Wiener-Hopf factorisation")
@@ -178,7 +170,7 @@ class DDc(ServersSolution):
     @staticmethod
     def applies(system: MultiServer) -> bool:
         gap = system.interarrival
-        return system.unlimited and gap is not None and _is_fixed(gap) and _is_fixed(system.service)
+        return system.unlimited and gap is not None and is_fixed(gap) and is_fixed(system.service)
 
     def __init__(self, system: MultiServer) -> None:
         super().__init__(system, "D/D/c")

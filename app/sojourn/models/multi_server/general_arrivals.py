@@ -72,7 +72,7 @@ class GeneralArrivals(ServersSolution):
         servers, capacity = limits.GENERAL_ARRIVAL_SERVERS, limits.GENERAL_ARRIVAL_CAPACITY
         if system.servers <= servers and (system.capacity or 0) <= capacity:
             return None
-        return f"General arrivals are solved for up to {servers:,} servers and a capacity of {capacity:,}"
+        return f"General arrivals are solved for up to {servers:,} servers and a capacity of {capacity:,}."
 
     def __init__(self, system: MultiServer) -> None:
         super().__init__(system, "G/M/c by level crossing at arrivals")

@@ -20,7 +20,7 @@ MODEL = Model(
     label="Several servers",
     rank=4,
     methods=solver.EXACT,
-    approximations=[Method(Approximation, lambda system: system.unlimited)],
+    approximations=[Method(Approximation, past_limit=Approximation.past_limit)],
     simulator="sojourn.models.multi_server.simulator",
     cost=_cost,
     sizes=("servers", "capacity"),

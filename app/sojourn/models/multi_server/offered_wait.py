@@ -114,11 +114,17 @@ class OfferedWait:
     `error` is the relative error of their integrals.
     """
 
-    def __init__(self, law: Law, rate: float, drain: float, room: WaitingRoom) -> None:
-        self.rate, self.drain, self.room = rate, drain, room
+    def __init__(
+        self, law: Law, rate: float, drain: float, room: WaitingRoom, variability: float = 1.0
+    ) -> None:
+        """`variability` divides the slope of log f. It is 1 but in an approximation."""
+        self.rate, self.drain, self.room, self.variability = rate, drain, room, variability
         fastest, mean = rate * float(room.sources(0.0)), law.moment(1)
         # Since H is at most the mean patience, f has underflowed by the end.
-        first, end = min(1 / (fastest + drain), mean or math.inf), (fastest * mean + LOG_UNDERFLOW) / drain
+        first, end = (
+            min(1 / (fastest + drain), mean or math.inf),
+            (fastest * mean + variability * LOG_UNDERFLOW) / drain,
+        )
         doublings = first * 2.0 ** np.arange(math.log2(end) - math.log2(first))
         edges = merge(0.0, end, doublings, law.atoms().values, law.kinks())
         patience, most = _Patience.on(law, edges[:-1], edges[1:]), edges.size + _MOST_ADDED_PANELS
@@ -144,7 +150,7 @@ class OfferedWait:
         widths, waited = survival.widths, np.maximum(survival.running_integral().values, 0.0)
         admitted, refused = self.room.flows(self.rate * waited)
         joining = self.rate * admitted * survival.values
-        slope = survival.having(joining - self.drain)
+        slope = survival.having((joining - self.drain) / self.variability)
         rises = slope.masses.sum(axis=1)
         peak = int(np.count_nonzero(rises > 0))
         at_edges = _from_peak(rises, peak)

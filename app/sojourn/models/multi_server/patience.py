@@ -24,6 +24,7 @@ from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.table import TabulatedCount
 from sojourn.distributions.tail import LawTime, RefinableTime
 from sojourn.errors import LimitExceededError
+from sojourn.laws import Law
 from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.birth_death import number_present
 from sojourn.models.multi_server.offered_wait import LOG_DEEP, OfferedWait, integral_to_end
@@ -37,7 +38,7 @@ from sojourn.models.multi_server.solution import (
 from sojourn.models.multi_server.spec import MultiServer, is_exponential
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.models.multi_server.waiting_room import WaitingRoom
-from sojourn.numerics.arrays import EPSILON, TINY, Floats
+from sojourn.numerics.arrays import EPSILON, TINY, Estimate, Floats
 from sojourn.numerics.piecewise import NODES, WEIGHTS
 
 _LAW_STEPS = 64
@@ -46,8 +47,6 @@ _PANEL_SPREAD = 1.5
 """For the number waiting, a panel may span three standard deviations of its law."""
 _WINDOW_SPREAD = 24
 """Such a law is negligible from 12 standard deviations on each side."""
-_AIMS = (1e-10, 1e-9)
-"""For a tail and a quantile. Tails cannot be refined, so these only set how closely a root is found."""
 _PANEL_DECAY, _DECAY_PANELS = 12, 4
 """One panel integrates exp(-12 x) exactly. After four such, a service is over but for a chance of 1e-21."""
 _DECAY_NODES = ((np.arange(_DECAY_PANELS)[:, None] + NODES) / _DECAY_PANELS).ravel()
@@ -55,6 +54,9 @@ _DECAY_WEIGHTS = np.tile(WEIGHTS, _DECAY_PANELS) / _DECAY_PANELS
 
 
 class MMcG(ServersSolution):
+    aims = (1e-10, 1e-9)
+    """For a tail and a quantile. Tails cannot be refined, so these only set how closely a root is found."""
+
     @staticmethod
     def applies(system: MultiServer) -> bool:
         return has_impatience(system) and system.poisson and is_exponential(system.service)
@@ -64,21 +66,30 @@ class MMcG(ServersSolution):
         law = system.patience
         if law is None or law.atoms().values.size + law.kinks().size <= limits.PATIENCE_BREAKS:
             return None
-        return f"Patience is solved for up to {limits.PATIENCE_BREAKS:,} different values or buckets"
+        return f"Patience is solved for up to {limits.PATIENCE_BREAKS:,} different values or buckets."
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(
+        self,
+        system: MultiServer,
+        patience: Law | None = None,
+        variability: float = 1.0,
+        log_odds: float = 0.0,
+    ) -> None:
+        """The other arguments are for `diffusion`. `log_odds` is added to those of a free server."""
         super().__init__(system, "M/M/c+G by level crossing of the offered wait")
-        assert system.patience is not None
-        self.patience, servers = system.patience, self.servers
+        patience = patience or system.patience
+        assert patience is not None
+        self.patience, servers = patience, self.servers
         drain = servers / self.service_time
         self.room = WaitingRoom(
             (system.capacity or math.inf) - servers, (system.population or math.inf) - servers
         )
-        self.offered = offered = OfferedWait(self.patience, self.rate, drain, self.room)
+        self.offered = offered = OfferedWait(self.patience, self.rate, drain, self.room, variability)
 
         self.first, loss, error = number_present(system, servers, 0.0)
         free = servers - self.first
         idle, scale = loss[:free] * offered.at_zero, drain * float(loss[free:].sum())
+        idle, scale = idle * math.exp(min(log_odds, 0)), scale * math.exp(min(-log_odds, 0)) / variability
         total = float(idle.sum()) + scale * offered.density.moment()
         self.idle, self.scale = idle / total, scale / total
         """The shares of time with `first` to c - 1 present, and the factor that normalises V's density."""
@@ -97,7 +108,8 @@ class MMcG(ServersSolution):
 
         # The busy servers must average the load of those who are served.
         busy = float(self.idle @ present) + servers * self.scale * offered.density.moment()
-        error += RESIDUAL_MARGIN * abs(self.rate * admitted * prob_served * self.service_time / busy - 1)
+        if not log_odds:
+            error += RESIDUAL_MARGIN * abs(self.rate * admitted * prob_served * self.service_time / busy - 1)
         error += offered.error + rounding(_LAW_STEPS) + (self.room.noise + self.room.bias if refused else 0.0)
         self._summary = Summary(
             admitted_rate=self.rate * admitted,
@@ -159,7 +171,7 @@ class _PatientTime(RefinableTime):
     def __init__(self, solution: MMcG, positive: float) -> None:
         self.solution, self.law, self.smooth = solution, solution.patience, solution.patience.smooth
         self.error = self.moment_error = solution.summary.error
-        super().__init__(positive, self.mean / max(positive, TINY), _AIMS)
+        super().__init__(positive, self.mean / max(positive, TINY), solution.aims)
 
     def breaks(self) -> Floats:
         return self.law.atoms().values
@@ -168,6 +180,9 @@ class _PatientTime(RefinableTime):
         # An error in the rate of decay grows with the exponent.
         tails = self.tails(times)
         return np.asarray(self.error * tails * (1 - np.log(np.maximum(tails, TINY))))
+
+    def survival(self, values: Floats) -> Estimate:
+        return Estimate(self.tails(values), self.tail_errors(values))
 
     def curve(self, times: Floats) -> Floats:
         return self.tails(times)

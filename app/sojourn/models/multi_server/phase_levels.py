@@ -80,7 +80,7 @@ def past_chain_limit(system: MultiServer) -> str | None:
         return None
     return (
         f"Phase-type chains are solved for up to {limits.CHAIN_LEVELS:,} levels, {limits.LEVEL_STATES:,} "
-        f"states in a level and {limits.CHAIN_ENTRIES:,} matrix entries in all"
+        f"states in a level and {limits.CHAIN_ENTRIES:,} matrix entries in all."
     )
 
 
@@ -89,19 +89,15 @@ def server_states(servers: int, phases: int) -> int:
     return math.comb(servers + phases - 1, phases - 1)
 
 
-def within_limits(
-    arrival_phases: int, service_phases: int, servers: int, top: float, share: float = 1
-) -> bool:
-    """Whether the chain up to the level `top` takes at most this share of the limits on its size."""
-    if top > limits.CHAIN_LEVELS * share:
-        return False
+def within_limits(arrival_phases: int, service_phases: int, servers: int, top: float) -> bool:
+    """Whether the chain up to the level `top` is within the limits on its size."""
     widest = arrival_phases * server_states(servers, service_phases)
-    if widest > limits.LEVEL_STATES * math.sqrt(share):
+    if top > limits.CHAIN_LEVELS or widest > limits.LEVEL_STATES:
         return False
     if service_phases == 1:
-        return top * widest**2 <= limits.CHAIN_ENTRIES * share
+        return top * widest**2 <= limits.CHAIN_ENTRIES
     lower = sum((arrival_phases * server_states(busy, service_phases)) ** 2 for busy in range(servers))
-    return lower + (top - servers) * widest**2 <= limits.CHAIN_ENTRIES * share
+    return lower + (top - servers) * widest**2 <= limits.CHAIN_ENTRIES
 
 
 def _later_phases(phases: int, servers: int) -> Iterator[tuple[int, ...]]:
@@ -189,8 +185,3 @@ class Levels:
         """The rate of arrivals that find each state of the servers, from the law on a level."""
         rates: Floats = law.reshape(*law.shape[:-1], -1, self.arrivals.size) @ self._arrival_rates
         return rates * (self.population - level) if self.population else rates
-
-
-def clocks(arrivals: Phases, service: Phases, rate: float, service_time: float) -> tuple[PhaseLaws]:
-    """The old name of `PhaseLaws.of`, until `approximate` drops it."""
-    return (PhaseLaws.of(arrivals, service, rate, service_time),)

@@ -19,7 +19,6 @@ from sojourn.distributions.phase_type import PhaseTypeTime
 from sojourn.distributions.table import MatrixTail, TabulatedCount
 from sojourn.models.multi_server.phase_levels import (
     Levels,
-    PhaseLaws,
     has_phases,
     past_chain_limit,
     phase_laws,
@@ -36,17 +35,15 @@ _STEPS_PER_POWER = 1 / 4
 
 
 class PhPhc(ServersSolution):
-    """`laws` may stand in for the system's own."""
-
     @staticmethod
     def applies(system: MultiServer) -> bool:
         return system.unlimited and has_phases(system)
 
     past_limit = staticmethod(past_chain_limit)
 
-    def __init__(self, system: MultiServer, laws: PhaseLaws | None = None) -> None:
+    def __init__(self, system: MultiServer) -> None:
         super().__init__(system, "matrix-geometric method")
-        self.laws = laws or phase_laws(system)
+        self.laws = phase_laws(system)
         servers, gap = self.servers, self.laws.interarrival
         self.levels = levels = Levels(MAP.renewal(gap), self.laws.service, servers)
         boundary, _, fundamental = matrix_geometric(levels, servers)
@@ -97,7 +94,3 @@ class PhPhc(ServersSolution):
         variance = self.distribution("wait").variance + self.system.service.moment(2) - self.service_time**2
         mean = self.summary.mean_wait + self.service_time
         return PhaseTypeTime(sojourn, self.summary.error, mean, variance)
-
-
-PhaseQueue = PhPhc
-"""The old name, until `approximate` drops it."""

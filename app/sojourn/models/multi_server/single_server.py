@@ -21,7 +21,7 @@ class SingleServer(Solution):
     def past_limit(system: MultiServer) -> str | None:
         if (system.capacity or 0) <= MAX_CAPACITY:
             return None
-        return f"One server with general service is solved up to a capacity of {MAX_CAPACITY:,}"
+        return f"One server with general service is solved up to a capacity of {MAX_CAPACITY:,}."
 
     def __init__(self, system: MultiServer) -> None:
         self.system = system

@@ -12,8 +12,6 @@ from sojourn.models.base import Solution
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
 
-SIMULATE = "Estimate it with /v1/simulate, which takes every system."
-
 RESIDUAL_MARGIN = 4
 """An identity that a method does not use tests one sum of its terms, and another sum may err more."""
 LOG_UNDERFLOW = 745.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sojourn.distributions.tail import LawTime, TailTime
+from sojourn.distributions.tail import TailTime
 from sojourn.numerics.arrays import TINY, Estimate, Floats
 
 
@@ -57,7 +57,3 @@ class ExponentialSojourn(TailTime):
         spread = -math.expm1(slow - fast) / (fast - slow) if fast > slow else 1.0
         delayed = math.exp(-slow) * (1 + slow * spread)
         return self.wait.share * delayed + (1 - self.wait.share) * math.exp(-time / self.service_time)
-
-
-ServiceTime = LawTime
-"""The old name, until `approximate` drops it."""

@@ -48,7 +48,9 @@ class WaitingRoom:
         self.noise = EPSILON * _DEVIATIONS * math.sqrt(places) if self.refuses else 0.0
         """The relative rounding of B, which moves by |y - m| times that of y."""
         self.bias = (
-            _SCIPY_MASS * math.exp(-_SCIPY_REACH / math.sqrt(places)) if places < outside == math.inf else 0.0
+            _SCIPY_MASS * math.exp(-_SCIPY_REACH / math.sqrt(places))
+            if 0 < places < outside == math.inf
+            else 0.0
         )
         """The most by which B may be off beyond that. It is below 1e-9 up to a million places."""
 
@@ -70,6 +72,8 @@ class WaitingRoom:
 
     def _blocking(self, loads: Floats) -> tuple[Floats, Floats]:
         """B and 1 - B, each to its own relative accuracy."""
+        if not self.places:
+            return np.ones_like(loads), np.zeros_like(loads)
         places, rest = self.places, self.outside - self.places
         if rest == math.inf:
             logs = _log_poisson(places, loads)
