@@ -50,7 +50,7 @@ def test_cutting_the_pmf_changes_no_mean_or_quantile():
 
 
 def test_a_missed_target_is_a_warning():
-    system = {"model": "mg1", "arrival_rate": 0.5, "service": {"type": "exponential", "mean": 1}}
+    system = {"model": "mg1", "arrival_rate": 0.5, "service": {"type": "lognormal", "mean": 1, "scv": 1}}
     reply = solve(system, distributions=["sojourn"], quantiles=[1 - 1e-15])
     assert [warning["code"] for warning in reply["warnings"]] == ["accuracy_missed"]
     assert reply["accuracy"]["error_estimate"] > 1e-6

@@ -146,16 +146,17 @@ def _laws_in(members: Any, prefix: str) -> Iterator[tuple[str, Law]]:
 
 
 Kind = TypeVar("Kind", bound=System)
+Solved = TypeVar("Solved")
 
 
 @dataclass(frozen=True)
-class Method(Generic[Kind]):
+class Method(Generic[Solved]):
     """One way to solve some of a model's systems."""
 
-    solve: Callable[[Kind], Solution]
-    applies: Callable[[Kind], bool] = lambda system: True
+    solve: Callable[[Solved], Solution]
+    applies: Callable[[Solved], bool] = lambda system: True
     """Whether the system has the laws and options that the method assumes."""
-    past_limit: Callable[[Kind], str | None] = lambda system: None
+    past_limit: Callable[[Solved], str | None] = lambda system: None
     """For a system to which it applies but that is too large: a sentence that states the limit."""
 
 

@@ -12,12 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn.models.methods import simulator_of
-from sojourn.models.reply import Draft
 from sojourn.models.request import SimulateRequest, SolveRequest
 from sojourn.results.measures import SERVICE_LEVEL, Variable
 from sojourn.results.reply import Caveat, SolveReply
 from sojourn.results.source import TOP, Quantity, Result
-from sojourn.results.writer import add_warnings, write
+from sojourn.results.writer import Draft, add_warnings, write
 from sojourn.simulation.estimates import Estimates
 from sojourn.simulation.limits import DEFAULT_PRECISION, DEFAULT_SECONDS, MOST_SECONDS
 from sojourn.simulation.recorder import Watch

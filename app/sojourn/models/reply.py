@@ -1,7 +1,5 @@
 """Answers a request to `solve`: analytically as far as that goes, and by simulation for the rest."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sojourn.errors import LimitExceededError, SojournError, UnsupportedError, at
@@ -10,18 +8,10 @@ from sojourn.models.registry import MODELS
 from sojourn.models.request import SolveRequest, SystemRequest
 from sojourn.results.reader import Reader
 from sojourn.results.reply import SolveReply
-from sojourn.results.writer import add_warnings, blank_reply, leave_out, write
+from sojourn.results.writer import Draft, add_warnings, blank_reply, leave_out, write
 
 OUT_OF_REACH = (LimitExceededError, UnsupportedError, ArithmeticError, np.linalg.LinAlgError, MemoryError)
 """How an analytic method fails on a valid system."""
-
-
-class Draft(NamedTuple):
-    """A reply that may still lack some entries. It travels between processes as a JSON list."""
-
-    reply: SolveReply
-    wanted: list[int]
-    """The places, in `request.entries()`, of what is still to be simulated."""
 
 
 def blank_draft(request: SystemRequest) -> Draft:

@@ -17,6 +17,14 @@ _SYSTEMS = [
         "servers": 2,
         "capacity": 10,
     },
+    {
+        "model": "multi_server",
+        "arrival_rate": 1,
+        "service": {"type": "exponential", "mean": 1},
+        "servers": 2,
+        "replicas": 2,
+        "burst": {"factor": 2, "share": 0.1, "mean_duration": 10},
+    },
 ]
 """The most asked-for system comes first. Add one for each loop that no model's example reaches."""
 

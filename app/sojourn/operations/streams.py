@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from sojourn.errors import SojournError
-from sojourn.models.reply import Draft
 from sojourn.models.request import SimulateRequest, SolveRequest
 from sojourn.operations.table import Json
 from sojourn.planning.plan import Plan, Round, Task
+from sojourn.results.writer import Draft
 from sojourn.spec.parsing import parse
 
 if TYPE_CHECKING:

@@ -104,6 +104,15 @@ class Measures(TypedDict, total=False):
     prob_abandon: Annotated[
         Value, _share("Share who give up", "The share of admitted customers whose patience runs out.")
     ]
+    prob_failure: Annotated[Value, _share("Share that fail", "The share of requests that never succeed.")]
+    mean_attempts: Annotated[
+        Value, _count("Attempts per request", "The mean number of tries, the first counted.")
+    ]
+    goodput: Annotated[Value, _rate("Goodput", "Requests that succeed per unit of time.")]
+    mean_batch_size: Annotated[Value, _count("Mean batch size", "The mean number of customers in a batch.")]
+    mean_servers: Annotated[
+        Value, _count("Mean servers on", "The number of servers that are on or starting, averaged over time.")
+    ]
     prob_vacation: Annotated[Value, _share("Time away", "The share of time that the server is on vacation.")]
     switch_rate: Annotated[
         Value, _rate("Switch rate", "How often a server starts up, or turns fast, per unit of time.")

@@ -60,6 +60,8 @@ class Problem(TypedDict):
     """With `unstable`: the system is stable at every arrival rate below this one."""
     min_servers: NotRequired[int]
     """With `unstable`, for a pool: the fewest servers that would keep up."""
+    min_replicas: NotRequired[int]
+    """In its place, where more servers need not help."""
     nearest_miss: NotRequired[NearestMiss]
     """With `infeasible`."""
     evaluated: NotRequired[int]

@@ -80,6 +80,10 @@ class Distributions(TypedDict, total=False):
     sojourn: Annotated[
         Reported, Variable("Time in system", "time", "The latency: the time from arrival until leaving.")
     ]
+    response: Annotated[
+        Reported,
+        Variable("Time to success", "time", "The time from a request's first attempt until it succeeds."),
+    ]
     workload: Annotated[
         Reported,
         Variable("Backlog", "time", "The unfinished work at a random moment, as time at the slow speed."),

@@ -46,6 +46,14 @@ class Missing(NamedTuple):
     reason: SojournError
 
 
+class Draft(NamedTuple):
+    """A reply that may still lack some entries. It travels between processes as a JSON list."""
+
+    reply: SolveReply
+    wanted: list[int]
+    """The places, among the request's entries, of what is still to be simulated."""
+
+
 def blank_reply(model: str, time_unit: str | None) -> SolveReply:
     reply: SolveReply = {
         "model": model,

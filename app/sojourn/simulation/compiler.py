@@ -20,7 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ENGINE = Path(__file__).parent
 # The loops allocate nothing, so they need no reference counts, which would cost more than their work does.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_STEP_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+_CALL_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_STEP_OPTIONS: dict[str, Any] = _CALL_OPTIONS | {"forceinline": True}
 
 
 def cache_folders() -> list[Path]:
@@ -94,6 +95,26 @@ def compiled(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def _compiled_once(function: Function, options: dict[str, Any]) -> Function:
+    """Left to itself, numba compiles a step anew for each constant and each width of integer passed to it."""
+    dispatcher = numba.njit(**options)(function)
+    resolve = dispatcher.get_call_template
+
+    def widened(arguments: Any, keywords: Any) -> Any:
+        plain = map(numba.types.unliteral, arguments)
+        return resolve(
+            tuple(numba.int64 if isinstance(kind, numba.types.Integer) else kind for kind in plain), keywords
+        )
+
+    dispatcher.get_call_template = widened
+    return cast(Function, dispatcher)
+
+
 def inlined(function: Function) -> Function:
     """For a step that only compiled code calls."""
-    return cast(Function, numba.njit(**_STEP_OPTIONS)(function))
+    return _compiled_once(function, _STEP_OPTIONS)
+
+
+def called(function: Function) -> Function:
+    """For a step that is used in so many places that copies of it would slow the compilation down."""
+    return _compiled_once(function, _CALL_OPTIONS)

@@ -35,6 +35,8 @@ class Stream(NamedTuple):
     sample: Sampler
     controls: tuple[tuple[int, int, float, float], ...] = ()
     """For each control that it feeds: its index, a power of the draw, that power's mean, and a weight."""
+    seconds: float = 0.0
+    """The work for each draw, where it is more than a law's sampler takes."""
 
 
 def plain(name: str, law: Law) -> Stream:

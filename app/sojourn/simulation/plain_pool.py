@@ -53,7 +53,7 @@ class Pool(NamedTuple):
     """With Poisson arrivals: about how many servers are busy in the long run."""
 
 
-class PlainPool(Simulator):
+class PlainPoolSimulator(Simulator):
     ratios = {**QUEUE_RATIOS, "prob_abandon": ("abandoned", "wait.weight")}  # noqa: RUF012
 
     def __init__(self, pool: Pool, seed: Seed, watch: Watch) -> None:
@@ -73,7 +73,8 @@ class PlainPool(Simulator):
 
     def _fill(self, busy: int) -> None:
         """Starts as an infinite pool stands in the long run: long services are met more often, part done."""
-        self.make_room(1 << (busy + 2).bit_length())
+        while self.recorder.room < busy + 2:
+            self.make_room(2 * self.recorder.room)
         generator = self.draws.generator("start")
         times = self.pool.service.sample(generator, 4 * busy)
         if total := times.sum():
@@ -105,7 +106,7 @@ class PlainPool(Simulator):
         """The heap's depth sets the cost, and beyond a few thousand servers so do misses of the cache."""
         busy = min(self.pool.servers, self.recorder.room)
         each = 6e-8 + 6e-9 * math.log2(busy) + 4e-10 * math.sqrt(busy) + (3e-8 if self.pool.patience else 0)
-        return each * self.played
+        return (each + self.pool.gaps.seconds) * self.played
 
 
 @compiled

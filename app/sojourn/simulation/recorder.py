@@ -29,7 +29,7 @@ _FINE_BITS, _COARSE_BITS, _FEW_HISTOGRAMS = 7, 5, 8
 _FIRST_ROOM = 256
 
 
-def records(count: int, **fields: type) -> Records:
+def records(count: int, /, **fields: type) -> Records:
     """Zeros, with a field of that type for each name."""
     return np.zeros(count, np.dtype(list(fields.items()), align=True))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sojourn.numerics.arrays import Floats
 from sojourn.results.measures import Measure, Variable
 from sojourn.results.source import Quantity, Result
 from sojourn.simulation.batch_means import SLICES_PER_BATCH
@@ -28,6 +29,9 @@ _LEAST_GROWTH, _SPARE, _MOST_GROWTH = 1.5, 1.2, 16.0
 _OUTLYING = 4.0
 # Each search for the warm-up may drop half the slices. A run that still drifts after these is a trend.
 _MOST_SEARCHES = 3
+# A backlog keeps growing if its mean rise, in each half of a run, is this many standard errors above 0, and
+# it ends above this size. A stable queue near saturation wanders, and its rises average out.
+_SURE_RISE, _LEAST_BACKLOG = 5.0, 1_000
 # Keeps the square of a shortfall finite.
 _HOPELESS = 1e100
 
@@ -59,6 +63,7 @@ class Run:
         self._leave_out(warm_up)
         sizes = np.diff(np.arange(SLICES + 1) * customers // SLICES).tolist()
         self.slices = [self.simulator.play(size) for size in sizes]
+        self._require_no_growth()
         self.slices += [self.simulator.play(size) for size in self._drop_transient()]
 
     def until(self, shortfall: Shortfall, seconds: float) -> Estimates:
@@ -69,6 +74,7 @@ class Run:
         if not self.slices:
             self._begin(seconds)
         while True:
+            self._require_no_growth()
             for _ in range(_MOST_SEARCHES):
                 if self.simulator.seconds > seconds or not (dropped := self._drop_transient()):
                     break
@@ -105,6 +111,26 @@ class Run:
         self.simulator.play(customers)
         self.warm_up += customers
 
+    def _backlogs(self) -> tuple[Floats, Floats]:
+        """The mean number present in each slice, and its number of arrivals."""
+        scope, name = self.simulator.backlog()
+        sums, columns = np.array([part.sums for part in self.slices]), self.simulator.recorder.columns
+        return sums[:, columns[scope, f"{name}.sum"]] / sums[:, columns[scope, f"{name}.weight"]], sums[
+            :, CUSTOMERS
+        ]
+
+    def _require_no_growth(self) -> None:
+        if self.simulator.diverges is None:
+            return
+        means, sizes = self._backlogs()
+        halves = np.array_split(np.diff(means[SLICES_PER_BATCH - 1 :: SLICES_PER_BATCH]), 2)
+        sure = all(rises.mean() > _SURE_RISE * rises.std(ddof=1) / math.sqrt(rises.size) for rises in halves)
+        # A wide pool that is still filling up rises too, but ever more slowly.
+        if sure and means[-1] > _LEAST_BACKLOG and 2 * halves[1].mean() > halves[0].mean():
+            raise self.simulator.diverges(
+                max(1 - float(halves[1].mean() / (SLICES_PER_BATCH * sizes.mean())), 0.0)
+            )
+
     def _drop_transient(self) -> list[int]:
         """Drops the slices in which the system was still filling up, and gives their lengths.
 
@@ -112,14 +138,9 @@ class Run:
         standard error rule). That rule also trims runs that have no transient, so the first slice must stand
         apart from all that are kept.
         """
-        scope, name = self.simulator.backlog()
-        sums = np.array([part.sums for part in self.slices])
-        areas, times = (
-            sums[:, self.simulator.recorder.columns[scope, f"{name}.{of}"]] for of in ("sum", "weight")
-        )
-        if not times.all():
+        means, sizes = self._backlogs()
+        if not np.isfinite(means).all():
             return []
-        means = areas / times
         means -= means[-1]
         kept = np.arange(means.size, 0, -1)
         firsts, seconds = (np.cumsum(power[::-1])[::-1] / kept for power in (means, means**2))
@@ -127,7 +148,7 @@ class Run:
         rest = means[cut:]
         if not cut or not (means[0] < rest.min() or abs(means[0] - rest.mean()) > _OUTLYING * rest.std()):
             return []
-        dropped = [int(size) for size in sums[:cut, CUSTOMERS]]
+        dropped = [int(size) for size in sizes[:cut]]
         self.warm_up += sum(dropped)
         del self.slices[:cut]
         return dropped

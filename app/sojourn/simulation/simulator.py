@@ -1,12 +1,12 @@
 """What every simulator is: a compiled loop, its draws and its recorder."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
-from sojourn.errors import LimitExceededError
+from sojourn.errors import LimitExceededError, SojournError
 from sojourn.laws import Law
 from sojourn.numerics.arrays import Floats
 from sojourn.results.reply import Caveat
@@ -18,7 +18,7 @@ from sojourn.simulation.recorder import Key, Layout, Recorder, Records, Tables, 
 from sojourn.simulation.slices import Slice
 from sojourn.simulation.unseen import LongService
 
-DONE, NEEDS_DRAWS, NEEDS_ROOM = range(3)
+DONE, NEEDS_DRAWS, NEEDS_ROOM, STALLED = range(4)
 """Why a loop returned. It keeps its whole state in arrays, and goes on where it stopped."""
 
 Ratios = Mapping[str, tuple[str, str]]
@@ -62,6 +62,11 @@ class Simulator(ABC):
         self.impossible: set[str] = set()
         """The measures and distributions that are 0 in every run, so that seeing none is no rare event."""
         self.long_services: list[LongService] = []
+        self.caveats: list[Caveat] = []
+        """What was simplified in setting up the play."""
+        self.diverges: Callable[[float], SojournError] | None = None
+        """Where no formula can tell if the system is stable: the problem to raise if its backlog keeps
+        growing, from the share of the arrivals that it gets through."""
 
     @abstractmethod
     def advance(self) -> int:
@@ -90,7 +95,7 @@ class Simulator(ABC):
 
     def warnings(self, sums: Mapping[Key, float]) -> list[Caveat]:
         """About the play itself, from the sums of a whole run."""
-        return []
+        return self.caveats
 
     def refill(self) -> None:
         self.draws.refill()
@@ -103,13 +108,20 @@ class Simulator(ABC):
             self.played = end - int(self.state["due"][0])
             if status == NEEDS_DRAWS:
                 self.refill()
-            else:
+            elif status == NEEDS_ROOM:
                 self.make_room(2 * self.recorder.room)
+            else:
+                raise LimitExceededError(
+                    "The simulation cannot go on: it is stuck, or millions of events pass between two "
+                    "arrivals. Look for a time that is far shorter than the others."
+                )
         self.played = end
         return self.recorder.take(customers, self.draws.take_controls())
 
     def make_room(self, room: int) -> None:
         if room >= 2 * MAX_PRESENT:
+            if self.diverges:
+                raise self.diverges(max(1 - self.recorder.room / max(self.played, 1), 0.0))
             raise LimitExceededError(
                 f"More than {MAX_PRESENT:,} customers were present at once, which is the limit of a "
                 "simulation. Lower the load, or give a smaller capacity."

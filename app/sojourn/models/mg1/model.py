@@ -16,7 +16,7 @@ def _cost(sketch: Sketch, capacity: float, threshold: float, limit: float) -> Se
         states = min(max(limit, threshold, capacity), 2e3)
         measures += (3e-3 if closed or capacity else 0.1) + 7e-5 * limit + 2e-9 * states**3
     return Seconds(
-        measures, inversion * (1 + capacity / 100 + min(limit, 5)) + 2e-4 * min(threshold, 300) ** 2
+        measures, inversion * (1 + capacity / 100 + min(limit, 5)) + 1.5e-5 * min(threshold, 300) ** 2
     )
 
 

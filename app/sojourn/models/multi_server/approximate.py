@@ -29,7 +29,7 @@ from sojourn.models.base import Solution
 from sojourn.models.multi_server.diffusion import Diffusion
 from sojourn.models.multi_server.offered_wait import LOG_DEEP
 from sojourn.models.multi_server.patience import MMcG
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.models.multi_server.variability import Variability
 from sojourn.numerics.arrays import TINY, Floats
 from sojourn.results.source import Bounds, Quantity
@@ -55,7 +55,7 @@ _FLOWS = ("throughput", "utilization")
 class Approximation(Solution):
     past_limit = staticmethod(MMcG.past_limit)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__("diffusion approximation")
         for name, law in system.laws().items():
             if system.unlimited and law.moment(2) == math.inf:

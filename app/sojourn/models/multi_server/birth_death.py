@@ -22,8 +22,8 @@ from sojourn.distributions.table import TabulatedCount
 from sojourn.distributions.tail import LawTime
 from sojourn.errors import LimitExceededError, at
 from sojourn.models.multi_server import limits
+from sojourn.models.multi_server.plain import PlainPool, is_exponential
 from sojourn.models.multi_server.solution import ServersSolution, Summary
-from sojourn.models.multi_server.spec import MultiServer, is_exponential
 from sojourn.models.multi_server.stages import StagedSojourn, StagedWait, Stages
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.numerics.arrays import EPSILON, Floats
@@ -37,7 +37,7 @@ _DEVIATIONS_TO_UNDERFLOW = 40
 """Of a normal law. It sizes the first batch of terms."""
 
 
-def number_present(system: MultiServer, room: float, leaving: float) -> tuple[int, Floats, float]:
+def number_present(system: PlainPool, room: float, leaving: float) -> tuple[int, Floats, float]:
     """With this room and rate of giving up: the pmf's first count, the pmf, and its relative error."""
     servers, rate, service_time = system.servers, system.offered_rate(), system.service.moment(1)
 
@@ -76,11 +76,11 @@ class BirthDeath(ServersSolution):
     """Also takes any service law where nobody can wait, since only its mean matters there."""
 
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         memoryless = all(law is None or is_exponential(law) for law in (system.service, system.patience))
         return system.poisson and not system.unlimited and (system.room <= system.servers or memoryless)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         self.queues = system.room > system.servers
         patience = system.patience if self.queues else None
         super().__init__(system, "birth-death chain" if self.queues else "Erlang B and Engset loss chain")

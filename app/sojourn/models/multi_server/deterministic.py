@@ -20,8 +20,8 @@ from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.combined import ShiftedTime
 from sojourn.distributions.table import GeometricTail, TabulatedCount
 from sojourn.distributions.tail import LawTime, TailTime
+from sojourn.models.multi_server.plain import PlainPool, is_fixed
 from sojourn.models.multi_server.solution import LOG_UNDERFLOW, ServersSolution, Summary
-from sojourn.models.multi_server.spec import MultiServer, is_fixed
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
 from sojourn.numerics.birth_counts import curvature, log_poisson, poisson_window
@@ -129,10 +129,10 @@ class MDcWait(TailTime):
 
 class MDc(ServersSolution):
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return system.unlimited and system.poisson and is_fixed(system.service)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__(system, "M/D/c by Wiener-Hopf factorisation")
         self.load = self.rate * self.service_time
         self.walk = QueueLength(self.servers, self.load)
@@ -168,11 +168,11 @@ class DDc(ServersSolution):
     """D/D/c: nobody waits, and the number present is one of the two next to the load."""
 
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         gap = system.interarrival
         return system.unlimited and gap is not None and is_fixed(gap) and is_fixed(system.service)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__(system, "D/D/c")
         self.load = self.rate * self.service_time
 

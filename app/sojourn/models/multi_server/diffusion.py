@@ -10,7 +10,7 @@ from sojourn.distributions.table import TabulatedCount
 from sojourn.distributions.tail import LawTime
 from sojourn.laws.deterministic import Deterministic
 from sojourn.models.multi_server.patience import MMcG, PatientSojourn
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.numerics.arrays import Floats
 
 _ENDLESS = 1e25
@@ -24,7 +24,7 @@ _LAST_CELL = 1e-17
 class Diffusion(MMcG):
     aims = (1e-5, 1e-4)
 
-    def __init__(self, system: MultiServer, variability: float, log_odds: float, peakedness: float) -> None:
+    def __init__(self, system: PlainPool, variability: float, log_odds: float, peakedness: float) -> None:
         endless = Deterministic.model_construct(
             type="deterministic", value=_ENDLESS * system.service.moment(1)
         )

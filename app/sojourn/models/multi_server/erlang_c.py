@@ -13,8 +13,8 @@ import math
 from scipy.special import gammaincc
 
 from sojourn.distributions.table import GeometricTail, TabulatedCount
+from sojourn.models.multi_server.plain import PlainPool, is_exponential
 from sojourn.models.multi_server.solution import LOG_UNDERFLOW, ServersSolution, Summary
-from sojourn.models.multi_server.spec import MultiServer, is_exponential
 from sojourn.models.multi_server.times import ExponentialSojourn, ExponentialWait
 from sojourn.numerics.arrays import EPSILON
 from sojourn.numerics.birth_counts import NEGLIGIBLE, Births, log_poisson, products
@@ -29,10 +29,10 @@ _LOAD_ROUNDINGS = 4
 
 class ErlangC(ServersSolution):
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return system.unlimited and system.poisson and is_exponential(system.service)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__(system, "Erlang C")
         servers = self.servers
         self.load = load = self.rate * self.service_time

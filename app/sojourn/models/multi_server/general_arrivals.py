@@ -25,6 +25,7 @@ from sojourn.distributions.tail import LawTime
 from sojourn.errors import LimitExceededError
 from sojourn.laws.base import Counts
 from sojourn.models.multi_server import limits
+from sojourn.models.multi_server.plain import PlainPool, is_exponential
 from sojourn.models.multi_server.solution import (
     RESIDUAL_MARGIN,
     ServersSolution,
@@ -32,7 +33,6 @@ from sojourn.models.multi_server.solution import (
     has_impatience,
     rounding,
 )
-from sojourn.models.multi_server.spec import MultiServer, is_exponential
 from sojourn.models.multi_server.stages import StagedSojourn, StagedWait, Stages
 from sojourn.models.multi_server.times import NO_WAIT, ExponentialSojourn, ExponentialWait
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
@@ -64,17 +64,17 @@ class GeneralArrivals(ServersSolution):
     """What both kinds of queue share: the levels below the servers."""
 
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return not system.poisson and is_exponential(system.service) and not has_impatience(system)
 
     @staticmethod
-    def past_limit(system: MultiServer) -> str | None:
+    def past_limit(system: PlainPool) -> str | None:
         servers, capacity = limits.GENERAL_ARRIVAL_SERVERS, limits.GENERAL_ARRIVAL_CAPACITY
         if system.servers <= servers and (system.capacity or 0) <= capacity:
             return None
         return f"General arrivals are solved for up to {servers:,} servers and a capacity of {capacity:,}."
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__(system, "G/M/c by level crossing at arrivals")
         assert system.interarrival is not None
         self.law = system.interarrival
@@ -163,10 +163,10 @@ class GMc(GeneralArrivals):
     """From c on, q is geometric, with the ratio r that solves r = E[exp(-c mu (1 - r) A)]."""
 
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return system.capacity is None and GeneralArrivals.applies(system)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__(system)
         self.slack = self.drain / self.rate - 1
         if self._image(0.5) < 0.5:
@@ -249,10 +249,10 @@ class GMcK(GeneralArrivals):
     """q follows from the capacity down, where an arrival that finds no room leaves the number as it was."""
 
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return system.capacity is not None and GeneralArrivals.applies(system)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__(system)
         capacity = int(system.room)
         places = capacity - self.servers

@@ -1,7 +1,9 @@
 """The sizes that the `multi_server` solvers take."""
 
-SERVERS = 1_000_000
-CAPACITY = 100_000_000
+from sojourn.laws.batch import MAX_BATCH_SIZE
+from sojourn.stations.station import MAX_BATCH, MAX_CAPACITY, MAX_REPLICAS, MAX_SERVERS
+from sojourn.stations.traffic import MAX_ATTEMPTS, MAX_CLASSES
+
 POPULATION = 1_000_000_000
 
 # With exponential laws, unless the queue is unlimited.
@@ -27,9 +29,14 @@ WAITING_PLACES = 10_000
 SERVICE_STATES = 150
 
 BY_NAME = {
-    "servers": SERVERS,
-    "capacity": CAPACITY,
+    "servers": MAX_SERVERS,
+    "capacity": MAX_CAPACITY,
     "population": POPULATION,
+    "replicas": MAX_REPLICAS,
+    "classes": MAX_CLASSES,
+    "batch_size": MAX_BATCH_SIZE,
+    "batching_size": MAX_BATCH,
+    "attempts": MAX_ATTEMPTS,
     "customers_present": PRESENT,
     "exponential_states": STATES,
     "patience_values": PATIENCE_BREAKS,

@@ -1,13 +1,14 @@
 """The `multi_server` model, as the registry finds it."""
 
-from sojourn.models.base import Method, Model, Seconds, Sketch
+from sojourn.models.base import Model, Seconds, Sketch
 from sojourn.models.multi_server import solver
-from sojourn.models.multi_server.approximate import Approximation
 from sojourn.models.multi_server.spec import MultiServer
 
 
 def _cost(sketch: Sketch, servers: float, capacity: float) -> Seconds:
     """Exponential laws give a closed form or a birth-death chain, and others a chain with phases."""
+    if sketch.system.get("patience") is not None and sketch.law_types != {"exponential"}:
+        return Seconds(4e-3, 5e-3)
     if sketch.law_types == {"exponential"}:
         bounded = capacity or any(sketch.system.get(name) is not None for name in ("patience", "population"))
         return Seconds(3e-4 + 2e-8 * max(capacity, servers) if bounded else 1e-4, 2e-4)
@@ -20,7 +21,7 @@ MODEL = Model(
     label="Several servers",
     rank=4,
     methods=solver.EXACT,
-    approximations=[Method(Approximation, past_limit=Approximation.past_limit)],
+    approximations=solver.APPROXIMATE,
     simulator="sojourn.models.multi_server.simulator",
     cost=_cost,
     sizes=("servers", "capacity"),

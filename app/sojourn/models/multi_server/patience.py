@@ -28,6 +28,7 @@ from sojourn.laws import Law
 from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.birth_death import number_present
 from sojourn.models.multi_server.offered_wait import LOG_DEEP, OfferedWait, integral_to_end
+from sojourn.models.multi_server.plain import PlainPool, is_exponential
 from sojourn.models.multi_server.solution import (
     RESIDUAL_MARGIN,
     ServersSolution,
@@ -35,7 +36,6 @@ from sojourn.models.multi_server.solution import (
     has_impatience,
     rounding,
 )
-from sojourn.models.multi_server.spec import MultiServer, is_exponential
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.models.multi_server.waiting_room import WaitingRoom
 from sojourn.numerics.arrays import EPSILON, TINY, Estimate, Floats
@@ -58,11 +58,11 @@ class MMcG(ServersSolution):
     """For a tail and a quantile. Tails cannot be refined, so these only set how closely a root is found."""
 
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return has_impatience(system) and system.poisson and is_exponential(system.service)
 
     @staticmethod
-    def past_limit(system: MultiServer) -> str | None:
+    def past_limit(system: PlainPool) -> str | None:
         law = system.patience
         if law is None or law.atoms().values.size + law.kinks().size <= limits.PATIENCE_BREAKS:
             return None
@@ -70,7 +70,7 @@ class MMcG(ServersSolution):
 
     def __init__(
         self,
-        system: MultiServer,
+        system: PlainPool,
         patience: Law | None = None,
         variability: float = 1.0,
         log_odds: float = 0.0,

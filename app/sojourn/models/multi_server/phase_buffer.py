@@ -16,6 +16,7 @@ from sojourn.distributions.table import TabulatedCount
 from sojourn.distributions.tail import LawTime
 from sojourn.models.multi_server.buffer_times import BufferTimes
 from sojourn.models.multi_server.phase_levels import Levels, has_phases, past_chain_limit, phase_laws
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.models.multi_server.solution import (
     RESIDUAL_MARGIN,
     ServersSolution,
@@ -23,7 +24,6 @@ from sojourn.models.multi_server.solution import (
     has_impatience,
     rounding,
 )
-from sojourn.models.multi_server.spec import MultiServer
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.numerics.markov.phase_type import MAP
 from sojourn.numerics.markov.qbd import level_laws
@@ -36,12 +36,12 @@ _SETUP_STEPS = 16
 
 class PhPhcK(ServersSolution):
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return not system.unlimited and not has_impatience(system) and has_phases(system)
 
     past_limit = staticmethod(past_chain_limit)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__(system, "finite quasi-birth-death chain")
         servers, top, laws = self.servers, int(system.room), phase_laws(system)
         self.levels = levels = Levels(

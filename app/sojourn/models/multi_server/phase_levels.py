@@ -17,7 +17,7 @@ import numpy as np
 
 from sojourn.laws.base import Phases
 from sojourn.models.multi_server import limits
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.markov.phase_type import MAP, PH
 
@@ -54,7 +54,7 @@ def _without_atom(ph: PH, instant: float) -> PH:
     return PH(ph.initial / (1 - atom), ph.moves, ph.exits)
 
 
-def _phases(system: MultiServer) -> tuple[Phases, Phases] | None:
+def _phases(system: PlainPool) -> tuple[Phases, Phases] | None:
     most = limits.LEVEL_STATES
     poisson = Phases(np.ones(1), np.full((1, 1), -system.offered_rate()))
     interarrival = system.interarrival.phases(most) if system.interarrival else poisson
@@ -62,18 +62,18 @@ def _phases(system: MultiServer) -> tuple[Phases, Phases] | None:
     return None if interarrival is None or service is None else (interarrival, service)
 
 
-def has_phases(system: MultiServer) -> bool:
+def has_phases(system: PlainPool) -> bool:
     """Whether the arrivals and the service are both phase-type."""
     return _phases(system) is not None
 
 
-def phase_laws(system: MultiServer) -> PhaseLaws:
+def phase_laws(system: PlainPool) -> PhaseLaws:
     phases = _phases(system)
     assert phases is not None
     return PhaseLaws.of(*phases, system.offered_rate(), system.service.moment(1))
 
 
-def past_chain_limit(system: MultiServer) -> str | None:
+def past_chain_limit(system: PlainPool) -> str | None:
     laws = phase_laws(system)
     top = system.servers if system.unlimited else system.room
     if within_limits(laws.interarrival.size, laws.service.size, system.servers, top):

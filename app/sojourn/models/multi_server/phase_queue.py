@@ -23,8 +23,8 @@ from sojourn.models.multi_server.phase_levels import (
     past_chain_limit,
     phase_laws,
 )
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.models.multi_server.solution import RESIDUAL_MARGIN, ServersSolution, Summary, rounding
-from sojourn.models.multi_server.spec import MultiServer
 from sojourn.numerics.markov.phase_type import MAP, PH
 from sojourn.numerics.markov.qbd import matrix_geometric, sum_of_powers
 
@@ -36,12 +36,12 @@ _STEPS_PER_POWER = 1 / 4
 
 class PhPhc(ServersSolution):
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return system.unlimited and has_phases(system)
 
     past_limit = staticmethod(past_chain_limit)
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         super().__init__(system, "matrix-geometric method")
         self.laws = phase_laws(system)
         servers, gap = self.servers, self.laws.interarrival

@@ -1,35 +1,102 @@
-"""Describes a pool to the simulator."""
+"""Describes a pool to the simulator: to its fast path if that will do, or as a network of one station."""
 
 import math
 
+from sojourn.errors import UnstableError, at
 from sojourn.models.multi_server.spec import MultiServer
-from sojourn.simulation.arrivals import arrival_gaps
-from sojourn.simulation.draws import Seed
-from sojourn.simulation.plain_pool import PlainPool, Pool
+from sojourn.results.reply import Caveat
+from sojourn.results.source import TOP
+from sojourn.simulation.arrivals import MOST_SPELLS, arrival_gaps, spells_per_arrival
+from sojourn.simulation.draws import Seed, Stream
+from sojourn.simulation.network.program import Program
+from sojourn.simulation.network.simulator import Class, NetworkSimulator, Traffic
+from sojourn.simulation.network.structures import NONE
+from sojourn.simulation.plain_pool import PlainPoolSimulator, Pool
 from sojourn.simulation.recorder import Watch
 from sojourn.simulation.simulator import Simulator
 from sojourn.simulation.unseen import LongService
 
+_ON_FAST_PATH = {"burst", "batch_size"}
+_WAITING = {"wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon"}
+
 
 def simulator(system: MultiServer, seed: Seed, watch: Watch) -> Simulator:
     rate = system.offered_rate()
-    load = rate * system.service.moment(1)
-    if system.population:
-        load *= system.population / (1 + load)
-    pool = Pool(
-        arrival_gaps("arrivals", rate, system.interarrival),
-        system.service,
-        system.servers,
-        system.capacity,
-        system.patience,
-        system.population,
-        int(min(load, system.servers)) if system.poisson else 0,
-    )
-    played = PlainPool(pool, seed, watch)
-    overlap = max(math.ceil(system.servers - load), 1) if system.unlimited else math.inf
-    played.long_services = [LongService(system.service, overlap)]
-    if system.room <= system.servers:
-        played.impossible = {"wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon"}
-    if (system.population or math.inf) <= (system.capacity or 0):
-        played.impossible.add("prob_blocking")
+    gaps = arrival_gaps("arrivals", rate, system.interarrival, system.burst, system.batch_size)
+    fast = system.options <= _ON_FAST_PATH
+    played = _on_fast_path(system, gaps, seed, watch) if fast else as_network(system, gaps, seed, watch)
+    _describe(system, played)
+    if system.burst and spells_per_arrival(system.burst, rate) > MOST_SPELLS:
+        detail = "The bursts are so short that hardly any holds two arrivals, so they were not played."
+        played.caveats.append(Caveat(code="approximation", detail=detail))
     return played
+
+
+def _on_fast_path(system: MultiServer, gaps: Stream, seed: Seed, watch: Watch) -> Simulator:
+    pool = system.without_options()
+    load = pool.rate * pool.service.moment(1)
+    if pool.population:
+        load *= pool.population / (1 + load)
+    busy = int(min(load, pool.servers)) if pool.poisson and not system.options else 0
+    described = Pool(gaps, pool.service, pool.servers, pool.capacity, pool.patience, pool.population, busy)
+    return PlainPoolSimulator(described, seed, watch)
+
+
+def as_network(system: MultiServer, gaps: Stream, seed: Seed, watch: Watch) -> NetworkSimulator:
+    program = Program()
+    visit = program.visit(0)
+    entry = program.request(program.retry(visit, system.retry) if system.retry else visit)
+    classes = []
+    for scope, rate, service, patience, priority in system.customers():
+        path = f"{scope}." if scope else ""
+        own_patience = program.times(f"{path}patience", patience) if scope else NONE
+        classes.append(
+            Class(entry, scope, rate, priority, program.services(f"{path}service", service), own_patience)
+        )
+    return NetworkSimulator(
+        {TOP: system}, [Traffic(classes, gaps, system.population or 0)], program, seed, watch
+    )
+
+
+def _describe(system: MultiServer, played: Simulator) -> None:
+    """What the estimates need to know beyond what the run shows."""
+    kinds, most = system.customers(), system.max_arrival_rate()
+    spare = (system.servers or 1) * (1 - system.offered_rate() / most)
+    overlap = max(math.ceil(spare), 1) if most < math.inf else math.inf
+    # Time slicing lets short services pass a long one.
+    played.long_services = [
+        LongService(kind.service, overlap if system.servers else math.inf) for kind in kinds
+    ]
+    if system.scaling:
+        played.long_services.append(LongService(system.scaling.setup, 1 if most < math.inf else math.inf))
+
+    room = min(system.places or math.inf, system.population or math.inf)
+    held_back = system.scaling or (system.batching and system.batching.min_size > 1)
+    if room <= (system.servers or math.inf) and not held_back:
+        played.impossible |= _WAITING
+    if (system.population or math.inf) <= (system.places or 0):
+        played.impossible.add("prob_blocking")
+    can_fail = (
+        system.places or any(kind.patience for kind in kinds) or (system.retry and system.retry.timeout)
+    )
+    if not can_fail:
+        played.impossible.add("prob_failure")
+
+    # Retries add load, and so do customers who give up if they go first. A batch takes its first one's law.
+    unknown_load = system.retry or (
+        system.classes and (system.batching or any(kind.patience for kind in kinds))
+    )
+    if unknown_load and most < math.inf:
+        played.diverges = lambda share: _grows(system, share)
+
+
+def _grows(system: MultiServer, share: float) -> UnstableError:
+    field = "retry" if system.retry else "classes"
+    cure = 'give a "capacity", more servers, or ' + (
+        "fewer attempts or a longer timeout" if system.retry else "less load"
+    )
+    return UnstableError(
+        f"The queue kept growing in a simulation: {cure}.",
+        max_arrival_rate=share * system.offered_rate(),
+        errors=at(f"/system/{field}", cure),
+    )

@@ -6,24 +6,24 @@ from sojourn.distributions.base import Distribution
 from sojourn.models.base import Solution
 from sojourn.models.mg1 import solver
 from sojourn.models.mg1.spec import MAX_CAPACITY, MG1
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.numerics.arrays import Floats
 
 
 class SingleServer(Solution):
     @staticmethod
-    def applies(system: MultiServer) -> bool:
+    def applies(system: PlainPool) -> bool:
         return (
             system.servers == 1 and system.poisson and system.patience is None and system.population is None
         )
 
     @staticmethod
-    def past_limit(system: MultiServer) -> str | None:
+    def past_limit(system: PlainPool) -> str | None:
         if (system.capacity or 0) <= MAX_CAPACITY:
             return None
         return f"One server with general service is solved up to a capacity of {MAX_CAPACITY:,}."
 
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         self.system = system
         self.inner = solver.solve(
             MG1.model_construct(

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.distributions.base import CountDistribution, Distribution, TimeDistribution
 from sojourn.models.base import Solution
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
 
 RESIDUAL_MARGIN = 4
@@ -30,7 +30,7 @@ def rounding(steps: float, smallest: float = 1.0) -> float:
     return _ROUNDINGS_PER_STEP * EPSILON * (steps - math.log(max(smallest, TINY)))
 
 
-def has_impatience(system: MultiServer) -> bool:
+def has_impatience(system: PlainPool) -> bool:
     """Whether anyone can give up. Patience does not matter where nobody can wait."""
     return system.patience is not None and system.room > system.servers
 
@@ -54,10 +54,10 @@ class ServersSolution(Solution):
     """An exact method also has the static `applies` and `past_limit` of a `Method`."""
 
     @staticmethod
-    def past_limit(system: MultiServer) -> str | None:
+    def past_limit(system: PlainPool) -> str | None:
         return None
 
-    def __init__(self, system: MultiServer, method: str) -> None:
+    def __init__(self, system: PlainPool, method: str) -> None:
         super().__init__(method)
         self.system = system
         self.servers = system.servers

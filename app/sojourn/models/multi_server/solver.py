@@ -1,6 +1,9 @@
-"""The exact methods of `multi_server`, best first. Each says when it applies, and what its limits are."""
+"""The methods of `multi_server`, best first. Each says when it applies, and what its limits are."""
+
+from typing import Any
 
 from sojourn.models.base import Method
+from sojourn.models.multi_server.approximate import Approximation
 from sojourn.models.multi_server.birth_death import BirthDeath
 from sojourn.models.multi_server.deterministic import DDc, MDc
 from sojourn.models.multi_server.erlang_c import ErlangC
@@ -8,10 +11,27 @@ from sojourn.models.multi_server.general_arrivals import GMc, GMcK
 from sojourn.models.multi_server.patience import MMcG
 from sojourn.models.multi_server.phase_buffer import PhPhcK
 from sojourn.models.multi_server.phase_queue import PhPhc
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.models.multi_server.single_server import SingleServer
 from sojourn.models.multi_server.spec import MultiServer
 
-EXACT: list[Method[MultiServer]] = [
-    Method(solver, solver.applies, solver.past_limit)
+
+def _of_class(solver: Any) -> Method[Any]:
+    return Method(solver, solver.applies, solver.past_limit)
+
+
+def _for_plain_pools(method: Method[PlainPool]) -> Method[MultiServer]:
+    """Such a method never sees a system with options, so it cannot ignore one."""
+    return Method(
+        lambda system: method.solve(system.without_options()),
+        lambda system: not system.options and method.applies(system.without_options()),
+        lambda system: method.past_limit(system.without_options()),
+    )
+
+
+PLAIN = [
+    _of_class(solver)
     for solver in (ErlangC, BirthDeath, MMcG, MDc, DDc, GMc, GMcK, SingleServer, PhPhc, PhPhcK)
 ]
+EXACT = [*map(_for_plain_pools, PLAIN)]
+APPROXIMATE = [_for_plain_pools(Method(Approximation, past_limit=Approximation.past_limit))]

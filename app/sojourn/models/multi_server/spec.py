@@ -1,59 +1,87 @@
 """The `multi_server` system: its fields, limits and stability."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from sojourn.errors import UnstableError, at
 from sojourn.laws import Law, PositiveTimeLaw, TimeLaw
+from sojourn.laws.batch import BatchLaw
 from sojourn.laws.exponential import Exponential
 from sojourn.models.base import COMMON_MEASURES, SATURATED, System, Trend, measures_named, variables_named
 from sojourn.models.multi_server import limits as sizes
 from sojourn.models.multi_server import trends
+from sojourn.models.multi_server.plain import PlainPool, is_exponential, is_fixed
 from sojourn.results.source import TOP, Scope
-from sojourn.spec.fields import Rate, Whole, refuse
+from sojourn.spec.fields import Rate, Spec, Whole, refuse
+from sojourn.stations.station import STATION_MEASURES, Station
+from sojourn.stations.traffic import MAX_CLASSES, Burst, Priority, Retry, check_names
 
 # A birth-death chain of this many states is solved in about the time that handing it to a worker takes.
 _QUICK_CHAIN = 1_000
-# A probability of 1, after a few roundings.
-_WHOLE = 1 - 1e-15
+_RETRY_MEASURES = ("prob_failure", "mean_attempts", "goodput")
+_OF_WHOLE_POOL = ("mean_batch_size", "mean_servers", "switch_rate")
+_TRAFFIC_OPTIONS = ("burst", "batch_size", "classes", "retry")
+_OPTIONS = (*_TRAFFIC_OPTIONS, "preemptive", "contention", "batching", "scaling")
 
 
-def is_exponential(law: Law) -> bool:
-    """Whether the law is memoryless, under whatever name."""
-    if type(law) is Exponential:
-        return True
-    phases = law.phases(1)
-    return phases is not None and phases.initial.size == 1 and bool(phases.initial[0] >= _WHOLE)
+class CustomerClass(Spec):
+    """One kind of customer."""
+
+    arrival_rate: Rate
+    """Poisson arrivals of this class per unit time."""
+    service: PositiveTimeLaw | None = Field(default=None, title="Service time")
+    """By default the system's."""
+    patience: TimeLaw | None = None
+    """By default the system's."""
+    priority: Priority = 0
+    """The lowest number goes first."""
 
 
-def is_fixed(law: Law) -> bool:
-    """Whether the law is a constant, under whatever name."""
-    masses = law.atoms().masses
-    return masses.size == 1 and bool(masses[0] >= _WHOLE)
+class Customers(NamedTuple):
+    """A class with its laws filled in. A pool without classes has one, whose scope is `TOP`."""
+
+    scope: Scope
+    rate: float
+    """Of groups, where customers come in groups."""
+    service: Law
+    patience: Law | None
+    priority: int
 
 
-class MultiServer(System):
-    """Identical servers that share one queue: Erlang B, C and A, Engset, and general laws."""
+class _Arrivals(System):
+    """The fields that come first in the schema."""
 
     model: Literal["multi_server"]
     arrival_rate: Rate | None = None
     """Poisson arrivals per unit time. With a population, the rate of each customer outside the system."""
     interarrival: PositiveTimeLaw | None = Field(default=None, title="Time between arrivals")
     """The time between arrivals, in place of the arrival rate."""
-    service: PositiveTimeLaw = Field(title="Service time")
-    """The time to serve one customer."""
-    servers: Annotated[int, Whole(1, sizes.SERVERS)]
-    """How many customers can be served at once."""
-    capacity: Annotated[int, Whole(1, sizes.CAPACITY)] | None = None
-    """Room for this many customers, those in service counted. Further arrivals are lost."""
-    patience: TimeLaw | None = None
-    """How long a customer will wait for service to start before leaving."""
+
+
+class MultiServer(Station, _Arrivals):
+    """A pool of servers or threads: with timeouts, bursts, priorities, batching, autoscaling or replicas."""
+
     population: Annotated[int, Whole(1, sizes.POPULATION)] | None = None
     """The number of customers in all. Only those outside the system can arrive."""
+    burst: Burst | None = None
+    """Spells in which customers come faster."""
+    batch_size: BatchLaw | None = Field(default=None, title="Group size")
+    """The number of customers who arrive together. The arrival rate then counts groups."""
+    classes: (
+        Annotated[
+            dict[str, CustomerClass], AfterValidator(lambda named: check_names(named, MAX_CLASSES, "classes"))
+        ]
+        | None
+    ) = None
+    """Kinds of customer by name, in place of the arrival rate. Each gets its own results."""
+    retry: Retry | None = None
+    """A client timeout, and further attempts after a failure."""
 
-    all_measures = measures_named(*COMMON_MEASURES, "prob_blocking", "prob_abandon")
-    distributions = variables_named("in_system", "wait", "sojourn")
+    all_measures = measures_named(*COMMON_MEASURES, *STATION_MEASURES, *_RETRY_MEASURES)
+    distributions = variables_named("in_system", "wait", "sojourn", "response")
+    groups = ("classes",)
     reports_service_level = True
     aliases: ClassVar = ("mmc", "m/m/c", "erlang_a", "erlang_b", "erlang_c")
     limits: ClassVar = sizes.BY_NAME
@@ -66,75 +94,148 @@ class MultiServer(System):
     }
 
     @model_validator(mode="after")
-    def _options_agree(self) -> Self:
-        if self.interarrival is None:
-            if self.arrival_rate is None:
-                refuse('give "arrival_rate", or the time between arrivals as "interarrival"', "arrival_rate")
-        elif self.arrival_rate is not None:
-            refuse('give either "arrival_rate" or "interarrival", not both', "interarrival")
-        elif self.population is not None and not is_exponential(self.interarrival):
-            refuse('with a population, give each customer\'s "arrival_rate" instead', "interarrival")
-        if self.capacity is not None and self.capacity < self.servers:
-            refuse(f"capacity counts those in service: give at least the servers, {self.servers}", "capacity")
+    def _traffic_agrees(self) -> Self:
+        given = [name for name in ("arrival_rate", "interarrival", "classes") if getattr(self, name)]
+        if not given:
+            refuse('give "arrival_rate", or the time between arrivals as "interarrival"', "arrival_rate")
+        if len(given) > 1:
+            refuse(f'give either "{given[0]}" or "{given[1]}", not both', given[1])
+        if self.service is None:
+            if not self.classes:
+                refuse("this field is required", "service")
+            for name in (name for name, kind in self.classes.items() if kind.service is None):
+                refuse('give this class a "service", or give the system one', "classes", name, "service")
+        if self.population is not None:
+            self._check_population(self.population)
         return self
 
+    def _check_population(self, population: int) -> None:
+        if self.interarrival and not is_exponential(self.interarrival):
+            refuse('with a population, give each customer\'s "arrival_rate" instead', "interarrival")
+        for name in (name for name in _TRAFFIC_OPTIONS if getattr(self, name)):
+            refuse(f'give either "population" or "{name}": they do not combine', name)
+        batching = self.batching
+        if batching and batching.max_delay is None and population <= self.replicas * (batching.min_size - 1):
+            cure = 'the whole population could wait for batches that never fill: give less, or a "max_delay"'
+            refuse(cure, "batching", "min_size")
+
     @property
-    def unlimited(self) -> bool:
-        """Whether every arrival joins the queue and stays, however long it is."""
-        return self.capacity is None and self.patience is None and self.population is None
+    def options(self) -> frozenset[str]:
+        """The options in use, by their fields. A method must know what it makes of each."""
+        used = [name for name in _OPTIONS if getattr(self, name)]
+        return frozenset(used + ["order"] * (self.order != "fcfs") + ["replicas"] * (self.replicas > 1))
+
+    def customers(self) -> list[Customers]:
+        """By priority and then by name, so that the order of keys never matters."""
+        if not self.classes:
+            assert self.service
+            return [Customers(TOP, self.offered_rate(), self.service, self.patience, 0)]
+        found = []
+        for name, kind in self.classes.items():
+            service = kind.service or self.service
+            assert service
+            patience = kind.patience or self.patience
+            found.append(Customers(f"classes.{name}", kind.arrival_rate, service, patience, kind.priority))
+        return sorted(found, key=lambda kind: (kind.priority, kind.scope))
+
+    def without_options(self) -> PlainPool:
+        """For a system that has its own `service` and `servers`."""
+        assert self.service
+        assert self.servers
+        return PlainPool(
+            self.offered_rate(),
+            self.service,
+            self.servers,
+            self.interarrival,
+            self.places,
+            self.patience,
+            self.population,
+        )
 
     @property
     def poisson(self) -> bool:
+        """Whether groups come as a Poisson stream, bursts apart."""
         return self.interarrival is None or is_exponential(self.interarrival)
 
-    @property
-    def room(self) -> float:
-        """The most customers that can be present, which may be infinite."""
-        return min(self.capacity or math.inf, self.population or math.inf)
-
     def measures(self, scope: Scope = TOP) -> tuple[str, ...]:
-        blocking = () if self.capacity is None else ("prob_blocking",)
-        return COMMON_MEASURES + blocking + (() if self.patience is None else ("prob_abandon",))
+        impatient = any(kind.patience for kind in self.classes.values()) if self.classes else False
+        names = COMMON_MEASURES + self.optional_measures(impatient) + (_RETRY_MEASURES if self.retry else ())
+        return tuple(name for name in names if name not in _OF_WHOLE_POOL) if scope else names
+
+    def variables(self, scope: Scope = TOP) -> tuple[str, ...]:
+        return (
+            ("in_system", "wait", "sojourn", "response") if self.retry else ("in_system", "wait", "sojourn")
+        )
 
     def offered_rate(self) -> float:
+        if self.classes:
+            return math.fsum(kind.arrival_rate for kind in self.classes.values())
         return 1 / self.interarrival.moment(1) if self.interarrival else self.arrival_rate or 0.0
 
     def max_arrival_rate(self) -> float:
-        return self.servers / self.service.moment(1) if self.unlimited else math.inf
+        """With classes, all their rates are scaled together. Those who give up do not fill a long queue."""
+        if self.places or self.population:
+            return math.inf
+        staying = [kind for kind in self.customers() if kind.patience is None or self.servers is None]
+        if not staying:
+            return math.inf
+        rate = math.fsum(kind.rate for kind in staying)
+        mean_service = math.fsum(kind.rate / rate * kind.service.moment(1) for kind in staying)
+        group = self.batch_size.mean_size() if self.batch_size else 1.0
+        return self.saturated_rate(mean_service) / group * (self.offered_rate() / rate)
 
     def require_stable(self, time_unit: str | None = None) -> None:
-        load = self.offered_rate() / self.max_arrival_rate()
+        if not (most := self.max_arrival_rate()):
+            cure = 'give "servers" or "capacity" to bound how many are in service'
+            detail = (
+                f"The more are in service, the less work is done, so the system collapses in the end: {cure}."
+            )
+            raise UnstableError(detail, max_arrival_rate=0.0, errors=at("/system/contention", cure))
+        load = self.offered_rate() / most
         # With no randomness, a server falls free just as the next customer comes.
         if load < SATURATED or (load * SATURATED <= 1 and self._is_deterministic()):
             return
-        needed = math.floor(load * self.servers / SATURATED) + 1
-        if self._is_deterministic():
-            needed = math.ceil(load * self.servers * SATURATED)
-        field = "interarrival" if self.interarrival else "arrival_rate"
-        raise self.overloaded(time_unit, f"use at least {needed:,} servers", field, min_servers=needed)
+        field = "classes" if self.classes else "interarrival" if self.interarrival else "arrival_rate"
+        # Under contention more threads may not help, but more replicas do.
+        name, count = (
+            ("replicas", self.replicas) if self.contention or not self.servers else ("servers", self.servers)
+        )
+        needed = (
+            math.ceil(load * count * SATURATED)
+            if self._is_deterministic()
+            else math.floor(load * count / SATURATED) + 1
+        )
+        raise self.overloaded(time_unit, f"use at least {needed:,} {name}", field, **{f"min_{name}": needed})
 
     def _is_deterministic(self) -> bool:
-        return self.interarrival is not None and is_fixed(self.interarrival) and is_fixed(self.service)
+        return not self.options and all(law and is_fixed(law) for law in (self.interarrival, self.service))
 
     def has_closed_form(self) -> bool:
-        return self._named_exponential() and (self.unlimited or self.room <= _QUICK_CHAIN)
+        if self.options or not all(map(_named_exponential, (self.service, self.interarrival, self.patience))):
+            return False
+        pool = self.without_options()
+        return pool.unlimited or pool.room <= _QUICK_CHAIN
 
     def trend(self, field: str, quantity: str) -> Trend | None:
+        if self.options:
+            return trends.of_stability(field, self) if quantity == "stability" else None
         options = trends.Options(
-            memoryless=self._named_exponential(),
-            capacity=self.capacity is not None,
+            memoryless=_named_exponential(self.service) and _named_exponential(self.interarrival),
+            capacity=self.places is not None,
             patience=self.patience is not None,
             population=self.population is not None,
+            general_patience=not _named_exponential(self.patience),
         )
         name, _, parameter = field.partition(".")
+        if self.max_queue is not None and name in ("max_queue", "servers"):
+            # With `max_queue`, more servers also bring more capacity, which the table does not cover.
+            return trends.trend(options, "capacity", quantity) if name == "max_queue" else None
         if not parameter:
             return trends.trend(options, name, quantity)
         law = getattr(self, name, None)
         stretch = law.stretch(parameter) if isinstance(law, Law) else None
         return trends.times(stretch, trends.trend(options, name, quantity))
 
-    def _named_exponential(self) -> bool:
-        return all(
-            law is None or type(law) is Exponential
-            for law in (self.service, self.interarrival, self.patience)
-        )
+
+def _named_exponential(law: Law | None) -> bool:
+    return law is None or type(law) is Exponential

@@ -8,6 +8,7 @@ from functools import cache
 from typing import NamedTuple, cast
 
 from sojourn.models.base import Trend
+from sojourn.stations.station import Station
 
 _WAITING = ("wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon")
 _STAYING = ("sojourn", "mean_sojourn")
@@ -16,9 +17,11 @@ _PRESENT = ("in_system", "mean_in_system")
 
 class Options(NamedTuple):
     memoryless: bool
+    """Whether the arrivals and the services are exponential."""
     capacity: bool
     patience: bool
     population: bool
+    general_patience: bool
 
 
 def times(first: Trend | None, second: Trend | None) -> Trend | None:
@@ -30,6 +33,13 @@ def trend(options: Options, field: str, quantity: str) -> Trend | None:
     if field == "interarrival":
         return times(-1, trend(options, "arrival_rate", quantity))
     return _table(options).get(field, {}).get(quantity)
+
+
+def of_stability(field: str, station: Station) -> Trend | None:
+    """Nothing else is proven of a pool with options. Under contention, more servers may do less."""
+    if field == "replicas" or (field == "servers" and not station.contention):
+        return 1
+    return -1 if field == "arrival_rate" else None
 
 
 def _moves(direction: Trend, *quantities: str) -> dict[str, Trend]:
@@ -63,11 +73,16 @@ def _table(options: Options) -> dict[str, dict[str, Trend]]:
     patience = {name: way for name, way in fuller.items() if name != "prob_abandon"}
     if not (options.capacity or options.population):
         patience["prob_abandon"] = -1
-    return {
-        "arrival_rate": busier,
-        "population": busier,
-        "service": busier | _moves(0 if unlimited else -1, "throughput"),
-        "servers": servers,
-        "capacity": fuller | _moves(-1, "prob_blocking"),
-        "patience": patience,
+    table = {"arrival_rate": busier, "population": busier, "capacity": fuller | _moves(-1, "prob_blocking")}
+    if not options.general_patience:
+        service = busier | _moves(0 if unlimited else -1, "throughput")
+        return table | {"service": service, "servers": servers, "patience": patience}
+    if options.capacity or options.population:
+        return table
+    # The offered wait has the density exp(rate H(x) - servers x / mean service), which these order.
+    slower = _moves(1, *_WAITING) | _moves(-1, "service_level", "throughput") | {"stability": 0}
+    return table | {
+        "service": slower,
+        "servers": {name: cast(Trend, -way) for name, way in slower.items()},
+        "patience": _moves(1, *_WAITING, "throughput", "utilization") | {"prob_abandon": -1, "stability": 0},
     }

@@ -8,7 +8,7 @@ from scipy import special
 from sojourn.errors import UnsupportedError, at
 from sojourn.laws import Law
 from sojourn.models.multi_server.offered_wait import LOG_DEEP
-from sojourn.models.multi_server.spec import MultiServer
+from sojourn.models.multi_server.plain import PlainPool
 from sojourn.numerics.arrays import TINY
 from sojourn.numerics.birth_counts import log_poisson
 
@@ -55,7 +55,7 @@ def _log_odds_free(servers: float, load: float) -> float:
 
 
 class Variability:
-    def __init__(self, system: MultiServer) -> None:
+    def __init__(self, system: PlainPool) -> None:
         self.system, self.service = system, system.service
         self.gap = None if system.poisson else system.interarrival
         self.service_misfit, self.arrival_misfit = _misfit(self.service), _misfit(self.gap)

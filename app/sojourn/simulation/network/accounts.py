@@ -1,0 +1,37 @@
+"""Records what happens to a customer, in the scope of its station and, in a pool, in that of its class."""
+
+from sojourn.numerics.arrays import Floats
+from sojourn.simulation.compiler import called, inlined
+from sojourn.simulation.network.structures import NONE, SERIES, Network
+from sojourn.simulation.recorder import Record, Records, Tables, observe
+
+
+@called
+def _accumulate(now: float, gauges: Records, totals: Records, counts: Floats, scope: int) -> None:
+    gauge, total = gauges[scope], totals[scope]
+    span = now - gauge.updated
+    gauge.updated = now
+    counts[scope, gauge.present] += span
+    total.busy += span * gauge.busy * gauge.unit
+    total.queued += span * (gauge.present - gauge.serving)
+    total.servers += span * gauge.servers
+
+
+@inlined
+def gauge_of(net: Network, scope: int) -> Record:
+    """A scope's levels, ready to be changed: the time at their present values has been recorded."""
+    if net.gauges[scope].updated < net.state[0].now:
+        _accumulate(net.state[0].now, net.gauges, net.tables.totals, net.tables.counts, scope)
+    return net.gauges[scope]
+
+
+@called
+def note(tables: Tables, scope: int, series: int, time: float) -> None:
+    observe(tables, scope * SERIES + series, time, 1.0)
+
+
+@inlined
+def class_scope(net: Network, token: Record) -> int:
+    """Where a visit counts besides its station. In a network, a class counts whole requests only."""
+    scope: int = net.classes[token.kind].scope if net.state[0].by_class else NONE
+    return scope
