@@ -9,9 +9,9 @@ from sojourn.errors import LimitExceededError, SojournError
 from sojourn.models.request import MAX_POINTS, Report
 from sojourn.operations import running, solve
 from sojourn.operations.optimize import STAFFING
-from sojourn.operations.table import OPERATIONS, Implementation
-from sojourn.planning import cost, optimize
-from sojourn.planning.chunks import Steps, chunk_sizes, spread, together
+from sojourn.operations.table import Implementation
+from sojourn.planning import budget, cost, optimize
+from sojourn.planning.chunks import TASKS_A_ROUND, Steps, chunk_sizes, spread, together
 from sojourn.planning.guard import as_problem
 from sojourn.planning.plan import Plan, Task
 from sojourn.planning.reading import fail, pointer, repointed
@@ -25,8 +25,12 @@ LARGEST_ID = 2**53
 _SURROGATE = re.compile("[\ud800-\udfff]")
 # The reply's size is checked between stages, so a stage bounds how far it can overshoot.
 _CHUNKS_A_STAGE = 16
+# To write one term of a pmf as JSON.
 _SECONDS_A_TERM = 3e-7
+# About the points of a bisection.
 _PROBES = 30
+
+State = dict[str, Any]
 
 
 def plan(request: Any) -> Plan:
@@ -34,18 +38,13 @@ def plan(request: Any) -> Plan:
     shared = batch.model_dump(exclude={"requests"}, exclude_unset=True, exclude_none=True)
     ids = [_id_of(item, index) for index, item in enumerate(batch.requests)]
     items = [_as_request(item, shared) for item in batch.requests]
-    sizes = chunk_sizes(map(_seconds, items), cost.TASK_SECONDS)
-    results: list[dict[str, Any]] = []
-    terms = 0
-    while terms <= MAX_BATCH_TERMS and (stage := list(itertools.islice(sizes, _CHUNKS_A_STAGE))):
-        found = yield from _run_stage(items, len(results), stage)
-        terms += sum(map(_terms, found))
-        results += found
-    refusal = LimitExceededError(
-        f"The results before this one list over {MAX_BATCH_TERMS:,} terms of pmfs, tails and curves, "
-        'which is the limit. Send the rest apart, or ask for less in each item\'s "report".'
-    )
-    results += [{"error": refusal.problem} for _ in items[len(results) :]]
+    progress = _Progress(len(items))
+    states = yield from _analytic_pass(items, progress)
+    yield from _estimate(items, states, progress)
+    results = [
+        state.get("reply") or {"error": repointed(state["error"], {}, pointer("requests", index))}
+        for index, state in enumerate(states)
+    ]
     return {
         "results": [
             result if id is None else {"id": id} | result for id, result in zip(ids, results, strict=True)
@@ -69,33 +68,117 @@ def _id_of(item: Any, index: int) -> str | int | None:
     return given
 
 
-def _run_stage(items: list[Any], start: int, sizes: list[int]) -> Steps[list[dict[str, Any]]]:
-    stage = items[start : start + sum(sizes)]
-    # Half of the progress is kept for the items that go on, where it is known that some may.
-    first_part = len(stage) / (2 if any(map(_may_go_on, stage)) else 1)
+class _Progress:
+    """The share of the items that are answered. It never falls."""
+
+    def __init__(self, items: int) -> None:
+        self.items, self.finished, self._shown = items, 0, 0.0
+
+    def after(self, more: float) -> float:
+        self._shown = max(self._shown, min((self.finished + more) / self.items, 1.0))
+        return self._shown
+
+
+def _analytic_pass(items: list[Any], progress: _Progress) -> Steps[list[State]]:
+    """For each item its `reply`, its `error`, or the state from which it is to be simulated."""
+    sizes = chunk_sizes(map(_seconds, items), cost.TASK_SECONDS)
+    states: list[State] = []
+    terms = 0
+    while terms <= MAX_BATCH_TERMS and (stage := list(itertools.islice(sizes, _CHUNKS_A_STAGE))):
+        found = yield from _run_stage(items[len(states) : len(states) + sum(stage)], stage, progress)
+        terms += sum(map(_terms, found))
+        states += found
+    return states + [_too_many_terms() for _ in items[len(states) :]]
+
+
+def _run_stage(stage: list[Any], sizes: list[int], progress: _Progress) -> Steps[list[State]]:
+    # Half of an item's progress is kept, as it may go on.
     states = yield from spread(
         stage,
         sizes,
         lambda chunk: Task("batch.items", chunk),
         lambda item, error: error if _is_search(item) else {"error": error.problem},
-        lambda done: (start + first_part * done / len(stage)) / len(items),
+        lambda done: progress.after(done / 2),
     )
-    # A long simulation, and a search that outgrew its chunk or was lost with it, go on as plans of their own.
+    # A search that outgrew its chunk, or was lost with it, goes on as a plan of its own.
     going = [
         index
         for index, state in enumerate(states)
-        if isinstance(state, SojournError) or not ("reply" in state or "error" in state)
+        if isinstance(state, SojournError) or not (_is_finished(state) or _awaits_simulation(state))
     ]
-    replies = yield from together(
-        [_rest_of(stage[index], states[index]) for index in going],
-        lambda done: (start + first_part + (len(stage) - first_part) * done / len(going)) / len(items),
-    )
-    for index, reply in zip(going, replies, strict=True):
+    progress.finished += sum(not isinstance(state, SojournError) and _is_finished(state) for state in states)
+    longest_run = budget.for_item(None, budget.RUNS_OF_A_SEARCH * progress.items)
+    yield from _finish(stage, states, going, longest_run, progress)
+    return states
+
+
+def _finish(
+    items: list[Any], states: list[State], going: list[int], longest_run: float | None, progress: _Progress
+) -> Steps[None]:
+    plans = [_rest_of(items[index], states[index], longest_run) for index in going]
+    for index, reply in zip(going, (yield from together(plans, progress.after)), strict=True):
         states[index] = {"error": reply.problem} if isinstance(reply, SojournError) else {"reply": reply}
-    return [
-        state.get("reply") or {"error": repointed(state["error"], {}, pointer("requests", index))}
-        for index, state in enumerate(states, start)
-    ]
+    progress.finished += len(going)
+
+
+def _estimate(items: list[Any], states: list[State], progress: _Progress) -> Steps[None]:
+    """Answers the items that await a simulation. They share one budget, as the points of a sweep do."""
+
+    def runs_of(indices: list[int], a_search: int) -> list[int]:
+        return [a_search if _is_search(items[index]) else 1 for index in indices]
+
+    pending = [index for index, state in enumerate(states) if not _is_finished(state)]
+    if sum(runs_of(pending, budget.SHORT_RUNS_OF_A_SEARCH)) > budget.MANY_POINTS:
+        yield from _approximate(items, states, pending, progress)
+        pending = [index for index in pending if not _is_finished(states[index])]
+    totals = itertools.accumulate(runs_of(pending, budget.SHORT_RUNS_OF_A_SEARCH))
+    allowed = sum(total <= budget.MAX_SIMULATED_POINTS for total in totals)
+    for index in pending[allowed:]:
+        detail = "The items before this one take all the simulation that a batch may do. Send the rest apart."
+        states[index] = {"error": LimitExceededError(detail).problem}
+    del pending[allowed:]
+    precision = next(filter(None, (items[index].get("precision") for index in pending)), None)
+    longest_run = budget.for_item(precision, sum(runs_of(pending, budget.RUNS_OF_A_SEARCH)))
+    terms = 0
+    for start in range(0, len(pending), TASKS_A_ROUND):
+        group = pending[start : start + TASKS_A_ROUND]
+        if terms <= MAX_BATCH_TERMS:
+            yield from _finish(items, states, group, longest_run, progress)
+            terms += sum(_terms(states[index]) for index in group)
+        else:
+            for index in group:
+                states[index] = _too_many_terms()
+
+
+def _approximate(
+    items: list[Any], states: list[State], pending: list[int], progress: _Progress
+) -> Steps[None]:
+    """Answers those of the `pending` items that leave the method open, and that have an approximation."""
+    chosen = [index for index in pending if items[index].get("method", "auto") == "auto"]
+    finished = progress.finished
+    found = yield from _analytic_pass(
+        [items[index] | {"method": "approximate"} for index in chosen], progress
+    )
+    for index, state in zip(chosen, found, strict=True):
+        states[index] = state if "reply" in state else states[index]
+    progress.finished = finished + sum("reply" in state for state in found)
+
+
+def _is_finished(state: State) -> bool:
+    return "reply" in state or "error" in state
+
+
+def _awaits_simulation(state: State) -> bool:
+    going = state.get("continuation")
+    return "simulate_from" in state or (isinstance(going, Mapping) and "draft" in going)
+
+
+def _too_many_terms() -> State:
+    detail = (
+        f"The results before this one list over {MAX_BATCH_TERMS:,} terms of pmfs, tails and curves, "
+        'which is the limit. Send the rest apart, or ask for less in each item\'s "report".'
+    )
+    return {"error": LimitExceededError(detail).problem}
 
 
 def answer_items(items: list[Any]) -> list[dict[str, Any]]:
@@ -118,14 +201,13 @@ def _is_search(item: Any) -> bool:
     return isinstance(item, Mapping) and "vary" in item
 
 
-def _may_go_on(item: Any) -> bool:
-    return _is_search(item) or OPERATIONS["solve"].implementation.resume is not None
-
-
-def _rest_of(item: Any, state: Any) -> Plan:
+def _rest_of(item: Any, state: Any, longest_run: float | None) -> Plan:
     if _is_search(item):
-        return optimize.plan(item, state)
-    return running.plan("solve", item, running.Continuation(state["continuation"]))
+        return optimize.plan(item, state, longest_run)
+    going = state["continuation"]
+    if _awaits_simulation(state):
+        going = going | {"share": longest_run}
+    return running.plan("solve", item, running.Continuation(going))
 
 
 def _as_request(item: Any, shared: Mapping[str, Any]) -> Any:
@@ -140,6 +222,8 @@ def _seconds(item: Any) -> float:
     if not isinstance(item, Mapping):
         return cost.solve_seconds(None, 0)
     system, report = item.get("system"), item.get("report")
+    if item.get("method") == "approximate":
+        return cost.reading_seconds(system) + cost.TO_APPROXIMATE * (_PROBES if _is_search(item) else 1)
     if _is_search(item):
         return cost.reading_seconds(system) + _PROBES * cost.solve_seconds(system, 1)
     report = report if isinstance(report, Mapping) else {}
@@ -152,9 +236,10 @@ def _seconds(item: Any) -> float:
     return cost.reading_seconds(system) + cost.solve_seconds(system, distributions) + listing
 
 
-def _terms(result: Mapping[str, Any]) -> int:
+def _terms(state: State) -> int:
+    result = state.get("reply", {})
     reply = result["best"]["result"] if "best" in result else result
-    distributions = reply.get("distributions", {}).values()
+    distributions = filter(None, reply.get("distributions", {}).values())
     return sum(len(found.get(name, ())) for found in distributions for name in ("pmf", "tail", "curve"))
 
 

@@ -54,9 +54,8 @@ def _estimation(payload: Mapping[str, Any]) -> "Estimation":
     from sojourn.models.estimation import Estimation
 
     raw, draft = payload["request"], Draft(*payload["draft"])
-    return Estimation(
-        parse(SolveRequest, raw) if payload["operation"] == "solve" else parse(SimulateRequest, raw), draft
-    )
+    request = parse(SolveRequest, raw) if payload["operation"] == "solve" else parse(SimulateRequest, raw)
+    return Estimation(request, draft, payload.get("share"))
 
 
 def _advance(payload: Mapping[str, Any]) -> Json:

@@ -19,6 +19,8 @@ MANY_POINTS = 1_000
 
 RUNS_OF_A_SEARCH = 4
 """The work of a usual search, in its longest runs."""
+SHORT_RUNS_OF_A_SEARCH = 20
+"""The same where every run is as short as can be."""
 
 # A run is one task, which should end soon after its request is cancelled.
 _LONGEST_PRECISE_RUN = 4 * DEFAULT_SECONDS
@@ -43,7 +45,7 @@ class Budget(NamedTuple):
 
 def for_search(precision: float | None, longest_run: float | None = None) -> Budget:
     """`longest_run` is given where the search is one of many."""
-    usual = _LONGEST_PRECISE_RUN if precision else DEFAULT_SECONDS
+    usual = _longest_run(precision)
     longest = max(min(usual, longest_run or usual), SHORTEST_RUN)
     # Even with short runs, a search needs a hundred or so to find its way.
     return Budget(min(max(_RUNS_A_SEARCH * longest, 100 * RUN_OVERHEAD), MOST_SECONDS), longest)
@@ -52,15 +54,17 @@ def for_search(precision: float | None, longest_run: float | None = None) -> Bud
 def for_row(precision: float | None, points: int) -> float:
     """The longest run for each of the points that a sweep simulates."""
     total = MOST_SECONDS if precision else _RUNS_A_SWEEP * DEFAULT_SECONDS
-    usual = _LONGEST_PRECISE_RUN if precision else DEFAULT_SECONDS
+    usual = _longest_run(precision)
     return max(min(usual, total / points), SHORTEST_RUN)
 
 
 def for_item(precision: float | None, runs: float) -> float | None:
     """The longest run in a batch that needs this many, or None if each item can have what it would alone."""
-    share = (MOST_SECONDS if precision else _RUNS_A_SEARCH * DEFAULT_SECONDS) / runs
-    return (
-        None
-        if runs <= RUNS_OF_A_SEARCH or (share >= DEFAULT_SECONDS and not precision)
-        else max(share, SHORTEST_RUN)
-    )
+    total = MOST_SECONDS if precision else _RUNS_A_SEARCH * DEFAULT_SECONDS
+    if runs * (MOST_SECONDS if precision else DEFAULT_SECONDS) <= total:
+        return None
+    return max(min(_longest_run(precision), total / runs), SHORTEST_RUN)
+
+
+def _longest_run(precision: float | None) -> float:
+    return _LONGEST_PRECISE_RUN if precision else DEFAULT_SECONDS

@@ -26,11 +26,15 @@ from sojourn.simulation.limits import DEFAULT_PRECISION
 _RESOLUTION = 1 / 2
 # A gain must exceed this share of the objective's half-width, or the search would wander on a plateau.
 _LEAST_GAIN = 0.1
+# A real field can always gain a little more. Long runs are made only for this share of the precision.
+_WORTH_LONG_RUNS = 1 / 4
 # On a grid, steps this short are refined whatever the noise, so that the answer's neighbours were tried.
 _FEW_PLACES = 4
 # Shares of the budget. After the first, the search goes on to its last stage. After the second, it only looks
 # for a feasible point. After the third, it gives up.
 _EXPLORING, _IMPROVING, _REPAIRING = 0.5, 0.85, 1.25
+# Exchanges take many runs, so they are tried with short ones, and early in the budget.
+_EXCHANGE_STAGE, _EXCHANGING = 1, 0.3
 # The model of a neighbourhood takes two runs for each field, so these are no longer than the third level.
 _MODEL_LEVEL = 2
 
@@ -41,10 +45,14 @@ class DirectSearch:
     def __init__(self, runs: Runs) -> None:
         self.runs, self.goal = runs, runs.goal
         self.axes = self.goal.study.axes
-        self.mesh = Mesh(self.axes, _RESOLUTION * (self.goal.precision or DEFAULT_PRECISION))
+        self.precision = self.goal.precision or DEFAULT_PRECISION
+        self.mesh = Mesh(self.axes, _RESOLUTION * self.precision)
+        self._has_real_field = any(axis.size == math.inf for axis in self.axes)
         self.stage = 0
         """The level of the longest runs that may be made."""
         self.stopped = False
+        self._to_beat: Trial | None = None
+        """During an exchange, the best point before it."""
         self._moves = [(index, side) for index in range(len(self.axes)) for side in (-1, 1)]
 
     def run(self, start: Places | None) -> Findings:
@@ -64,8 +72,15 @@ class DirectSearch:
             if stage == self.runs.top or self._spent() < _EXPLORING:
                 self._enter(stage)
                 self._descend()
-        while not self._confirm():
+            if stage == _EXCHANGE_STAGE < self.runs.top:
+                while self._exchange():
+                    self._descend()
+        # The confirming run may overturn the best point, or the short runs that ruled out its neighbours.
+        while True:
+            over, places = self._confirm(), self.best.places
             self._descend()
+            if over and self.best.places == places:
+                break
         return self._findings()
 
     def _scan(self, points: list[Places], stage: int) -> None:
@@ -107,6 +122,34 @@ class DirectSearch:
             if not any(refined):
                 return
 
+    def _exchange(self) -> bool:
+        """Takes a step on a grid that gains but breaks a bound, and lets the other fields make up for it.
+
+        They may have to go much further than their steps reach: one server less for ten more places.
+        """
+        best, mesh = self.best, self.mesh
+        if best.status != Status.FEASIBLE or not self._has_several_fields():
+            return False
+        for index, side in list(self._moves):
+            axis, place = self.axes[index], best.places[index] + side
+            if axis.size == math.inf or not axis.first <= place <= axis.last or self._spent() > _EXCHANGING:
+                continue
+            places = (*best.places[:index], place, *best.places[index + 1 :])
+            if not self._is_hopeful(places):
+                continue
+            start = self._examined(places, best)
+            if start.status != Status.INFEASIBLE or not self._objective(start) < best.score - best.tie:
+                continue
+            self.best, self.mesh, self._to_beat = start, mesh.without(index), best
+            self._descend()
+            found, self.best, self.mesh, self._to_beat = self.best, best, mesh, None
+            if self._improves(found.places):
+                return True
+        return False
+
+    def _has_several_fields(self) -> bool:
+        return sum(axis.size > 1 for axis in self.axes) > 1
+
     def _poll(self) -> bool:
         """Tries a step each way along each axis, the last that helped first."""
         for move in self._moves:
@@ -117,7 +160,7 @@ class DirectSearch:
 
     def _proposals(self) -> list[Places]:
         best = self.best
-        if sum(axis.size > 1 for axis in self.axes) < 2 or not best.numbers:
+        if not (self._has_several_fields() and best.numbers):
             return []
         level = min(max(self.stage - 1, 0), self.stage, _MODEL_LEVEL)
         lines = []
@@ -149,8 +192,11 @@ class DirectSearch:
 
     def _is_hopeful(self, places: Places) -> bool:
         """Short of a feasible point, any may lead the way."""
-        point = self.goal.study.point(places)
-        return self.best.status != Status.FEASIBLE or self.goal.could_beat(places, point, self.best)
+        best = self.best if self.best.status == Status.FEASIBLE else self._to_beat
+        if best is None:
+            return True
+        target = best._replace(score=best.score - self._negligible(best))
+        return self.goal.could_beat(places, self.goal.study.point(places), target)
 
     def _examined(self, places: Places, rival: Trial | None) -> Trial:
         """The point after runs as long as it takes to judge it, and to rank it against the rival."""
@@ -167,7 +213,7 @@ class DirectSearch:
             return False
         if rival and rival.status == Status.FEASIBLE:
             least = self._objective(trial) - self._margin(trial)
-            if found.settled and least > rival.score + self._margin(rival):
+            if found.settled and least > rival.score + self._margin(rival) - self._negligible(rival):
                 return False
         if not self.runs.is_decided(trial, level):
             return True
@@ -256,7 +302,7 @@ class DirectSearch:
             and self._level(trial) >= self._level(best)
             and not goal.broken(trial, -1)
         ]
-        if undecided and all(axis.size < math.inf for axis in self.axes):
+        if undecided and not self._has_real_field:
             where = described(goal, min(undecided, key=self._objective))
             notes["too_close_to_call"] = (
                 f"The better point {where} may be feasible too: a bound lies within its interval. "
@@ -299,4 +345,10 @@ class DirectSearch:
         if best.status != Status.FEASIBLE:
             return 0.0
         noise = 0.0 if self.stage == APPROXIMATION else _LEAST_GAIN * self._margin(best)
-        return max(best.tie, noise if noise < math.inf else 0.0)
+        return max(best.tie, self._negligible(best), noise if noise < math.inf else 0.0)
+
+    def _negligible(self, best: Trial) -> float:
+        """A gain that is not worth the runs of this stage."""
+        if self.stage < max(self.runs.top - 1, 1) or not self._has_real_field or math.isinf(best.score):
+            return 0.0
+        return _WORTH_LONG_RUNS * self.precision * abs(best.score)

@@ -1,5 +1,6 @@
 """The steps of a direct search. Each axis is taken on its log scale, where a step is a ratio."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -27,11 +28,18 @@ class Mesh:
         self._finest = [min(resolution / span, _LEAST_RESOLUTION) if span else 1.0 for span in self._spans]
         self.steps: list[float] = []
         """For each axis, as a share of its whole range."""
+        self._fixed: int | None = None
         self.reset()
 
     def reset(self) -> None:
         """Half the distance between the points of a scan."""
         self.steps = [1 / (2 * _SCAN) if len(self.axes) == 1 else 1 / _SCAN] * len(self.axes)
+
+    def without(self, index: int) -> "Mesh":
+        """With long steps again, but none along this axis."""
+        mesh = copy.copy(self)
+        mesh.steps, mesh._fixed = [1 / (2 * _SCAN)] * len(self.axes), index
+        return mesh
 
     def scan(self) -> list[Places]:
         """Points all over the ranges: along the diagonal, at the corners and in between."""
@@ -46,6 +54,8 @@ class Mesh:
 
     def moved(self, index: int, place: float, steps: float) -> float:
         """The place this many steps away, within the range. A whole step on a grid always moves."""
+        if index == self._fixed or not steps:
+            return place
         axis = self.axes[index]
         found = self._place(index, self.share(index, place) + steps * self.steps[index])
         if found == place and axis.size < math.inf and abs(steps) >= 1:

@@ -11,8 +11,8 @@ from typing import Any
 from sojourn.models.request import Report
 from sojourn.planning.budget import Budget
 from sojourn.planning.cost import TO_APPROXIMATE, TO_REFUSE
-from sojourn.planning.evaluation import Estimate, Evaluator
-from sojourn.planning.goal import Goal, Places, Status, Trial
+from sojourn.planning.evaluation import Estimate, Evaluator, Outcome
+from sojourn.planning.goal import Bound, Goal, Places, Status, Trial
 
 APPROXIMATION = -1
 """The level below the shortest runs."""
@@ -20,6 +20,8 @@ APPROXIMATION = -1
 # A point is looked at after each level, and short runs' intervals are the least reliable. So it is decided
 # early only by an interval this many times as long, which is three standard errors.
 _EARLY = 1.5
+# A short run that is further off than this has met something that its neighbours need not.
+_MOST_FACTOR = 5.0
 # A point that is still undecided at a third of the precision lies on its bound, for all practical purposes.
 _ON_THE_BOUND = 1 / 3**2
 
@@ -52,6 +54,8 @@ class Runs:
         self.made: dict[Places, dict[int, Estimate]] = {}
         """The runs that the search has asked for so far, by point and level."""
         self._known = {tuple(key): Estimate.from_json(found) for key, found in known}
+        self._factors: dict[tuple[int, int, int], float] = {}
+        """In place of `_EARLY`, by level, slot and side."""
         self._seconds, self._most_runs = seconds, most_runs
         self._guess = goal.study.cost_guess(goal.quantities)
         self._exact = Evaluator(goal.study.template, goal.quantities, goal.method)
@@ -62,6 +66,9 @@ class Runs:
         if level not in made:
             final = (found for lower, found in made.items() if lower >= 0 and not found.customers)
             made[level] = next(final, None) or self._run(places, level)
+            for lower in made:
+                if APPROXIMATION < lower < level:
+                    self._calibrate(lower, made[lower].outcome, made[level].outcome)
         return made[level]
 
     def level(self, places: Places) -> int:
@@ -90,10 +97,34 @@ class Runs:
         found = self.at(trial.places, level)
         if self._is_last(found, level):
             return True
-        if found.settled and not self.goal.broken(trial, _EARLY):
+
+        def breaks(bound: Bound, side: int) -> bool:
+            factor = self._factors.get((level, bound.slot, side), _EARLY)
+            return bool(bound.excess(self.goal.end(trial.numbers, trial.outcome, bound.slot, side, factor)))
+
+        if found.settled and not any(breaks(bound, bound.sign) for bound in self.goal.bounds):
             return True
         # A queue that is still filling up can only grow further past a `max`.
-        return any(found.settled or bound.sign > 0 for bound in self.goal.broken(trial, -_EARLY))
+        return any(
+            breaks(bound, -bound.sign) for bound in self.goal.bounds if found.settled or bound.sign > 0
+        )
+
+    def _calibrate(self, level: int, shorter: Outcome, longer: Outcome) -> None:
+        """Lengthens a level's intervals by as much as a longer run shows it to be off.
+
+        With common random numbers, a run that is unlucky at one point is as unlucky at all that are near it.
+        """
+        for index, interval in enumerate(shorter.intervals or () if longer.values else ()):
+            value, truer = (
+                outcome.values[index] if outcome.values else None for outcome in (shorter, longer)
+            )
+            if not (interval and value and truer):
+                continue
+            side, end = (1, interval["high"]) if truer > value else (-1, interval["low"])
+            if end and end != value:
+                key = (level, len(self.goal.study.axes) + index, side)
+                needed = min(1 + math.log(truer / value) / math.log(end / value), _MOST_FACTOR)
+                self._factors[key] = max(self._factors.get(key, _EARLY), needed)
 
     def _is_last(self, found: Estimate, level: int) -> bool:
         return (
