@@ -76,6 +76,12 @@ def test_a_queue_keeps_its_size_as_servers_vary_or_is_refused():
         with_queue("capacity")
 
 
+def test_servers_are_sized_beside_a_queue():
+    fewest = next(servers for servers in range(1, 99) if blocking(20, servers, 5) <= 0.001)
+    printed = run("optimize --rate 20/s --mean 1s --queue 5 --at-most prob_blocking=0.1%").stdout
+    assert printed.startswith(f"Best: servers = {fewest} ")
+
+
 def test_a_range_in_a_flag_is_a_sweep():
     printed = run(
         "sweep --rate 2/s..3/s..1/s --mean 1s --servers 4 --queue [0,5] --measure prob_blocking --csv"
@@ -114,7 +120,7 @@ def test_optimize_prints_its_answer_first(flags, answer):
         ("solve --rate 1/s --mean 1ms --queue 1 --capacity 2", "not both"),
         ("solve --rate 1/s --mean 1ms --queue -1", "--queue"),
         ("solve --rate 1/s --mean 1ms --servers many", "--servers: give a number"),
-        ("solve --rate 1/s --mean 1ms --patience 1s", "--servers: add this flag"),
+        ("solve --rate 1/s --mean 1ms --patience 1s", "--servers: this field is required"),
         ("solve --rate 1/s --mean 1ms --timeout 1s", "--patience TIME limits the wait"),
         ("solve --rate 1/s --mean 1ms --servers 1..2", "only in sweep and optimize"),
         ("sweep --rate 1/s --mean 1ms --servers 1...2", "FROM..TO"),

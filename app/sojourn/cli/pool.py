@@ -107,7 +107,13 @@ def default_objective(draft: Draft) -> None:
 
 def choose_model(draft: Draft, catalog: Callable[[], Json]) -> None:
     """The first model that has every field given, and if possible needs no other."""
-    given = {"model", *draft.part("system"), *(str(name).partition(".")[0] for name in draft.part("vary"))}
+    # A forgotten --rate should be asked for, and not decide the model.
+    given = {
+        "model",
+        "arrival_rate",
+        *draft.part("system"),
+        *(str(name).partition(".")[0] for name in draft.part("vary")),
+    }
 
     def misfit(model: Json) -> tuple[int, int]:
         schema = model["schema"]
