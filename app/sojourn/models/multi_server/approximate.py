@@ -57,8 +57,8 @@ class Approximation(Solution):
 
     def __init__(self, system: PlainPool) -> None:
         super().__init__("diffusion approximation")
-        for name, law in system.laws().items():
-            if system.unlimited and law.moment(2) == math.inf:
+        for name, law in {"interarrival": system.interarrival, "service": system.service}.items():
+            if law and system.unlimited and law.moment(2) == math.inf:
                 reason = "with an infinite variance and an unlimited queue, there is no approximation"
                 raise UnsupportedError(f"{name}: {reason}.", errors=at(f"/system/{name}", reason))
         self.system, self.exact = system, False

@@ -1,5 +1,7 @@
 """One server with Poisson arrivals is the `mg1` model with none of its options: see docs/methods/mg1.md."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from sojourn.distributions.base import Distribution
@@ -29,7 +31,7 @@ class SingleServer(Solution):
             MG1.model_construct(
                 model="mg1",
                 arrival_rate=system.offered_rate(),
-                service=system.service,
+                service=cast(Any, system.service),
                 capacity=system.capacity,
             )
         )

@@ -73,16 +73,22 @@ def _table(options: Options) -> dict[str, dict[str, Trend]]:
     patience = {name: way for name, way in fuller.items() if name != "prob_abandon"}
     if not (options.capacity or options.population):
         patience["prob_abandon"] = -1
-    table = {"arrival_rate": busier, "population": busier, "capacity": fuller | _moves(-1, "prob_blocking")}
+    table: dict[str, dict[str, Trend]] = {
+        "arrival_rate": busier,
+        "population": busier,
+        "capacity": fuller | _moves(-1, "prob_blocking"),
+    }
     if not options.general_patience:
         service = busier | _moves(0 if unlimited else -1, "throughput")
         return table | {"service": service, "servers": servers, "patience": patience}
     if options.capacity or options.population:
         return table
     # The offered wait has the density exp(rate H(x) - servers x / mean service), which these order.
-    slower = _moves(1, *_WAITING) | _moves(-1, "service_level", "throughput") | {"stability": 0}
+    slower = _moves(1, *_WAITING) | _moves(-1, "service_level", "throughput") | _moves(0, "stability")
     return table | {
         "service": slower,
         "servers": {name: cast(Trend, -way) for name, way in slower.items()},
-        "patience": _moves(1, *_WAITING, "throughput", "utilization") | {"prob_abandon": -1, "stability": 0},
+        "patience": _moves(1, *_WAITING, "throughput", "utilization")
+        | _moves(-1, "prob_abandon")
+        | _moves(0, "stability"),
     }
