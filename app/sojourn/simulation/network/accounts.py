@@ -2,7 +2,7 @@
 
 from sojourn.numerics.arrays import Floats
 from sojourn.simulation.compiler import called, inlined
-from sojourn.simulation.network.structures import NONE, SERIES, Network
+from sojourn.simulation.network.structures import NONE, RESPONSE, SERIES, SOJOURN, Network
 from sojourn.simulation.recorder import Record, Records, Tables, observe
 
 
@@ -35,3 +35,29 @@ def class_scope(net: Network, token: Record) -> int:
     """Where a visit counts besides its station. In a network, a class counts whole requests only."""
     scope: int = net.classes[token.kind].scope if net.state[0].by_class else NONE
     return scope
+
+
+@inlined
+def pass_on_time(net: Network, index: int, heir: int) -> None:
+    """A branch has ended. If it is the last, its `heir` has waited for just the time that it spent."""
+    for station in range(net.spent.shape[1]):
+        if heir != NONE:
+            net.spent[heir, station] += net.spent[index, station]
+        net.spent[index, station] = 0.0
+
+
+@inlined
+def note_time_spent(net: Network, index: int, response: float) -> None:
+    """Records a request's response time for each station, with the time spent there as its weight.
+
+    The weight above a percentile is then the station's part in the requests that are slower. The whole time
+    is the weight at the top. These series are free: no request counts at a station, and no visit at the top.
+    """
+    count = net.spent.shape[1]
+    for column in range(count + 1):
+        if column < count:
+            series, weight = net.stations[column].scope * SERIES + RESPONSE, net.spent[index, column]
+        else:
+            series, weight = SOJOURN, response
+        if weight > 0:
+            observe(net.tables, series, response, weight)

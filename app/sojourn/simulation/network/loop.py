@@ -56,26 +56,33 @@ def play(net: Network) -> int:
                 _set_clock_back(net)
         else:
             return STALLED
-        _act(net, index)
+        if tokens[index].action != STEP and not _act(net, index):
+            continue
+        # A token takes its steps in a row, unless the loop has to stop.
+        while take_step(net, index):
+            state.events += 1
+            if net.blocks.spent[0] or state.unused < SPARE_TOKENS or state.due <= 0:
+                make_ready(state, tokens, index, STEP)
+                break
     for scope in range(net.gauges.size):
         gauge_of(net, scope)
     return DONE
 
 
 @inlined
-def _act(net: Network, index: int) -> None:
+def _act(net: Network, index: int) -> bool:
+    """Any action but a step. Gives whether the token goes on along its route."""
     state, tokens = net.state[0], net.tokens
     token = tokens[index]
     action = token.action
-    if action == STEP:
-        if take_step(net, index):
-            make_ready(state, tokens, index, STEP)
-    elif action == ARRIVAL:
+    if action == ARRIVAL:
         arrive(net, index)
     elif action in (SERVED, LEAVE):
         step, pool = net.steps[token.step], net.pools[token.pool]
         if action == SERVED and net.stations[pool.station].mode == PREEMPTIVE:
             pool.active = dequeue(tokens, pool.active, index)
+        if action == SERVED and not state.by_class:
+            net.spent[index, pool.station] += state.now - token.arrived
         if action == SERVED and step.other != NONE:
             # The server stays held while the calls run.
             spawn(state, tokens, index, token.kind, step.other)
@@ -83,11 +90,11 @@ def _act(net: Network, index: int) -> None:
         else:
             leave(net, index)
             token.step = step.then
-            make_ready(state, tokens, index, STEP)
+            return True
     elif action == WAITED:
         if has_waited(net, index):
             tokens[token.root].failed = 1
-            make_ready(state, tokens, index, STEP)
+            return True
     elif action in (RESUME, TIMEOUT):
         resume(net, index, action == TIMEOUT)
     elif action == BATCH_SERVED:
@@ -100,6 +107,7 @@ def _act(net: Network, index: int) -> None:
         change_sharing(net, net.stations[pool.station], pool, NONE)
     else:
         move_server(net, index, action)
+    return False
 
 
 @inlined

@@ -4,7 +4,7 @@ import math
 
 from sojourn.simulation.compiler import inlined
 from sojourn.simulation.draws import draw
-from sojourn.simulation.network.accounts import gauge_of, note
+from sojourn.simulation.network.accounts import gauge_of, note, note_time_spent, pass_on_time
 from sojourn.simulation.network.serving import admit
 from sojourn.simulation.network.structures import (
     ARRIVAL,
@@ -89,10 +89,18 @@ def take_step(net: Network, index: int) -> bool:
     step = net.steps[token.step]
     operation = step.operation
     if operation == VISIT:
+        if state.timers and net.calendar[0].time < state.now + state.tie / 2:
+            # Other services end at this very moment, and may make room.
+            set_timer(state, tokens, net.calendar, index, 0.0, STEP, ARRIVING)
+            return False
         if admit(net, index, step):
             return False
         tokens[token.root].failed = 1
     elif operation in (BEGIN, FINISH):
+        if operation == FINISH and not state.by_class:
+            if not token.failed:
+                note_time_spent(net, index, state.now - token.born)
+            pass_on_time(net, index, NONE)
         _count_request(net, token, operation == BEGIN)
     elif operation == CHOOSE:
         token.step = step.other if draw(net.blocks, step.stream) < step.value else step.then
@@ -107,6 +115,7 @@ def take_step(net: Network, index: int) -> bool:
                 # An attempt hands its outcome to its request, whose timeout no longer matters.
                 tokens[token.parent].failed = token.failed
                 cancel_timer(state, tokens, net.calendar, token.parent)
+            pass_on_time(net, index, NONE if tokens[token.parent].pending else token.parent)
             count_down(state, tokens, token.parent)
         give_back(state, tokens, index)
         return False

@@ -20,8 +20,10 @@ from sojourn.stations.station import Station
 _TOTALS = (
     *QUEUE_TOTALS,
     *("abandoned", "servers", "starts", "batches", "batched"),
-    *("requests", "attempts", "failures", "successes"),
+    *("requests", "attempts", "failures", "successes", "collapses"),
 )
+TIME_SPENT = "time_spent"
+"""The series of a network's response times, each weighted by its part that was spent in the scope."""
 _SERIES = ("wait", "sojourn", SERVED_WAIT, "response")
 _OF_VISITS: Ratios = {
     **QUEUE_RATIOS,
@@ -100,6 +102,7 @@ class NetworkSimulator(Simulator):
         )
         self.tokens, self.calendar = structures.new_tokens(0), structures.new_calendar(0)
         self.gauges = structures.new_gauges(len(self._scopes))
+        self.spent = np.zeros((0, 0 if TOP in stations else len(stations)))
         self.stations, self.pools = self._lay_out_stations(program)
         self.classes, self.sources = self._lay_out_traffic(traffic, program)
         self.steps = program.table()
@@ -118,8 +121,10 @@ class NetworkSimulator(Simulator):
             self.sources,
             self.stations,
             self.pools,
+            self.gauges,
+            self.spent,
         )
-        return loop.play(Network(self.state, *parts, self.gauges, self.draws.blocks, self.recorder.tables))
+        return loop.play(Network(self.state, *parts, self.draws.blocks, self.recorder.tables))
 
     def grow(self, room: int) -> None:
         held = self.tokens.size
@@ -127,6 +132,7 @@ class NetworkSimulator(Simulator):
         tokens[:held], calendar[:held] = self.tokens, self.calendar
         tokens["below"][held:] = np.append(np.arange(held + 1, room), self.state["free"])
         self.tokens, self.calendar = tokens, calendar
+        self.spent = np.pad(self.spent, ((0, room - held), (0, 0)))
         self.state["free"] = held
         self.state["unused"] += room - held
 
@@ -137,11 +143,15 @@ class NetworkSimulator(Simulator):
         return each * float(self.state["events"][0]) + self._gap_seconds * self.played
 
     def series(self, scope: Scope, name: str) -> Key:
+        if name == TIME_SPENT:
+            return scope, "response" if scope else "sojourn"
         return scope, "response" if name == "sojourn" and self._counts_requests(scope) else name
 
     def ratio(self, scope: Scope, name: str) -> tuple[Key, Key]:
         if name == "visits":
             return (scope, "arrivals"), (TOP, "requests")
+        if name == "time_share":
+            return (scope, "response.weight"), (TOP, "response.sum")
         numerator, denominator = (_OF_REQUESTS if self._counts_requests(scope) else _OF_VISITS)[name]
         return (scope, numerator), (scope, denominator)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.numerics.arrays import Floats
 from sojourn.simulation.draws import Blocks
 from sojourn.simulation.recorder import Records, Tables, records
 
@@ -53,7 +54,8 @@ def new_tokens(count: int) -> Records:
     - `step`, `kind`, `parent`, `root`, `pending`, `left`, `failed` and `born`: its place on a route, its
       class, who waits for it, its request, its open branches, and its repeats or attempts.
     - `pool`, `law`, `batch`, `started`, `overdue`, `serial`, `arrived`, `deadline`, `work`, `usage`: its
-    visit. - `rank`, `key`, `child`, `next` and `previous`: its place in a queue. `below` links a stack.
+      visit.
+    - `rank`, `key`, `child`, `next` and `previous`: its place in a queue. `below` links a stack.
     """
     whole = (
         "action place lag step kind parent root pending left failed pool law batch started overdue "
@@ -127,5 +129,7 @@ class Network(NamedTuple):
     stations: Records
     pools: Records
     gauges: Records
+    spent: Floats
+    """For each token, its request's time so far at each station. A pool has no columns."""
     blocks: Blocks
     tables: Tables
