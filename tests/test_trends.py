@@ -85,7 +85,11 @@ def random_multi_server(seed, random):
     limits = {"capacity": servers + random.randint(1, 6), "population": servers + random.randint(2, 9)}
     if seed % 3:
         patience = {"type": "exponential", random.choice(["mean", "rate"]): 10 ** random.uniform(-1, 1)}
+        if seed % 4 == 1:
+            patience = random.choice(QUICK_LAWS[2:5])
         chosen = options(seed, patience=patience, **limits)
+        if seed % 5 == 2 and "capacity" in chosen:
+            chosen["max_queue"] = chosen.pop("capacity") - servers
     else:
         chosen = options(seed // 3, **limits)
         system["service"] = random.choice(PHASE_TYPE_LAWS)

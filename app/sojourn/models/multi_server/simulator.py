@@ -3,9 +3,10 @@
 import math
 
 from sojourn.errors import UnstableError, at
+from sojourn.models.multi_server.collapse import RetryingPool, Trials, may_collapse
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.results.reply import Caveat
-from sojourn.results.source import TOP
+from sojourn.results.source import TOP, Scope
 from sojourn.simulation.arrivals import MOST_SPELLS, arrival_gaps, spells_per_arrival
 from sojourn.simulation.draws import Seed, Stream
 from sojourn.simulation.network.program import Program
@@ -15,6 +16,7 @@ from sojourn.simulation.plain_pool import PlainPoolSimulator, Pool
 from sojourn.simulation.recorder import Watch
 from sojourn.simulation.simulator import Simulator
 from sojourn.simulation.unseen import LongService
+from sojourn.stations.station import Station
 
 _ON_FAST_PATH = {"burst", "batch_size"}
 _WAITING = {"wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon"}
@@ -22,14 +24,26 @@ _WAITING = {"wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon"}
 
 def simulator(system: MultiServer, seed: Seed, watch: Watch) -> Simulator:
     rate = system.offered_rate()
-    gaps = arrival_gaps("arrivals", rate, system.interarrival, system.burst, system.batch_size)
-    fast = system.options <= _ON_FAST_PATH
-    played = _on_fast_path(system, gaps, seed, watch) if fast else as_network(system, gaps, seed, watch)
+    if system.options <= _ON_FAST_PATH:
+        played = _on_fast_path(system, _gaps(system), seed, watch)
+    elif may_collapse(system):
+        played = RetryingPool(*_network(system, _gaps(system)), seed, watch)
+        played.trials = Trials(
+            system, lambda number: as_network(system, _gaps(system), (0, 0, number), Watch())
+        )
+    else:
+        played = as_network(system, _gaps(system), seed, watch)
     _describe(system, played)
     if system.burst and spells_per_arrival(system.burst, rate) > MOST_SPELLS:
         detail = "The bursts are so short that hardly any holds two arrivals, so they were not played."
         played.caveats.append(Caveat(code="approximation", detail=detail))
     return played
+
+
+def _gaps(system: MultiServer) -> Stream:
+    return arrival_gaps(
+        "arrivals", system.offered_rate(), system.interarrival, system.burst, system.batch_size
+    )
 
 
 def _on_fast_path(system: MultiServer, gaps: Stream, seed: Seed, watch: Watch) -> Simulator:
@@ -43,6 +57,10 @@ def _on_fast_path(system: MultiServer, gaps: Stream, seed: Seed, watch: Watch) -
 
 
 def as_network(system: MultiServer, gaps: Stream, seed: Seed, watch: Watch) -> NetworkSimulator:
+    return NetworkSimulator(*_network(system, gaps), seed, watch)
+
+
+def _network(system: MultiServer, gaps: Stream) -> tuple[dict[Scope, Station], list[Traffic], Program]:
     program = Program()
     visit = program.visit(0)
     entry = program.request(program.retry(visit, system.retry) if system.retry else visit)
@@ -53,9 +71,7 @@ def as_network(system: MultiServer, gaps: Stream, seed: Seed, watch: Watch) -> N
         classes.append(
             Class(entry, scope, rate, priority, program.services(f"{path}service", service), own_patience)
         )
-    return NetworkSimulator(
-        {TOP: system}, [Traffic(classes, gaps, system.population or 0)], program, seed, watch
-    )
+    return {TOP: system}, [Traffic(classes, gaps, system.population or 0)], program
 
 
 def _describe(system: MultiServer, played: Simulator) -> None:

@@ -1,0 +1,178 @@
+"""Whether retries give a pool two states: a healthy one, and a collapse that sustains itself.
+
+In a collapse the queue is so long that attempts fail, and their retries keep it that long. A short run from
+empty is compared with one that starts from a deep backlog. If the second does not return to the first, the
+pool is metastable, and bisection finds the backlog that tips it. The main run then measures the healthy state
+alone: whenever it collapses by chance, it starts again from empty. See docs/methods/simulation.md.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.models.multi_server.spec import MultiServer
+from sojourn.results.reply import Caveat
+from sojourn.results.source import TOP
+from sojourn.simulation.network.simulator import NetworkSimulator
+from sojourn.simulation.network.structures import STEP
+from sojourn.simulation.recorder import Key, Records
+from sojourn.simulation.slices import Slice, merged
+
+# This many requests give a share of failures to about 0.03, correlation included.
+_WINDOW = 2_048
+_HEALTHY_WINDOWS = 8
+# The two states count as different if their shares of failures are this far apart. A run has returned once it
+# is within half of that, with at most this many times as many present.
+_DISTINCT, _NEAR = 0.1, 2.0
+# A deep backlog is this many times what the pool holds or a request's retries span. The bounds keep a trial
+# from ending by luck, and from taking more than a second.
+_DEPTH, _DEEPEST, _TRIAL_LENGTHS = 2, 200_000, (50_000, 600_000)
+# A backlog that has shrunk by a tenth over the second half of a trial is draining.
+_DRAINING = 0.9
+# Halving the logarithm of the range this often places the tipping backlog within about 10%.
+_BISECTIONS = 7
+# A pool that collapses this often in one slice has no healthy state to measure, and is left as it is.
+_MOST_RESTARTS = 100
+
+
+class State(NamedTuple):
+    failing: float
+    """The share of requests that fail."""
+    present: float
+    goodput: float
+
+
+def may_collapse(system: MultiServer) -> bool:
+    """A pool that keeps up even when every request uses all its attempts always recovers."""
+    attempts = system.retry.attempts if system.retry else 1
+    return attempts > 1 and attempts * _load(system) >= 1
+
+
+def _load(system: MultiServer) -> float:
+    kinds, rate = system.customers(), system.offered_rate()
+    most = system.saturated_rate(sum(kind.rate / rate * kind.service.moment(1) for kind in kinds))
+    return _request_rate(system) / most if most else math.inf
+
+
+def _request_rate(system: MultiServer) -> float:
+    return system.offered_rate() * (system.batch_size.mean_size() if system.batch_size else 1.0)
+
+
+def _state(simulator: NetworkSimulator, part: Slice) -> State:
+    names = ("failures", "requests", "successes", "in_system.sum", "in_system.weight")
+    failures, requests, successes, area, time = (
+        part.sums[simulator.recorder.columns[TOP, name]] for name in names
+    )
+    return State(
+        failures / max(requests, 1), area / time if time else math.inf, successes / time if time else 0.0
+    )
+
+
+class Trials:
+    """Runs from a backlog. `fresh` gives an empty pool with the seed of that number."""
+
+    def __init__(self, system: MultiServer, fresh: Callable[[int], NetworkSimulator]) -> None:
+        self._system, self._fresh = system, fresh
+        retry, rate = system.retry, _request_rate(system)
+        assert retry
+        patience = max((kind.patience.moment(1) for kind in system.customers() if kind.patience), default=0.0)
+        pauses = sum(retry.multiplier**earlier for earlier in range(retry.attempts - 1))
+        span = retry.attempts * (retry.timeout or patience) + pauses * (
+            retry.backoff.moment(1) if retry.backoff else 0
+        )
+        # Under a light load, a queue must still outlast the timeout at the pace of the servers.
+        held = system.replicas * (system.places or system.servers or 1)
+        self.deep = math.ceil(min(_DEPTH * max(held, rate * span / min(_load(system), 1)), _DEEPEST))
+
+    @cached_property
+    def healthy(self) -> State:
+        pool = self._fresh(0)
+        pool.play(_WINDOW)
+        return _state(pool, pool.play(_HEALTHY_WINDOWS * _WINDOW))
+
+    @cached_property
+    def collapsed(self) -> State | None:
+        return self.after(self.deep) if self.healthy.failing < 1 - _DISTINCT else None
+
+    @cached_property
+    def tipping_backlog(self) -> int:
+        low, high = 1, self.deep
+        for _ in range(_BISECTIONS):
+            middle = round(math.sqrt(low * high))
+            low, high = (low, middle) if self.after(middle) else (middle, high)
+        return high
+
+    def after(self, backlog: int) -> State | None:
+        """Where the pool ends up when this many requests come at once, unless it recovers."""
+        pool, healthy = self._fresh(backlog), self.healthy
+        kinds = np.searchsorted(pool.classes["share"], (np.arange(backlog) + 0.5) / backlog)
+        pool.add_tokens(backlog, STEP, kind=kinds, step=pool.classes["entry"][kinds])
+        pool.play(backlog)
+        assert self._system.retry
+        length = np.clip(4 * self._system.retry.attempts * backlog, *_TRIAL_LENGTHS)
+        parts = []
+        for _ in range(length // _WINDOW):
+            parts.append(pool.play(_WINDOW))
+            now = _state(pool, parts[-1])
+            if now.failing < healthy.failing + _DISTINCT / 2 and now.present < _NEAR * healthy.present + 1:
+                return None
+        quarter = len(parts) // 4
+        middle, last = (_state(pool, merged(parts[end - quarter : end])) for end in (2 * quarter, len(parts)))
+        stays = last.failing > healthy.failing + _DISTINCT and last.present > _DRAINING * middle.present
+        return last if stays else None
+
+
+class RetryingPool(NetworkSimulator):
+    """Stays in the healthy state, if `trials` find that there is another."""
+
+    trials: Trials
+
+    @cached_property
+    def _empty(self) -> dict[str, Records]:
+        return {name: value.copy() for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def play(self, customers: int) -> Slice:
+        if self.trials.collapsed is None:
+            return super().play(customers)
+        empty, threshold = self._empty, (self.trials.healthy.failing + self.trials.collapsed.failing) / 2
+        kept: list[Slice] = []
+        collapses = 0
+        while customers or not kept:
+            # A short remainder joins the last window. A slice that is shorter still is too noisy to judge.
+            size = customers if customers < 2 * _WINDOW else _WINDOW
+            part = super().play(size)
+            if 4 * size < _WINDOW or _state(self, part).failing < threshold or collapses == _MOST_RESTARTS:
+                kept.append(part)
+                customers -= size
+            else:
+                collapses += 1
+                self._restart(empty)
+        found = merged(kept)
+        found.sums[self.recorder.columns[TOP, "collapses"]] = collapses
+        return found
+
+    def _restart(self, empty: Mapping[str, Records]) -> None:
+        events = int(self.state["events"][0])
+        vars(self).update({name: value.copy() for name, value in empty.items()})
+        self.state["events"] = self.state["last_arrival"] = events
+        if self.tokens.size < self.recorder.room:
+            self.grow(self.recorder.room)
+        super().play(_WINDOW)
+
+    def warnings(self, sums: Mapping[Key, float]) -> list[Caveat]:
+        if (collapsed := self.trials.collapsed) is None:
+            return super().warnings(sums)
+        backlog, collapses = float(f"{self.trials.tipping_backlog:.2g}"), sums[TOP, "collapses"]
+        sentences = [
+            "These are the figures of the healthy state, but retries can hold this system in a collapse,",
+            f"where goodput is {collapsed.goodput:.3g} and {collapsed.failing:.0%} of requests fail.",
+            f"A backlog of about {backlog:,.0f} requests tips it.",
+        ]
+        if collapses:
+            between = sums[TOP, "customers"] / collapses
+            sentences.append(f"It also collapsed by chance, about once in {between:,.0f} requests.")
+        sentences.append("Use fewer attempts, a longer timeout, or a queue that drains within the timeout.")
+        return [*super().warnings(sums), Caveat(code="metastable", detail=" ".join(sentences))]
