@@ -67,3 +67,9 @@ def test_a_heavy_tails_curve_still_shows_the_bulk():
     curve = solve(system, distributions=["sojourn"], curve_points=100)["distributions"]["sojourn"]["curve"]
     assert curve[-1]["p"] == pytest.approx(1e-4, rel=0.01)
     assert sum(row["p"] > 0.01 for row in curve) > 25
+
+
+def test_a_distribution_that_needs_an_option_is_left_out_with_a_warning():
+    reply = solve(MODELS["multi_server"].system.example, distributions=["wait", "response"])
+    assert list(reply["distributions"]) == ["wait"]
+    assert [warning["code"] for warning in reply["warnings"]] == ["unsupported"]

@@ -318,7 +318,7 @@ def test_a_pool_that_collapses_by_chance_still_shows_its_healthy_state():
         "arrival_rate": 0.7,
         "servers": 1,
         "capacity": 500,
-        "retry": {"attempts": 3, "timeout": 36},
+        "retry": {"attempts": 3, "timeout": 26},
     }
     reply = simulate(system, 400_000, distributions=[])
     assert "collapsed by chance" in metastable(reply)

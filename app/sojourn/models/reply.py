@@ -14,11 +14,21 @@ OUT_OF_REACH = (LimitExceededError, UnsupportedError, ArithmeticError, np.linalg
 """How an analytic method fails on a valid system."""
 
 
+def _blank_reply(request: SystemRequest) -> SolveReply:
+    reply = blank_reply(request.system.model, request.time_unit)
+    # A caller may ask every system of a model for all that the catalogue lists.
+    for name in request.report.distributions or ():
+        if name not in request.system.offered_variables():
+            detail = f"{name} is left out. It needs an option that this system lacks."
+            add_warnings(reply, [{"code": "unsupported", "detail": detail}])
+    return reply
+
+
 def blank_draft(request: SystemRequest) -> Draft:
     """Raises `UnstableError`."""
     system = request.system
     system.require_stable(request.time_unit)
-    reply = blank_reply(system.model, request.time_unit)
+    reply = _blank_reply(request)
     reply["accuracy"]["exact"], warnings = about_laws(system)
     add_warnings(reply, warnings)
     return Draft(reply, list(range(len(request.entries()))))
@@ -30,7 +40,7 @@ def draft(request: SolveRequest) -> Draft:
     may_simulate = method == "auto" and MODELS[system.model].simulator is not None
     if method == "simulate":
         return blank_draft(request)
-    reply, entries = blank_reply(system.model, request.time_unit), request.entries()
+    reply, entries = _blank_reply(request), request.entries()
     try:
         with np.errstate(all="ignore"):
             missing = write(

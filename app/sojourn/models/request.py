@@ -78,11 +78,11 @@ class SystemRequest(Request):
     report: Report = Report()
 
     @model_validator(mode="after")
-    def _system_has_distributions(self) -> Self:
+    def _model_has_distributions(self) -> Self:
         for index, name in enumerate(self.report.distributions or ()):
-            if name not in (offered := self.system.offered_variables()):
-                owner = "this system" if name in self.system.distributions else self.system.model
-                refuse(f"{owner} has no {name}: use {', '.join(offered)}", "report", "distributions", index)
+            if name not in self.system.distributions:
+                offered = ", ".join(self.system.distributions)
+                refuse(f"{self.system.model} has no {name}: use {offered}", "report", "distributions", index)
         return self
 
     def entries(self) -> list[Entry]:
