@@ -322,7 +322,8 @@ def test_a_pool_that_collapses_by_chance_still_shows_its_healthy_state():
     }
     reply = simulate(system, 400_000, distributions=[])
     assert "collapsed by chance" in metastable(reply)
-    assert reply["measures"]["goodput"] == pytest.approx(0.7, rel=0.03)
+    assert reply["measures"]["goodput"] == pytest.approx(0.7, rel=0.01)
+    assert reply["measures"]["mean_sojourn"] == pytest.approx(1 / 0.3, rel=0.15)
 
 
 def test_retries_that_leave_no_healthy_state_are_unstable():

@@ -23,7 +23,9 @@ from sojourn.simulation.slices import Slice, merged
 
 # This many requests give a share of failures to about 0.03, correlation included.
 _WINDOW = 2_048
-_HEALTHY_WINDOWS = 8
+_HEALTHY_RUNS = 6
+# Each first plays this many requests for every server, to fill the pool.
+_FILLING = 3
 # The two states count as different if their shares of failures are this far apart. A run has returned once it
 # is within half of that, with at most this many times as many present.
 _DISTINCT, _NEAR = 0.1, 2.0
@@ -89,9 +91,18 @@ class Trials:
 
     @cached_property
     def healthy(self) -> State:
-        pool = self._fresh(0)
-        pool.play(_WINDOW)
-        return _state(pool, pool.play(_HEALTHY_WINDOWS * _WINDOW))
+        """From several short runs from empty, but for those that collapsed by chance."""
+        pools = [self._fresh(self.deep + 1 + number) for number in range(_HEALTHY_RUNS)]
+        for pool in pools:
+            pool.play(
+                min(_WINDOW // 4 + _FILLING * (self._system.servers or 1) * self._system.replicas, _DEEPEST)
+            )
+        runs = [pool.play(_WINDOW) for pool in pools]
+        failing = [_state(pools[0], run).failing for run in runs]
+        kept = [run for run, share in zip(runs, failing, strict=True) if share < min(failing) + _DISTINCT]
+        # An overloaded pool is only filling up, and a state that is over so soon cannot be measured.
+        lasts = _load(self._system) < 1 and 2 * len(kept) >= len(runs)
+        return _state(pools[0], merged(kept) if lasts else pools[0].play(_TRIAL_LENGTHS[0]))
 
     @cached_property
     def collapsed(self) -> State | None:
@@ -135,16 +146,16 @@ class RetryingPool(NetworkSimulator):
         return {name: value.copy() for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def play(self, customers: int) -> Slice:
-        if self.trials.collapsed is None:
+        if (collapsed := self.trials.collapsed) is None:
             return super().play(customers)
-        empty, threshold = self._empty, (self.trials.healthy.failing + self.trials.collapsed.failing) / 2
+        empty = self._empty
         kept: list[Slice] = []
         collapses = 0
         while customers or not kept:
-            # A short remainder joins the last window. A slice that is shorter still is too noisy to judge.
+            # A short remainder joins the last window.
             size = customers if customers < 2 * _WINDOW else _WINDOW
             part = super().play(size)
-            if 4 * size < _WINDOW or _state(self, part).failing < threshold or collapses == _MOST_RESTARTS:
+            if collapses == _MOST_RESTARTS or not self._has_collapsed(part, size, collapsed):
                 kept.append(part)
                 customers -= size
             else:
@@ -153,6 +164,15 @@ class RetryingPool(NetworkSimulator):
         found = merged(kept)
         found.sums[self.recorder.columns[TOP, "collapses"]] = collapses
         return found
+
+    def _has_collapsed(self, window: Slice, size: int, collapsed: State) -> bool:
+        """Whether it is over halfway there. The backlog shows that first, where the two states' differ."""
+        healthy = self.trials.healthy
+        halfway = (healthy.present + min(collapsed.present, self.trials.deep)) / 2
+        if self.gauges["present"][0] > halfway > _NEAR**2 * healthy.present:
+            return True
+        # A very short window is too noisy to judge by its failures.
+        return 4 * size >= _WINDOW and 2 * _state(self, window).failing > healthy.failing + collapsed.failing
 
     def _restart(self, empty: Mapping[str, Records]) -> None:
         events = int(self.state["events"][0])
