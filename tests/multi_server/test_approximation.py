@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.approximation_error import figures
 from sojourn.errors import UnsupportedError
+from sojourn.models.multi_server.diffusion import Diffusion
 from sojourn.models.registry import MODELS
 from tests.multi_server.truth import balanced, erlang, exponential, fixed, system
 from tests.support import solve
@@ -117,3 +118,18 @@ def test_what_is_out_of_its_reach_is_refused(spec, field):
     with pytest.raises(UnsupportedError) as caught:
         approximate(spec)
     assert caught.value.errors[0]["pointer"] == f"/system/{field}"
+
+
+@pytest.mark.parametrize("arrivals", [{}, {"arrival_rate": None, "interarrival": fixed(1 / 6.5)}])
+def test_the_closed_form_of_an_unlimited_queue_is_the_general_one(arrivals, monkeypatch):
+    spec = {name: value for name, value in (system(8, 6.5, LOGNORMAL) | arrivals).items() if value}
+    closed = approximate(spec, **REPORT)
+    monkeypatch.setattr("sojourn.models.multi_server.approximate.UnlimitedDiffusion", Diffusion)
+    general = approximate(spec, **REPORT)
+    assert closed["measures"] == pytest.approx(general["measures"], rel=1e-8)
+    for name in ("wait", "sojourn"):
+        ours, theirs = (
+            [found["variance"], *(q["value"] for q in found["quantiles"]), *(t["p"] for t in found["tail"])]
+            for found in (closed["distributions"][name], general["distributions"][name])
+        )
+        assert ours == pytest.approx(theirs, rel=1e-3)

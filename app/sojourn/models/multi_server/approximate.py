@@ -30,6 +30,8 @@ from sojourn.models.multi_server.diffusion import Diffusion
 from sojourn.models.multi_server.offered_wait import LOG_DEEP
 from sojourn.models.multi_server.patience import MMcG
 from sojourn.models.multi_server.plain import PlainPool
+from sojourn.models.multi_server.solution import ServersSolution
+from sojourn.models.multi_server.unlimited_diffusion import UnlimitedDiffusion
 from sojourn.models.multi_server.variability import Variability
 from sojourn.numerics.arrays import TINY, Floats
 from sojourn.results.source import Bounds, Quantity
@@ -63,7 +65,8 @@ class Approximation(Solution):
                 raise UnsupportedError(f"{name}: {reason}.", errors=at(f"/system/{name}", reason))
         self.system, self.exact = system, False
         self.variability = variability = Variability(system)
-        self.best = Diffusion(system, variability.factor(), variability.log_odds, variability.peakedness)
+        self._pool = UnlimitedDiffusion if system.unlimited else Diffusion
+        self.best = self._pool(system, variability.factor(), variability.log_odds, variability.peakedness)
         self.warn(
             "approximation",
             "No exact method covers this system, so only the variability of its laws was taken into account. "
@@ -83,7 +86,7 @@ class Approximation(Solution):
         return self.best.service_level(times)
 
     @cached_property
-    def _neighbours(self) -> list[Diffusion]:
+    def _neighbours(self) -> list[ServersSolution]:
         """The calmer and the wilder pool."""
         variability = self.variability
         factors = [variability.factor(scale) for scale in (1 / _SCALE_DOUBT, 1, _SCALE_DOUBT)]
@@ -94,8 +97,12 @@ class Approximation(Solution):
             _ODDS_DOUBT * variability.service_misfit + _ARRIVAL_ODDS_DOUBT * variability.arrival_misfit
         )
         return [
-            Diffusion(self.system, min(factors) / doubt, variability.log_odds + odds, variability.peakedness),
-            Diffusion(self.system, max(factors) * doubt, variability.log_odds - odds, variability.peakedness),
+            self._pool(
+                self.system, min(factors) / doubt, variability.log_odds + odds, variability.peakedness
+            ),
+            self._pool(
+                self.system, max(factors) * doubt, variability.log_odds - odds, variability.peakedness
+            ),
         ]
 
     def bounds(self, quantity: Quantity, value: float) -> Bounds:
@@ -139,7 +146,7 @@ def _odds_times(share: float, log_factor: float) -> float:
     return float(special.expit(special.logit(min(max(share, 0.0), 1.0)) + log_factor))
 
 
-def _read(pool: Diffusion, quantities: list[Quantity]) -> list[float]:
+def _read(pool: ServersSolution, quantities: list[Quantity]) -> list[float]:
     """These differ only in their argument."""
     kind, name, _, _ = quantities[0]
     arguments = np.array([quantity.argument for quantity in quantities])

@@ -21,6 +21,29 @@ _LAST_CELL = 1e-17
 """The cells end where this share of those who wait is left, which is below any level's rounding."""
 
 
+def wait_variance(system: PlainPool) -> float | None:
+    """Infinite where one long service fills the queue alone, as the other servers cannot carry the load."""
+    crowded = system.unlimited and system.offered_rate() * system.service.moment(1) > system.servers - 1
+    return math.inf if crowded and system.service.moment(3) == math.inf else None
+
+
+def idle_shares(
+    system: PlainPool, first: int, found: Floats, peakedness: float, rate: float, at_once: float, later: float
+) -> tuple[Floats, float]:
+    """The shares of time with `first` to c - 1 present, and with all busy, from what arrivals find.
+
+    Unless they are Poisson, arrivals do not find the shares of time. But every service that starts with all
+    other servers busy is matched by one that ends so, which gives the share of time that all are busy. Below
+    that, the law is given z times its variance. Of the admitted `rate`, the shares `at_once` and `later` are
+    served.
+    """
+    shape = (found / found.max()) ** (1 / peakedness)
+    shape /= shape.sum()
+    filling = at_once * float(shape[-1]) * (first + shape.size == system.servers) + later
+    busy = min(rate * filling * system.service.moment(1) / system.servers, 1.0)
+    return (1 - busy) * shape, busy
+
+
 class Diffusion(MMcG):
     aims = (1e-5, 1e-4)
 
@@ -30,25 +53,18 @@ class Diffusion(MMcG):
         )
         super().__init__(system, system.patience or endless, variability, log_odds)
         if not system.poisson and self.idle.any():
-            self._as_time_sees_it(peakedness)
-        # One long service fills the queue alone when the other servers cannot carry the load.
-        crowded = system.unlimited and self.rate * self.service_time > self.servers - 1
-        self.wait_variance = math.inf if crowded and system.service.moment(3) == math.inf else None
-
-    def _as_time_sees_it(self, peakedness: float) -> None:
-        """Unless they are Poisson, arrivals do not find the shares of time.
-
-        But every service that starts with all other servers busy is matched by one that ends so, which gives
-        the share of time that all are busy. Below that, the law is given z times its variance.
-        """
-        shape = (self.idle / self.idle.max()) ** (1 / peakedness)
-        shape /= shape.sum()
-        filling = (
-            self.at_once * float(shape[-1]) * (self.first + shape.size == self.servers) + self.served.moment()
-        )
-        busy = min(self._summary.admitted_rate * filling * self.service_time / self.servers, 1.0)
-        self.idle, self.scale = (1 - busy) * shape, busy / self.offered.density.moment()
-        self._summary = self._summary._replace(prob_empty=0.0 if self.first else float(self.idle[0]))
+            self.idle, busy = idle_shares(
+                system,
+                self.first,
+                self.idle,
+                peakedness,
+                self._summary.admitted_rate,
+                self.at_once,
+                self.served.moment(),
+            )
+            self.scale = busy / self.offered.density.moment()
+            self._summary = self._summary._replace(prob_empty=0.0 if self.first else float(self.idle[0]))
+        self.wait_variance = wait_variance(system)
 
     def in_system(self) -> TabulatedCount:
         count, mean = super().in_system(), self.measure("mean_in_system")
