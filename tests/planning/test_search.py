@@ -234,7 +234,8 @@ def test_an_infinite_objective_is_null_with_a_warning():
 
 def test_an_approximation_is_surfaced():
     system = ERLANG | {"arrival_rate": 3, "service": {"type": "lognormal", "mean": 1, "scv": 2}}
-    reply = sojourn.optimize(staffing(3, system=system, subject_to=[{"measure": "mean_wait", "max": 0.1}]))
+    request = staffing(3, system=system, subject_to=[{"measure": "mean_wait", "max": 0.1}])
+    reply = sojourn.optimize(request | {"method": "approximate"})
     assert not reply["best"]["result"]["accuracy"]["exact"]
     assert reply["warnings"] == reply["best"]["result"]["warnings"] != []
 

@@ -14,7 +14,7 @@ TASK_SECONDS = 0.2
 """The work in one task: far more than sending it costs, and little for a small request to wait behind."""
 AT_ONCE = 1e-5
 """A row of a sweep whose measures come from `System.measures_over_rates`."""
-TO_APPROXIMATE = 4e-3
+TO_APPROXIMATE = 1e-2
 """A point by a model's approximation, whose cost does not grow with its size."""
 TO_REFUSE = 1e-4
 """Validating a system, which is all that a point costs if it is not solved."""

@@ -34,7 +34,9 @@ _FEW_PLACES = 4
 # for a feasible point. After the third, it gives up.
 _EXPLORING, _IMPROVING, _REPAIRING = 0.5, 0.85, 1.25
 # Exchanges take many runs, so they are tried with short ones, and early in the budget.
-_EXCHANGE_STAGE, _EXCHANGING = 1, 0.3
+_EXCHANGE_STAGE, _EXCHANGING = 1, 0.4
+# As shares of a range. After the least, a stride is one place of a grid.
+_FIRST_STRIDE, _LEAST_STRIDE = 1 / 8, 1 / 32
 # The model of a neighbourhood takes two runs for each field, so these are no longer than the third level.
 _MODEL_LEVEL = 2
 
@@ -73,8 +75,8 @@ class DirectSearch:
                 self._enter(stage)
                 self._descend()
             if stage == _EXCHANGE_STAGE < self.runs.top:
-                while self._exchange():
-                    self._descend()
+                self._exchanges()
+                self._descend()
         # The confirming run may overturn the best point, or the short runs that ruled out its neighbours.
         while True:
             over, places = self._confirm(), self.best.places
@@ -122,30 +124,35 @@ class DirectSearch:
             if not any(refined):
                 return
 
-    def _exchange(self) -> bool:
-        """Takes a step on a grid that gains but breaks a bound, and lets the other fields make up for it.
+    def _exchanges(self) -> None:
+        """Follows a constraint's boundary, with long strides for as long as they help and then short ones."""
+        stride = _FIRST_STRIDE
+        while self.best.status == Status.FEASIBLE and self._has_several_fields():
+            if any(self._exchange(index, side, stride) for index, side in list(self._moves)):
+                continue
+            if not stride:
+                return
+            stride = stride / 4 if stride > _LEAST_STRIDE else 0.0
+
+    def _exchange(self, index: int, side: int, stride: float) -> bool:
+        """Moves one field, which gains but breaks a bound, and lets the others make up for it.
 
         They may have to go much further than their steps reach: one server less for ten more places.
         """
         best, mesh = self.best, self.mesh
-        if best.status != Status.FEASIBLE or not self._has_several_fields():
+        places = mesh.strode(best.places, index, side * stride, side)
+        if places == best.places or self._spent() > _EXCHANGING or not self._is_hopeful(places):
             return False
-        for index, side in list(self._moves):
-            axis, place = self.axes[index], best.places[index] + side
-            if axis.size == math.inf or not axis.first <= place <= axis.last or self._spent() > _EXCHANGING:
-                continue
-            places = (*best.places[:index], place, *best.places[index + 1 :])
-            if not self._is_hopeful(places):
-                continue
-            start = self._examined(places, best)
-            if start.status != Status.INFEASIBLE or not self._objective(start) < best.score - best.tie:
-                continue
-            self.best, self.mesh, self._to_beat = start, mesh.without(index), best
-            self._descend()
-            found, self.best, self.mesh, self._to_beat = self.best, best, mesh, None
-            if self._improves(found.places):
-                return True
-        return False
+        start = self._examined(places, best)
+        if start.status == Status.FEASIBLE:
+            return self._improves(places)
+        gains = self._objective(start) < best.score - best.tie if start.numbers else self._margin(best) == 0
+        if start.status > Status.UNSTABLE or not gains:
+            return False
+        self.best, self.mesh, self._to_beat = start, mesh.without(index), best
+        self._descend()
+        found, self.best, self.mesh, self._to_beat = self.best, best, mesh, None
+        return self._improves(found.places)
 
     def _has_several_fields(self) -> bool:
         return sum(axis.size > 1 for axis in self.axes) > 1

@@ -65,6 +65,14 @@ class Mesh:
     def neighbour(self, places: Places, index: int, side: int) -> Places:
         return (*places[:index], self.moved(index, places[index], side), *places[index + 1 :])
 
+    def strode(self, places: Places, index: int, share: float, side: int) -> Places:
+        """Moved by this share of an axis; but on a grid, by at least one place to that side."""
+        axis, place = self.axes[index], places[index]
+        found = self._place(index, self.share(index, place) + share) if share else place
+        if found == place and axis.size < math.inf:
+            found = min(max(place + side, axis.first), axis.last)
+        return (*places[:index], found, *places[index + 1 :])
+
     def reach(self, index: int, place: float) -> float:
         """On a grid, how many places a step covers."""
         return max(abs(self.moved(index, place, side) - place) for side in (-1, 1))

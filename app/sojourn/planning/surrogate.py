@@ -50,7 +50,9 @@ def proposals(
     gains, *moves = (_sums([part[row] for part in changes]) for row in range(1 + len(goal.bounds)))
     slack = np.full(gains.size, math.inf)
     for bound, end, move in zip(goal.bounds, ends, moves, strict=True):
-        slack = np.minimum(slack, bound.sign * (_log(bound, bound.limit) - _log(bound, end) - move))
+        slack = np.minimum(
+            slack, bound.sign * (_log(goal, bound, bound.limit) - _log(goal, bound, end) - move)
+        )
 
     feasible = best.status == Status.FEASIBLE
     hopeful = np.flatnonzero((slack >= 0) & (gains > least_gain if feasible else True))
@@ -70,10 +72,14 @@ def proposals(
 def _terms(goal: Goal, numbers: Sequence[float]) -> list[float]:
     """The objective, as a gain, and the logarithm of each constrained number."""
     gain = -sum(weight * numbers[slot] for slot, weight in goal.weights.items())
-    return [gain, *(_log(bound, numbers[bound.slot]) for bound in goal.bounds)]
+    return [gain, *(_log(goal, bound, numbers[bound.slot]) for bound in goal.bounds)]
 
 
-def _log(bound: Bound, number: float) -> float:
+def _log(goal: Goal, bound: Bound, number: float) -> float:
+    """It rises with the number. A share that must be near 1 is taken through the rest, which is rare."""
+    index = bound.slot - len(goal.study.axes)
+    if index >= 0 and goal.quantities[index].ceiling == 1 and 1 / 2 < bound.limit < 1:
+        return -math.log(min(max((1 - number) / (1 - bound.limit), _FAR), 1 / _FAR))
     return math.log(min(max(number / (abs(bound.limit) or 1), _FAR), 1 / _FAR))
 
 
