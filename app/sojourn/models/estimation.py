@@ -34,6 +34,8 @@ _CUSTOMERS_A_STREAM = 8_000_000
 _WARM_UP_SHARE, _FURTHER_WARM_UP_SHARE = 10, 50
 # Streams are added for this much more than the forecast, since a second round costs more than they do.
 _SPARE = 1.2
+# The work that a run of given length may spend on splitting, for each of its customers.
+_SPLITTING_EACH = 5e-7
 _MOST_NAMED = 4
 
 
@@ -147,7 +149,13 @@ class Estimation:
         return Progress(packed(slices), warm_up, seconds, streams)
 
     def _simulator(self, number: int) -> Simulator:
-        return simulator_of(self.request.system, (self.seed, number), self.watch())
+        simulator = simulator_of(self.request.system, (self.seed, number), self.watch())
+        if isinstance(self.request, SimulateRequest):
+            simulator.splitting_seconds = min(_SPLITTING_EACH * self.request.customers, DEFAULT_SECONDS)
+        elif not self.share:
+            # A run that is soon precise in the rest still owes its rare numbers an effort.
+            simulator.splitting_seconds = DEFAULT_SECONDS if self.precision else DEFAULT_SECONDS / 2
+        return simulator
 
     def watch(self) -> Watch:
         times = self.request.report.tail_at

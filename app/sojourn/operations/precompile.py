@@ -7,15 +7,15 @@ The service does this in the background as it starts. To do it while building an
 from sojourn.models.registry import MODELS
 from sojourn.operations import running
 
-# A loop is compiled when it is first called, so any run will do.
-_CUSTOMERS = 100
+# A loop is compiled when it is first called, and splitting is called only after a run of some length.
+_CUSTOMERS = 100_000
 _SYSTEMS = [
     {
         "model": "multi_server",
         "arrival_rate": 1,
         "service": {"type": "lognormal", "mean": 1, "scv": 1},
         "servers": 2,
-        "capacity": 10,
+        "capacity": 100,
     },
     {
         "model": "multi_server",

@@ -46,14 +46,16 @@ class Interval(NamedTuple):
     """Under half the batches saw the event. If none did, `high` is infinite."""
     correlation: float = 0.0
     """Between neighbouring slices."""
+    method: str = ""
+    """How it was reached, if not from the run alone."""
 
 
 class Batches:
-    """`controls` has a row for each slice, and their number is a multiple of `SLICES_PER_BATCH`."""
+    """`controls` has a row for each slice, and their number is a multiple of the `size` of a batch."""
 
-    def __init__(self, controls: Floats, customers: float) -> None:
-        self.count = len(controls) // SLICES_PER_BATCH
-        sums = controls.reshape(self.count, SLICES_PER_BATCH, -1).sum(axis=1)
+    def __init__(self, controls: Floats, customers: float, size: int) -> None:
+        self.size, self.count = size, len(controls) // size
+        sums = controls.reshape(self.count, size, -1).sum(axis=1)
         usable = (
             sums.any(axis=0) & np.isfinite(sums).all(axis=0) & (customers >= _LEAST_FOR_CONTROLS * self.count)
         )
@@ -91,7 +93,10 @@ class Batches:
             return _of_few_events(tops, bottoms)
         total = float(self.weights @ tops)
         value = total / float(self.weights @ bottoms)
-        if correlation is None:
+        if self.size == 1:
+            # Batches of one slice are independent replicas.
+            correlation = 0.0
+        elif correlation is None:
             correlation = _neighbour_correlation((numerators - value * denominators) / total)
         residuals = (tops - value * bottoms) / total
         # Each residual as if its batch had been left out of the fit: the jackknife, which holds under skew.

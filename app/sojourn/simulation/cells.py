@@ -33,7 +33,7 @@ class Cells:
             np.array([min(means) * _BELOW, max(means) * _ABOVE]).view(np.int64) >> self.shift
         ).tolist()
         grid = (np.arange(self.first, last + 1) << self.shift).view(np.float64)
-        atoms = _heaviest_atoms(laws)
+        atoms = heaviest_atoms(laws)
         inner = np.concatenate([grid, np.array(marks) * TIE])
         # No edge may divide an atom's cell.
         following = np.append(atoms, np.inf)[np.searchsorted(atoms * TIE, inner, side="right")]
@@ -48,7 +48,7 @@ class Cells:
         self.highs[0] = self.lows[1] = 0.0
 
 
-def _heaviest_atoms(laws: Sequence[Law]) -> Floats:
+def heaviest_atoms(laws: Sequence[Law]) -> Floats:
     found = [law.atoms() for law in laws]
     values = np.concatenate([[0.0], *(atoms.values for atoms in found)])
     masses = np.concatenate([[0.0], *(atoms.masses for atoms in found)])

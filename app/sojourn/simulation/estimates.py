@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,22 +9,20 @@ import numpy as np
 from sojourn.numerics.arrays import Floats
 from sojourn.results.measures import Measure, Variable
 from sojourn.results.reply import Caveat, ShareAt, Terms
-from sojourn.results.source import LEVEL, TOP, Bounds, Quantity, Result, Scope, Source, plotted
-from sojourn.simulation.batch_means import MOST_CORRELATION, ROUNDING, SLICES_PER_BATCH, Batches, Interval
-from sojourn.simulation.draws import CONTROLS
+from sojourn.results.source import LEVEL, TOP, Bounds, Quantity, Result, Scope, Source, path_of, plotted
+from sojourn.simulation.batch_means import MOST_CORRELATION, ROUNDING, Interval
+from sojourn.simulation.observed import VARIANCE_NOISE, Observed
+from sojourn.simulation.rare_events import EXTRAPOLATION, SPLITTING, RareEvents
 from sojourn.simulation.recorder import Key
 from sojourn.simulation.sample import Sample
 from sojourn.simulation.simulator import SERVED_WAIT, Simulator
-from sojourn.simulation.slices import CUSTOMERS, Slice, added
+from sojourn.simulation.slices import Slice
 from sojourn.simulation.unseen import Unseen
 
-# An event that n independent trials never show has a chance below this over n, with the stated confidence.
-_UNSEEN_EVENTS = -math.log((1 - LEVEL) / 2)
 # A run is too short if it has fewer customers than this, or if the number present is this uncertain.
 _LEAST_CUSTOMERS, _WIDEST_MARGIN = 5_000, 0.25
-# A variance is a difference of sums, whose rounding leaves this share of the squared mean.
-_VARIANCE_NOISE = 1e-10
 _MOST_NAMED = 8
+_FEW_EVENTS, _UNSETTLED, _NEGLIGIBLE = "few events", "unsettled", "negligible"
 
 
 class Estimates(Source):
@@ -34,17 +31,18 @@ class Estimates(Source):
     def __init__(self, simulator: Simulator, slices: Sequence[Slice], cure: str = "") -> None:
         super().__init__()
         self.simulator, self.slices, self._cure = simulator, slices, cure
-        self._sums = np.array([part.sums for part in slices])
-        self.customers = int(self._sums[:, CUSTOMERS].sum())
-        self.batches = Batches(np.column_stack([self.sums((TOP, name)) for name in CONTROLS]), self.customers)
+        self.observed = Observed(simulator, slices)
+        self.customers = self.observed.customers
+        self._rare = RareEvents(self.observed)
         self._unseen = Unseen(simulator.long_services, self.customers)
-        self._samples: dict[Key, Sample] = {}
-        self._rare: dict[str, None] = {}
-        self._unsettled: dict[str, None] = {}
+        self._noted: dict[str, dict[str, None]] = {}
+        """The numbers that were read, by what there is to say of them."""
 
     @property
     def method(self) -> str:
-        return f"event simulation, with {self.batches.count} batch means"
+        more = [way for way in (SPLITTING, EXTRAPOLATION) if way in self._noted]
+        method = f"event simulation, with {self.observed.batches.count} batch means"
+        return f"{method}, and {' and '.join(more)} for rare events" if more else method
 
     @property
     def exact(self) -> bool:
@@ -52,19 +50,32 @@ class Estimates(Source):
 
     @property
     def warnings(self) -> list[Caveat]:
+        named = {reason: _listed(names) for reason, names in self._noted.items()}
         notes = {
             "simulated": f'Estimates come from a random run. "confidence" has their {LEVEL:.0%} intervals.'
         }
-        if self._unsettled or self.is_short:
-            sign = f"{_listed(self._unsettled)} had not settled" if self._unsettled else "it saw too little"
+        if _NEGLIGIBLE in named:
+            notes["simulated"] += f" Too small to matter, and extrapolated: {named[_NEGLIGIBLE]}."
+        if _UNSETTLED in named or self.is_short:
+            sign = f"{named[_UNSETTLED]} had not settled" if _UNSETTLED in named else "it saw too little"
             notes["run_too_short"] = (
                 f"The run is too short to trust, intervals included: {sign}. {self._cure}"
             )
-        if self._rare:
-            notes["rare_event"] = (
-                f"Few events or none stand behind {_listed(self._rare)}, so go by the intervals. "
-                f"What the run cannot estimate or bound is null. {self._cure}"
+        rare = []
+        if SPLITTING in named:
+            rare.append(f"Splitting, which replays the way to a rare long queue, gave {named[SPLITTING]}.")
+        if EXTRAPOLATION in named:
+            rare.append(
+                f"The run saw too little of {named[EXTRAPOLATION]}. Those numbers are extrapolated from the "
+                "decay that it did see, so go by their intervals."
             )
+        if _FEW_EVENTS in named:
+            rare.append(
+                f"Few events or none stand behind {named[_FEW_EVENTS]}, so go by the intervals. "
+                "What the run cannot estimate or bound is null."
+            )
+        if rare:
+            notes["rare_event"] = " ".join([*rare, self._cure])
         heavy = [law for law, _ in self.simulator.long_services if math.isinf(law.moment(3))]
         if heavy:
             order = "variance" if any(math.isinf(law.moment(2)) for law in heavy) else "third moment"
@@ -72,83 +83,78 @@ class Estimates(Source):
                 f"A law has an infinite {order}, so means or variances of waits may be infinite, and a run "
                 "tends to find them too small. Their intervals allow for that, or have no upper end."
             )
-        totals = dict(zip(self.simulator.recorder.columns, self._sums.sum(axis=0).tolist(), strict=True))
         return [
             *(Caveat(code=code, detail=detail.strip()) for code, detail in notes.items()),
-            *self.simulator.warnings(totals),
+            *self.simulator.warnings(self.observed.totals()),
         ]
-
-    @cached_property
-    def backlog(self) -> Interval:
-        """The mean number present."""
-        return self._mean(self.simulator.backlog())
 
     @property
     def is_short(self) -> bool:
-        value, _, high, _, correlation = self.backlog
-        wide = high > value * (1 + _WIDEST_MARGIN)
-        return self.customers < _LEAST_CUSTOMERS or wide or correlation > MOST_CORRELATION
+        backlog = self.observed.backlog
+        wide = backlog.high > backlog.value * (1 + _WIDEST_MARGIN)
+        return self.customers < _LEAST_CUSTOMERS or wide or backlog.correlation > MOST_CORRELATION
 
     def sums(self, key: Key) -> Floats:
         """One recorded sum, slice by slice."""
-        return self._sums[:, self.simulator.recorder.columns[key]]
+        return self.observed.sums(key)
+
+    def sample(self, scope: Scope, name: str) -> Sample:
+        """A watched series."""
+        return self.observed.sample(self.simulator.series(scope, name))
 
     def measure(self, measure: Measure, scope: Scope = TOP) -> Result:
-        parts, wholes = map(self.sums, self.simulator.ratio(scope, measure.name))
-        found = (
-            self.share(parts, wholes) if measure.dimension == "share" else self.batches.ratio(parts, wholes)
-        )
-        if found.value == 0 and measure.dimension != "share":
-            found = found._replace(high=self._never_seen * self._typical(measure.dimension))
+        found = self.observed.measure(measure, scope)
+        if measure.name not in self.simulator.impossible:
+            found = self._rare.measure(measure, scope, found)
         return self._result(Quantity("measure", measure.name, 0.0, scope), found, measure.negligible)
 
     def moments(self, variable: Variable, scope: Scope = TOP) -> tuple[Result, Result] | None:
-        key = self.simulator.series(scope, variable.name)
-        mean = self._mean(key)
-        if math.isnan(mean.value):
-            self._rare[variable.name] = None
-            return None
-        weights, firsts, seconds = (self._moment(key, name) for name in ("weight", "sum", "squares"))
-        squares = seconds - 2 * mean.value * firsts + mean.value**2 * weights
-        noise = _VARIANCE_NOISE * mean.value**2
-        variance = self.batches.ratio(
-            np.where(squares > noise * weights, squares, 0.0), weights, by_logs=True
+        mean, variance = self.observed.moments(
+            self.simulator.series(scope, variable.name), variable.dimension
         )
-        typical = self._typical(variable.dimension)
-        if not mean.value:
-            mean = mean._replace(high=self._never_seen * typical)
-        if not variance.value:
-            # Twice the square is the second moment of an exponential time of the typical size.
-            variance = variance._replace(high=self._never_seen * 2 * typical**2, rare=not mean.value)
+        if math.isnan(mean.value):
+            self._note(_FEW_EVENTS, path_of(scope, variable.name))
+            return None
+        if variable.name not in self.simulator.impossible:
+            mean, variance = self._rare.moments(variable, scope, (mean, variance))
+        noise = VARIANCE_NOISE / ROUNDING * mean.value**2
         return (
             self._result(Quantity("mean", variable.name, 0.0, scope), mean),
-            self._result(Quantity("variance", variable.name, 0.0, scope), variance, noise / ROUNDING),
+            self._result(Quantity("variance", variable.name, 0.0, scope), variance, noise),
         )
 
     def quantiles(self, variable: Variable, levels: Sequence[float], scope: Scope = TOP) -> list[Result]:
         sample = self.sample(scope, variable.name)
         results = []
         for level in levels:
-            found = sample.quantile(level) if sample.total else Interval(math.nan, 0.0, math.inf, rare=True)
+            found = Interval(math.nan, 0.0, math.inf, rare=True)
+            if sample.total:
+                found = self._rare.quantile(variable, scope, level, sample.quantile(level))
             result = self._result(Quantity("quantile", variable.name, level, scope), found)
             results.append(result if variable.is_time else _whole(result))
         return results
 
     def tails(self, variable: Variable, points: Sequence[float], scope: Scope = TOP) -> list[Result]:
         sample = self.sample(scope, variable.name)
-        return [self._result(Quantity("tail", variable.name, at, scope), sample.tail(at)) for at in points]
+        return [
+            self._result(
+                Quantity("tail", variable.name, at, scope),
+                self._rare.tail(variable, scope, at, sample.tail(at)),
+            )
+            for at in points
+        ]
 
     def service_level(self, times: Sequence[float], scope: Scope = TOP) -> list[Result]:
         if not times:
             return []
-        served = self.sample(scope, SERVED_WAIT)
+        observed, served = self.observed, self.sample(scope, SERVED_WAIT)
         # Those who wait as a batch ends are counted in the next one, so the shares are of those who are done.
-        done = self.batches.by_batch(self.sums((scope, "lost")) + self.sums((scope, "wait.weight")))
-        correlation = self._mean((scope, "wait")).correlation
+        done = observed.batches.by_batch(self.sums((scope, "lost")) + self.sums((scope, "wait.weight")))
+        correlation = observed.mean((scope, "wait")).correlation
         return [
             self._result(
                 Quantity("service_level", "service_level", time, scope),
-                self.share(served.totals - served.weights_above(time), done, correlation),
+                observed.share(served.totals - served.weights_above(time), done, correlation),
             )
             for time in times
         ]
@@ -170,74 +176,19 @@ class Estimates(Source):
         sample = self.sample(scope, variable.name)
         return plotted(float(sample.curve(np.zeros(1))[0]), sample.quantiles, sample.curve, points)
 
-    def sample(self, scope: Scope, name: str) -> Sample:
-        """A watched series."""
-        key = self.simulator.series(scope, name)
-        if key not in self._samples:
-            recorder = self.simulator.recorder
-            histograms = [part.histograms[recorder.watched[key]] for part in self.slices]
-            starts = range(0, len(histograms), SLICES_PER_BATCH)
-            correlation = self._mean(key).correlation
-            self._samples[key] = Sample(
-                [added(histograms[start : start + SLICES_PER_BATCH]) for start in starts],
-                self.batches,
-                None if key in recorder.count_series else recorder.cells,
-                lambda parts, wholes: self.share(parts, wholes, correlation),
-            )
-        return self._samples[key]
-
-    def share(self, parts: Floats, wholes: Floats, correlation: float | None = None) -> Interval:
-        """A share near 1 is estimated through the rest, which is then the event that may be rare."""
-        if 2 * parts.sum() > wholes.sum():
-            rest = wholes - parts
-            found = self.share(np.where(rest > ROUNDING * wholes, rest, 0.0), wholes, correlation)
-            return Interval(1 - found.value, 1 - found.high, 1 - found.low, False, found.correlation)
-        found = self.batches.ratio(parts, wholes, correlation)
-        return found._replace(high=min(self._never_seen if found.value == 0 else found.high, 1.0))
-
-    @cached_property
-    def _never_seen(self) -> float:
-        """The most that the chance of an event can be, if no customer met it.
-
-        Customers are not independent trials. They count as many as would give the number present the same
-        error if they were, and the events come in clusters no longer than that.
-        """
-        key, (mean, _, high, _, _) = self.simulator.backlog(), self.backlog
-        if not mean > 0:
-            return 1.0
-        variance = self._moment(key, "squares").sum() / self._moment(key, "weight").sum() - mean**2
-        plain = self._moment(key, "sum") - mean * self._moment(key, "weight")
-        error = max(
-            float(np.linalg.norm(self.batches.by_batch(plain)) / self._moment(key, "weight").sum()),
-            (high - mean) / 2,
-        )
-        trials = (
-            min(variance / error**2, self.customers)
-            if variance > _VARIANCE_NOISE * mean**2
-            else self.customers
-        )
-        return min(_UNSEEN_EVENTS / float(trials), 1.0)
-
-    def _typical(self, dimension: str) -> float:
-        """The size that an event which was never seen is taken to have."""
-        scope, name = self.simulator.backlog()
-        rate = self.customers / max(float(self._moment((scope, name), "weight").sum()), 1e-300)
-        present = self.backlog.value if self.backlog.value > 0 else 1.0
-        return {"time": present / rate, "rate": rate}.get(dimension, max(present, 1.0))
-
-    def _moment(self, key: Key, moment: str) -> Floats:
-        return self.sums((key[0], f"{key[1]}.{moment}"))
-
-    def _mean(self, key: Key) -> Interval:
-        return self.batches.ratio(self._moment(key, "sum"), self._moment(key, "weight"))
+    def _note(self, reason: str, name: str) -> None:
+        self._noted.setdefault(reason, {})[name] = None
 
     def _result(self, quantity: Quantity, found: Interval, negligible: float = 0.0) -> Result:
         if quantity.subject in self.simulator.impossible:
             return Result(0.0, 0.0, Bounds(0.0, 0.0))
-        if found.rare and not found.high < negligible:
-            self._rare[str(quantity)] = None
-        elif found.correlation > MOST_CORRELATION and not found.high < negligible:
-            self._unsettled[str(quantity)] = None
+        if found.high < negligible:
+            if found.method:
+                self._note(_NEGLIGIBLE, str(quantity))
+        elif found.method or found.rare:
+            self._note(found.method or _FEW_EVENTS, str(quantity))
+        elif found.correlation > MOST_CORRELATION:
+            self._note(_UNSETTLED, str(quantity))
         if math.isnan(found.value):
             self.error = 1.0
             return Result(None, 1.0, Bounds(None, None))

@@ -13,9 +13,11 @@ import numpy as np
 
 from sojourn.laws import Law
 from sojourn.numerics.arrays import Floats
+from sojourn.results.source import TOP
 from sojourn.simulation.compiler import compiled
 from sojourn.simulation.draws import Blocks, Seed, Stream, draw, plain, services
 from sojourn.simulation.heaps import push, replace_least
+from sojourn.simulation.limits import DEFAULT_SECONDS
 from sojourn.simulation.recorder import Layout, Records, Tables, Watch, observe, records
 from sojourn.simulation.simulator import (
     DONE,
@@ -28,6 +30,8 @@ from sojourn.simulation.simulator import (
     grown_ring,
     pass_time,
 )
+from sojourn.simulation.slices import Histogram, Slice
+from sojourn.simulation.splitting import LEAST_SECONDS, Splitting
 
 GAP, SERVICE, PATIENCE = range(3)
 WAIT, SOJOURN, SERVED = range(3)
@@ -39,6 +43,8 @@ _TIE = 1 + 1e-13
 # A smaller pool fills up within its first slices.
 _WIDE = 64
 _BETWEEN_RESTARTS = 10_000
+# For each customer of the run itself, which takes about as long.
+_SPLITTING_SECONDS_EACH = 1e-7
 
 
 class Pool(NamedTuple):
@@ -51,6 +57,8 @@ class Pool(NamedTuple):
     population: int | None = None
     busy_at_start: int = 0
     """With Poisson arrivals: about how many servers are busy in the long run."""
+    gap_law: Law | float | None = None
+    """If the gaps are independent, as splitting needs: their law, or the mean of exponential ones."""
 
 
 class PlainPoolSimulator(Simulator):
@@ -67,7 +75,8 @@ class PlainPoolSimulator(Simulator):
         state["population"], state["patient"] = pool.population or 0, patience is None
         state["exposure"] = -1
         self._free, self._starts, self._leaving = np.zeros((3, self.recorder.room))
-        self._restarted = 0
+        self._restarted, self._spent_splitting = 0, 0.0
+        self._splits: dict[float, list[Slice] | None] = {}
         if pool.busy_at_start >= _WIDE:
             self._fill(pool.busy_at_start)
 
@@ -103,10 +112,27 @@ class PlainPoolSimulator(Simulator):
 
     @property
     def seconds(self) -> float:
+        return self.pace * self.played + self._spent_splitting
+
+    @property
+    def pace(self) -> float:
         """The heap's depth sets the cost, and beyond a few thousand servers so do misses of the cache."""
         busy = min(self.pool.servers, self.recorder.room)
         each = 6e-8 + 6e-9 * math.log2(busy) + 4e-10 * math.sqrt(busy) + (3e-8 if self.pool.patience else 0)
-        return (each + self.pool.gaps.seconds) * self.played
+        return each + self.pool.gaps.seconds
+
+    def split(self, present: Histogram, customers: int) -> list[Slice] | None:
+        seconds = self.splitting_seconds or min(_SPLITTING_SECONDS_EACH * customers, DEFAULT_SECONDS)
+        if self.pool.gap_law is None or seconds < LEAST_SECONDS:
+            return None
+        if seconds not in self._splits:
+            generator = self.draws.generator("splitting")
+            splitting = Splitting(
+                self.queues[TOP], self.pool.service, self.pool.gap_law, self.recorder, generator
+            )
+            self._splits = {seconds: splitting.play(present, seconds)}
+            self._spent_splitting += splitting.seconds
+        return self._splits[seconds]
 
 
 @compiled

@@ -23,10 +23,12 @@ Key = tuple[Scope, str]
 MOMENTS = ("weight", "sum", "squares", "positive", "zero")
 """Kept of every series: its total weight, its first two powers, and the weights above 0 and at 0."""
 
-# 128 cells to a doubling place a quantile within 0.8% even before interpolation. With many histograms, a
+# 128 cells to a doubling place a quantile within 0.8% even before interpolation. With many series, a
 # quarter of that keeps a run's memory to tens of megabytes.
-_FINE_BITS, _COARSE_BITS, _FEW_HISTOGRAMS = 7, 5, 8
+_FINE_BITS, _COARSE_BITS, _FEW_SERIES = 7, 5, 16
 _FIRST_ROOM = 256
+# Rare events are extrapolated from these, so that a measure does not depend on what else is reported.
+_ALWAYS_WATCHED = ("in_system", "wait")
 
 
 def records(count: int, /, **fields: type) -> Records:
@@ -112,8 +114,9 @@ class Recorder:
         times, counts = (
             [(scope, name) for scope in layout.scopes for name in names] for names in layout[1:3]
         )
-        watched_times = [key for key in times if key in watch.series]
-        self._watched_counts = [row for row, key in enumerate(counts) if key in watch.series]
+        kept = {*watch.series, *((scope, name) for scope in layout.scopes for name in _ALWAYS_WATCHED)}
+        watched_times = [key for key in times if key in kept]
+        self._watched_counts = [row for row, key in enumerate(counts) if key in kept]
         self.watched = {
             key: place
             for place, key in enumerate([*watched_times, *map(counts.__getitem__, self._watched_counts)])
@@ -127,7 +130,7 @@ class Recorder:
         ]
         self.columns = {key: place for place, key in enumerate(names)}
         """The place of each sum in a slice."""
-        bits = _FINE_BITS if len(watched_times) <= _FEW_HISTOGRAMS else _COARSE_BITS
+        bits = _FINE_BITS if len(times) <= _FEW_SERIES else _COARSE_BITS
         self.cells = cells = Cells(laws, watch.times, bits)
         self.tables = Tables(
             records(len(layout.scopes), **dict.fromkeys(layout.totals, np.float64)),

@@ -89,7 +89,7 @@ class Run:
 
     def affordable(self, seconds: float) -> float:
         """How many arrivals this much work plays, at the pace so far."""
-        return seconds * self.simulator.played / self.simulator.seconds
+        return seconds / self.simulator.pace
 
     def _begin(self, seconds: float) -> None:
         # A few arrivals show the pace, since one may bring thousands of events.

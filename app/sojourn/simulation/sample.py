@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,19 @@ Share = Callable[[Floats, Floats], Interval]
 # A quantile's interval is extended across a gap in the values if a level twice as far out jumps by more than
 # this many times its width. Where the density is smooth, the same step moves it by half its width.
 _JUMP = 3.0
+# A tail is sure while its weight is spread over this share of the batches, in effect. That takes about two
+# clusters of events in each, and leaves an error of a fifth.
+_EVEN = 0.5
+_PROFILE_POINTS = 512
+
+
+class Profile(NamedTuple):
+    """P(X > x) at rising points, as far out as the run is sure of it."""
+
+    points: Floats
+    tails: Floats
+    misses: Floats
+    """What each batch adds to the error of the logarithm of each tail. A column's norm is its standard error."""
 
 
 class Sample:
@@ -25,7 +40,8 @@ class Sample:
         self, by_batch: Sequence[Histogram], batches: Batches, cells: Cells | None, share: Share
     ) -> None:
         self._by_batch, self._share = by_batch, share
-        self.first, weights = added(by_batch, batches.weights.tolist())
+        self.first, weights = self.histogram = added(by_batch, batches.weights.tolist())
+        self._is_count = cells is None
         self.total = float(weights.sum())
         self.masses: Floats = weights / self.total if self.total else weights
         self._beyond: Floats = np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
@@ -34,6 +50,25 @@ class Sample:
         self._lows, self._highs = (cells.lows[used], cells.highs[used]) if cells else (counts, counts)
         self._cumulated = [np.append(np.cumsum(part[::-1])[::-1], 0.0) for _, part in by_batch]
         self.totals = np.array([cumulated[0] for cumulated in self._cumulated])
+
+    @cached_property
+    def profile(self) -> Profile | None:
+        """None if the run is not even sure of how often X is above its least value."""
+        cells = np.flatnonzero(self.masses)
+        if not cells.size:
+            return None
+        cells = cells[np.unique(np.linspace(0, cells.size - 1, _PROFILE_POINTS).astype(int))]
+        points, cells = self._highs[cells], cells + 1
+        if self._is_count or points[0]:
+            points, cells = np.append(self._lows[0] - self._is_count, points), np.append(0, cells)
+        pairs = zip(self._by_batch, self._cumulated, strict=True)
+        parts = np.array(
+            [beyond.take(self.first + cells - first, mode="clip") for (first, _), beyond in pairs]
+        )
+        shares = parts / parts.sum(axis=0)
+        sure = int(np.append((shares**2).sum(axis=0) * len(parts) * _EVEN <= 1, False).argmin())
+        misses = shares[:, :sure] - (self.totals / self.totals.sum())[:, None]
+        return Profile(points[:sure], self._beyond[cells[:sure]], misses) if sure else None
 
     def weights_above(self, value: float) -> Floats:
         """In each batch. The value must be a count, an atom or one of the recorder's marked times."""

@@ -14,8 +14,9 @@ from sojourn.results.source import TOP, Scope
 from sojourn.simulation.compiler import inlined
 from sojourn.simulation.draws import Draws, Seed, Stream
 from sojourn.simulation.limits import MAX_PRESENT
+from sojourn.simulation.queues import Queue
 from sojourn.simulation.recorder import Key, Layout, Recorder, Records, Tables, Watch
-from sojourn.simulation.slices import Slice
+from sojourn.simulation.slices import Histogram, Slice
 from sojourn.simulation.unseen import LongService
 
 DONE, NEEDS_DRAWS, NEEDS_ROOM, STALLED = range(4)
@@ -62,6 +63,10 @@ class Simulator(ABC):
         self.impossible: set[str] = set()
         """The measures and distributions that are 0 in every run, so that seeing none is no rare event."""
         self.long_services: list[LongService] = []
+        self.queues: dict[Scope, Queue] = {}
+        """Without one, a scope's rare measures are only bounded, and not estimated."""
+        self.splitting_seconds: float | None = None
+        """The work to spend on splitting, if a number is too rare for the run. By default, as much again."""
         self.caveats: list[Caveat] = []
         """What was simplified in setting up the play."""
         self.diverges: Callable[[float], SojournError] | None = None
@@ -80,6 +85,18 @@ class Simulator(ABC):
     @abstractmethod
     def seconds(self) -> float:
         """The work so far, as a guess from counts. It never reads a clock, so a run is repeatable."""
+
+    @property
+    def pace(self) -> float:
+        """The work for each arrival."""
+        return self.seconds / self.played
+
+    def split(self, present: Histogram, customers: int) -> list[Slice] | None:
+        """Independent replicas of a run that reaches rare long queues, if this simulator can play one.
+
+        `present` is the number present in the run of that many `customers` so far.
+        """
+        return None
 
     def series(self, scope: Scope, name: str) -> Key:
         """The series that a distribution is read from."""

@@ -19,6 +19,7 @@ from sojourn.simulation.arrivals import arrival_gaps
 from sojourn.simulation.compiler import compiled, inlined
 from sojourn.simulation.draws import Blocks, Seed, draw, plain, services, uniforms
 from sojourn.simulation.limits import MAX_PRESENT
+from sojourn.simulation.queues import Queue
 from sojourn.simulation.recorder import Key, Layout, Record, Records, Tables, Watch, observe
 from sojourn.simulation.simulator import (
     DONE,
@@ -70,6 +71,14 @@ class MG1Simulator(SingleServer):
         gap = Exponential.model_construct(type="exponential", rate=system.arrival_rate)
         super().__init__(_LAYOUT, streams, [*laws, gap] if system.start_threshold > 1 else laws, seed, watch)
         self.long_services = [LongService(law, math.inf if system.capacity else 1) for law in laws]
+        self.queues[TOP] = Queue(
+            1,
+            system.capacity or math.inf,
+            service=None if system.first_service else system.service,
+            poisson=True,
+            prompt=not (vacation or system.setup or system.start_threshold > 1),
+            first_come=True,
+        )
         self.seconds_each += 1e-7 * bool(self._repeated)
 
         settings = {

@@ -13,12 +13,14 @@ from sojourn.simulation.network.program import Program
 from sojourn.simulation.network.simulator import Class, NetworkSimulator, Traffic
 from sojourn.simulation.network.structures import NONE
 from sojourn.simulation.plain_pool import PlainPoolSimulator, Pool
+from sojourn.simulation.queues import queue_of
 from sojourn.simulation.recorder import Watch
 from sojourn.simulation.simulator import Simulator
 from sojourn.simulation.unseen import LongService
 from sojourn.stations.station import Station
 
 _ON_FAST_PATH = {"burst", "batch_size"}
+_UNEVEN = {"burst", "batch_size", "retry"}
 _WAITING = {"wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon"}
 
 
@@ -53,6 +55,8 @@ def _on_fast_path(system: MultiServer, gaps: Stream, seed: Seed, watch: Watch) -
         load *= pool.population / (1 + load)
     busy = int(min(load, pool.servers)) if pool.poisson and not system.options else 0
     described = Pool(gaps, pool.service, pool.servers, pool.capacity, pool.patience, pool.population, busy)
+    if not system.options:
+        described = described._replace(gap_law=pool.interarrival or 1 / pool.rate)
     return PlainPoolSimulator(described, seed, watch)
 
 
@@ -85,6 +89,15 @@ def _describe(system: MultiServer, played: Simulator) -> None:
     ]
     if system.scaling:
         played.long_services.append(LongService(system.scaling.setup, 1 if most < math.inf else math.inf))
+
+    one_law = not (system.classes or system.batching or system.contention)
+    played.queues[TOP] = queue_of(system)._replace(
+        population=system.population or math.inf,
+        service=system.service if one_law else None,
+        patience=system.patience if all(kind.patience == system.patience for kind in kinds) else None,
+        poisson=system.poisson and not (system.population or system.options & _UNEVEN),
+        first_come=system.order == "fcfs" and not system.classes,
+    )
 
     room = min(system.places or math.inf, system.population or math.inf)
     held_back = system.scaling or (system.batching and system.batching.min_size > 1)

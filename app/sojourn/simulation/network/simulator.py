@@ -13,6 +13,7 @@ from sojourn.simulation.draws import Seed, Stream
 from sojourn.simulation.network import loop, structures
 from sojourn.simulation.network.program import Program
 from sojourn.simulation.network.structures import ARRIVAL, FREED, NONE, STEP, Network
+from sojourn.simulation.queues import queue_of
 from sojourn.simulation.recorder import Key, Layout, Records, Watch
 from sojourn.simulation.simulator import QUEUE_RATIOS, QUEUE_TOTALS, SERVED_WAIT, TIME, Ratios, Simulator
 from sojourn.stations.station import Station
@@ -109,6 +110,7 @@ class NetworkSimulator(Simulator):
         self._gap_seconds = max(part.gaps.seconds if part.gaps else 0.0 for part in traffic)
         layout = Layout(_TOTALS, _SERIES, scopes=self._scopes)
         super().__init__(layout, program.streams, program.laws, seed, watch)
+        self.queues = {scope: queue_of(station) for scope, station in stations.items()}
         self.grow(self.recorder.room)
         self._begin(traffic)
 
