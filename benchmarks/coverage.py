@@ -1,8 +1,8 @@
 """How often the 95% intervals of a simulated `solve` hold the exact answer, and how wide they are.
 
-Usage: python -m benchmarks.coverage [ordinary | rare] [--systems N] [--first SEED] [--seconds WORK] [--misses]
+Usage: python -m benchmarks.coverage [ordinary | rare], with --help for the options.
 
-`solve` always takes the seed 0, which would tie the systems' errors together. Here each has a seed of its own.
+`solve` always takes the seed 0, which would tie the systems' errors together. Here each has its own.
 """
 
 import argparse
@@ -153,7 +153,8 @@ def main() -> None:
             if options.misses and not number.held:
                 _, groups, name, _, truth, value, low, high, _ = number
                 print(
-                    f"{seed} ({', '.join(groups[1:])}) {name}: {truth:.6g}, but {value:.6g} in [{low:.6g}, {high:.6g}]"
+                    f"{seed} ({', '.join(groups[1:])}) {name}: "
+                    f"{truth:.6g}, but {value:.6g} in [{low:.6g}, {high:.6g}]"
                 )
     print(table(found, options.study))
 

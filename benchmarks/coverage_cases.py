@@ -161,7 +161,7 @@ def _idle_load(servers: int, chance: float) -> float:
 
 
 def rare(seed: int) -> Case:
-    """A loss, a wait or a tail with a chance from 1e-5 to 1e-14. Odd rounds go to simulators that cannot split."""
+    """A loss, a wait or a tail with a chance from 1e-5 to 1e-14. Every other ten cannot use splitting."""
     random, (turn, kind) = np.random.default_rng([2, seed]), divmod(seed, 10)
     chance, load = 10 ** -random.uniform(5, 14), random.uniform(0.4, 0.9)
     few, many = int(random.integers(2, 13)), round(4 * 60 ** random.random())

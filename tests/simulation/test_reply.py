@@ -79,10 +79,9 @@ def test_the_warm_up_is_left_out():
 
 def test_an_event_never_seen_has_a_finite_upper_bound():
     reply = simulate(MM1 | {"capacity": 200})
-    assert reply["measures"]["prob_blocking"] == 0
     interval = reply["confidence"]["measures"]["prob_blocking"]
-    # No run of 20,000 customers can rule out a chance of one in 20,000.
-    assert interval["low"] == 0 < 1 / 20_000 < interval["high"] < 0.01
+    assert reply["measures"]["prob_blocking"] > 0
+    assert interval["low"] < 0.5**201 < interval["high"] < 1e-12
     assert "prob_blocking" in reply["warnings"][codes(reply).index("rare_event")]["detail"]
 
 

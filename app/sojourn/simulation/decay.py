@@ -114,9 +114,10 @@ def fitted(profile: Profile, origin: float, heavy: bool) -> FittedTail | None:
 class CountTail(SeenTail):
     """The number present at a pool whose queue was hardly seen.
 
-    While servers are free it is nearly that of an infinite pool, which is Poisson whatever the law of service
-    if the arrivals are. Other arrivals give a variance of `peakedness` times the mean, which a binomial or a
-    negative binomial law matches. Beyond the servers it is geometric, with a mean that variability stretches.
+    While servers are free it is nearly that of an infinite pool, which is Poisson whatever the law of
+    service if the arrivals are. Other arrivals give a variance of `peakedness` times the mean, which a
+    binomial or a negative binomial law matches. Beyond the servers it is geometric, with a mean that
+    variability `stretches`.
     """
 
     def __init__(
@@ -174,7 +175,7 @@ class WaitTail(Tail):
 
 
 class BoundedTail(Tail):
-    """A tail that ends at `most`. The run cannot show how it falls to 0 there, so nothing bounds it below."""
+    """A tail that a capacity or a timeout cuts off. The run cannot show how, so nothing bounds it below."""
 
     def __init__(self, tail: Tail, most: float) -> None:
         self._tail, self._most = tail, most
@@ -186,7 +187,7 @@ class BoundedTail(Tail):
 
 
 class SojournTail(Tail):
-    """A wait and then a service, whose law is known however far out. The `impatient` may leave without one."""
+    """A wait and then a service, whose law is known however far out. The `impatient` may get none."""
 
     def __init__(self, wait: Tail, service: Law, impatient: bool) -> None:
         self._wait, self._service = wait, service
@@ -202,7 +203,7 @@ class SojournTail(Tail):
 
 
 def expected(tails: Floats, masses: Floats) -> Floats:
-    """The sum of a tail over masses, each of which lies between its own point and the next, on the last axis."""
+    """The sum of a tail over masses, each between its own point and the next, along the last axis."""
     later = np.concatenate([tails[..., 1:], tails[..., -1:]], axis=-1)
     sums: Floats = (np.stack([np.sqrt(tails[0]) * np.sqrt(later[0]), later[1], tails[2]]) * masses).sum(
         axis=-1

@@ -20,7 +20,7 @@ from sojourn.simulation.simulator import pass_time
 WAIT, SOJOURN = range(2)
 _FREE, _ENDS, _CAME, _BEGAN, _LEFT = range(5)
 SCRATCH_ROWS = 5
-"""Two heaps, of the times at which servers are free and at which customers leave, and three lists by arrival."""
+"""Heaps of the times at which servers are free and customers leave, and three lists in order of arrival."""
 _TIE = 1 + 1e-13
 
 
@@ -32,7 +32,7 @@ class Laws(NamedTuple):
 
 def new_stage() -> Records:
     """`floor`: an excursion ends below this many present. `target`: it enters the next stage at this many,
-    and is back below `next_floor`. With `arrivals`, one path is played for that long, and its end is saved."""
+    and is back below `next_floor`. With `arrivals`, one path is played that long, and its end is saved."""
     pool = ("servers", "capacity", "population", "patient")
     task = ("floor", "target", "next_floor", "excursions", "starts", "arrivals", "most_steps")
     counters = ("entries", "steps", "inside", "present", "listed", "used")

@@ -143,8 +143,8 @@ def _rest(parts: Floats, wholes: Floats) -> Floats:
     """Wholes minus parts, in each slice.
 
     An event may join the whole in one slice and the part in a later one, as a busy period that begins and
-    then turns fast does. It is not of the rest, so only what no later slice takes back is counted. As many may
-    still be open at the end of the run as ever were within it.
+    then turns fast does. It is not of the rest, so only what no later slice takes back is counted. As many
+    may still be open at the end of the run as ever were within it.
     """
     rest = np.where(np.abs(wholes - parts) > ROUNDING * wholes, wholes - parts, 0.0)
     if rest.min() >= 0:

@@ -224,7 +224,8 @@ class RareEvents:
                 return SojournTail(wait, queue.service, impatient=queue.patience is not None)
         model = self._fit_sample(scope, name)
         most = self._most(scope, name)
-        return BoundedTail(model, most) if model and most < math.inf else model
+        bounded = min(most, self._most(scope, "in_system")) < math.inf
+        return BoundedTail(model, most) if model and bounded else model
 
     def _fit_sample(self, scope: Scope, name: str) -> Tail | None:
         sample = self._deepest.sample(self._simulator.series(scope, name))
@@ -258,7 +259,7 @@ class RareEvents:
         return chances.clip(max=1), means
 
     def _arrivals_view(self, scope: Scope, tails: Floats) -> Floats:
-        """How much more often arrivals see a long queue than a clock does. `tails` are of successive counts."""
+        """How much more often arrivals see a long queue than a clock does, from successive counts' `tails`."""
         queue = self._simulator.queues[scope]
         if queue.poisson or tails.shape[1] < 2:
             return np.ones(3) if queue.poisson else _allowing(3.0)
@@ -286,7 +287,7 @@ class RareEvents:
         )
 
     def _blocking(self, scope: Scope, queue: Queue) -> Floats | None:
-        """(1 - load) Q / (1 - load Q), where Q is the chance that a queue without the capacity would reach it.
+        """(1 - load) Q / (1 - load Q), where Q is the chance that an unbounded queue reaches the capacity.
 
         That is exact for Poisson arrivals, at one server or with no room to wait. Otherwise the rate at which
         the tail decays may stand in place of the load, and the interval spans both.

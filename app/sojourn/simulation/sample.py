@@ -30,7 +30,7 @@ class Profile(NamedTuple):
     points: Floats
     tails: Floats
     misses: Floats
-    """What each batch adds to the error of the logarithm of each tail. A column's norm is its standard error."""
+    """What each batch adds to the error of each tail's logarithm. A column's norm is its standard error."""
 
 
 class Sample:
