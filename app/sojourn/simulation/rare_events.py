@@ -259,7 +259,7 @@ class RareEvents:
         return chances.clip(max=1), means
 
     def _arrivals_view(self, scope: Scope, tails: Floats) -> Floats:
-        """How much more often arrivals see a long queue than a clock does, from successive counts' `tails`."""
+        """How much more often arrivals see a long queue than a clock does. `tails` are a count apart."""
         queue = self._simulator.queues[scope]
         if queue.poisson or tails.shape[1] < 2:
             return np.ones(3) if queue.poisson else _allowing(3.0)
