@@ -136,7 +136,7 @@ def ordinary(seed: int) -> Case:
     system = maker(random, service, 0.98 if seed % 21 == 2 else random.uniform(*loads))
     sojourn_time = exact(system, distributions=[])["measures"]["mean_sojourn"]
     report = {
-        "distributions": ["in_system", "wait", "sojourn"],
+        "distributions": ["workload" if "threshold" in system else "in_system", "wait", "sojourn"],
         "quantiles": [0.5, 0.9, 0.99],
         "tail_at": [round(1.7 * sojourn_time, 3)],
     }

@@ -162,7 +162,7 @@ class CountTail(SeenTail):
 
 
 class WaitTail(Tail):
-    """A wait that was hardly seen: with the `chances`, a time with these `means` that is about exponential."""
+    """A wait that was hardly seen: with the `chances`, an about exponential time with these `means`."""
 
     def __init__(self, chances: Floats, means: Floats, heavy: bool) -> None:
         self._chances, self._means = chances[:, None], means[:, None].clip(TINY)
