@@ -61,7 +61,7 @@ class System(Spec):
 
     def scopes(self) -> tuple[Scope, ...]:
         """The whole system, and then each of its parts."""
-        return TOP, *(f"{group}.{name}" for group in self.groups for name in getattr(self, group) or ())
+        return TOP, *[f"{group}.{name}" for group in self.groups for name in getattr(self, group) or ()]
 
     def measures(self, scope: Scope = TOP) -> tuple[str, ...]:
         """The measures that apply with this system's options."""
@@ -135,7 +135,7 @@ class System(Spec):
 
 def _laws_in(members: Any, prefix: str) -> Iterator[tuple[str, Law]]:
     for name, value in members:
-        if value is None or type(value) in (float, int, str):
+        if not value or type(value) in (float, int, str, bool):
             continue
         if isinstance(value, Law):
             yield f"{prefix}{name}", value

@@ -39,8 +39,9 @@ def about_laws(system: System) -> tuple[bool, list[Caveat]]:
     exact, warnings = True, []
     for path, law in system.laws().items():
         exact &= law.exact
-        warnings += [Caveat(code=code, detail=f"{path}: {detail}") for code, detail in law.assumptions()]
-        if isinstance(law, Percentiles) and path.endswith("service"):
+        for code, detail in law.assumptions():
+            warnings.append(Caveat(code=code, detail=f"{path}: {detail}"))
+        if type(law) is Percentiles and path.endswith("service"):
             warnings.append(Caveat(code="latency_is_not_service_time", detail=f"{path}: {_LATENCY}"))
     return exact, warnings
 
@@ -52,8 +53,8 @@ def solution_of(system: System, time_unit: str | None = None, method: str = "aut
     """
     system.require_stable(time_unit)
     model = MODELS[system.model]
-    approximations = model.approximations if method == "approximate" else ()
-    solution = first_solution(system, (*model.methods, *approximations))
+    methods = (*model.methods, *model.approximations) if method == "approximate" else model.methods
+    solution = first_solution(system, methods)
     exact, warnings = about_laws(system)
     solution.exact &= exact
     for warning in warnings:

@@ -1,11 +1,14 @@
 """The requests to solve and to simulate one system."""
 
+import functools
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from sojourn.models.base import System
 from sojourn.models.registry import ALL_VARIABLES, AnySystem
 from sojourn.results.measures import SERVICE_LEVEL
+from sojourn.results.source import Scope
 from sojourn.results.writer import Entry
 from sojourn.simulation.limits import MAX_CUSTOMERS
 from sojourn.spec.fields import Real, Spec, Time, Whole, refuse
@@ -71,6 +74,11 @@ class MethodRequest(Request):
     """The relative 95% half-width for estimates to aim at. By default 0.01, within about 2 s of work."""
 
 
+@functools.lru_cache(maxsize=1_024)
+def _measure_entries(model: type[System], names: tuple[str, ...], scope: Scope) -> list[Entry]:
+    return [Entry(model.all_measures[name], scope) for name in names]
+
+
 class SystemRequest(Request):
     """A system, and what to report of it."""
 
@@ -90,7 +98,7 @@ class SystemRequest(Request):
         system, named = self.system, self.report.distributions
         entries: list[Entry] = []
         for scope in system.scopes():
-            entries += [Entry(system.all_measures[name], scope) for name in system.measures(scope)]
+            entries += _measure_entries(type(system), system.measures(scope), scope)
             offered = system.variables(scope)
             if named is None:
                 wanted = [name for name in offered if system.distributions[name].main]

@@ -49,20 +49,23 @@ class Reader(Source):
 
     @property
     def warnings(self) -> list[Caveat]:
-        for part in list(self._parts.values())[1:]:
-            for warning in list(part.warnings):
+        for part in self._parts.values():
+            for warning in list(part.warnings) if part is not self.solution else ():
                 self.solution.warn(**warning)
         return self.solution.warnings
 
     def measure(self, measure: Measure, scope: Scope = TOP) -> Result:
-        solution, name = self._part(scope), measure.name
+        solution, name = self._part(scope) if scope else self.solution, measure.name
         value = float(solution.measure(name))
         if not math.isfinite(value):
             return Result(self._finite(path_of(scope, name), value))
-        error = self._account(
-            path_of(scope, name), solution.measure_error(name), solution.measure_target(name)
-        )
-        result = Result(min(max(value, 0.0), measure.ceiling), error)
+        error, target = solution.measure_error(name), solution.measure_target(name)
+        # Most errors are no news, and a closed form is so quick that each call here shows in its time.
+        if not (error <= self.error and error <= target):
+            error = self._account(path_of(scope, name), error, target)
+        if not 0 <= value <= 1:
+            value = min(max(value, 0.0), measure.ceiling)
+        result = Result(value + 0.0, error)
         if solution.exact:
             return result
         return self._bounded(Quantity("measure", name, 0.0, scope), result, measure.negligible)
@@ -74,6 +77,8 @@ class Reader(Source):
         variance = self._finite(f"the variance of {name}", max(distribution.variance, 0.0))
         target = max(MOMENT_TARGET, solution.measure_target(f"mean_{variable.name}"))
         error = self._account(f"the variance of {name}", distribution.moment_error, target)
+        if solution.exact:
+            return Result(mean, error), Result(variance, error)
         return (
             self._bounded(Quantity("mean", variable.name, 0.0, scope), Result(mean, error)),
             self._bounded(Quantity("variance", variable.name, 0.0, scope), Result(variance, error)),
@@ -116,9 +121,9 @@ class Reader(Source):
     def service_level(self, times: Sequence[float], scope: Scope = TOP) -> list[Result]:
         if not times:
             return []
-        levels = self._part(scope).service_level(np.array(times))
-        _require_numbers("the service level", levels)
-        results = [Result(level) for level in levels.clip(0, 1).tolist()]
+        levels = self._part(scope).service_level(np.array(times)).tolist()
+        _require_numbers("the service level", sum(levels))
+        results = [Result(min(max(level, 0.0), 1.0)) for level in levels]
         return self._each_bounded(Quantity("service_level", "service_level", 0.0, scope), times, results)
 
     def terms(self, variable: Variable, max_points: int, scope: Scope = TOP) -> Terms:

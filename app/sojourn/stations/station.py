@@ -110,9 +110,8 @@ class Station(Spec):
 
     @model_validator(mode="after")
     def _station_agrees(self) -> Self:
-        first, second, *_ = *(name for name in _EXCLUSIVE if getattr(self, name)), None, None
-        if second:
-            refuse(f'give either "{first}" or "{second}": they do not combine', second)
+        if len(given := [name for name in _EXCLUSIVE if getattr(self, name)]) > 1:
+            refuse(f'give either "{given[0]}" or "{given[1]}": they do not combine', given[1])
         if self.servers is None:
             if self.contention is None:
                 refuse('this field is required, unless "contention" serves everyone at once', "servers")

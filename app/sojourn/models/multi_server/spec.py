@@ -1,6 +1,7 @@
 """The `multi_server` system: its fields, limits and stability."""
 
 import math
+import operator
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -23,7 +24,8 @@ _QUICK_CHAIN = 1_000
 _RETRY_MEASURES = ("prob_failure", "mean_attempts", "goodput")
 _OF_WHOLE_POOL = ("mean_batch_size", "mean_servers", "switch_rate")
 _TRAFFIC_OPTIONS = ("burst", "batch_size", "classes", "retry")
-_OPTIONS = (*_TRAFFIC_OPTIONS, "preemptive", "contention", "batching", "scaling")
+_OPTIONS = (*_TRAFFIC_OPTIONS, "contention", "batching", "scaling", "preemptive", "order", "replicas")
+_OPTIONS_OF = operator.attrgetter(*_OPTIONS)
 
 
 class CustomerClass(Spec):
@@ -122,8 +124,11 @@ class MultiServer(Station, _Arrivals):
     @property
     def options(self) -> frozenset[str]:
         """The options in use, by their fields. A method must know what it makes of each."""
-        used = [name for name in _OPTIONS if getattr(self, name)]
-        return frozenset(used + ["order"] * (self.order != "fcfs") + ["replicas"] * (self.replicas > 1))
+        if (given := _OPTIONS_OF(self)) == _NO_OPTIONS:
+            return frozenset()
+        return frozenset(
+            name for name, value, unused in zip(_OPTIONS, given, _NO_OPTIONS, strict=True) if value != unused
+        )
 
     def customers(self) -> list[Customers]:
         """By priority and then by name, so that the order of keys never matters."""
@@ -176,12 +181,15 @@ class MultiServer(Station, _Arrivals):
         """With classes, all their rates are scaled together. Those who give up do not fill a long queue."""
         if self.places or self.population:
             return math.inf
+        group = self.batch_size.mean_size() if self.batch_size else 1.0
+        if self.service and not self.classes:
+            gives_up = self.patience and self.servers
+            return math.inf if gives_up else self.saturated_rate(self.service.moment(1)) / group
         staying = [kind for kind in self.customers() if kind.patience is None or self.servers is None]
         if not staying:
             return math.inf
         rate = math.fsum(kind.rate for kind in staying)
         mean_service = math.fsum(kind.rate / rate * kind.service.moment(1) for kind in staying)
-        group = self.batch_size.mean_size() if self.batch_size else 1.0
         return self.saturated_rate(mean_service) / group * (self.offered_rate() / rate)
 
     def require_stable(self, time_unit: str | None = None) -> None:
@@ -235,6 +243,9 @@ class MultiServer(Station, _Arrivals):
         law = getattr(self, name, None)
         stretch = law.stretch(parameter) if isinstance(law, Law) else None
         return trends.times(stretch, trends.trend(options, name, quantity))
+
+
+_NO_OPTIONS = tuple(MultiServer.model_fields[name].default for name in _OPTIONS)
 
 
 def _named_exponential(law: Law | None) -> bool:
