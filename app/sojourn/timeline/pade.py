@@ -1,0 +1,69 @@
+"""One step of a birth-death chain's forward equations, p(t + h) = p(t) exp(hQ), at a cost free of h.
+
+exp(z) is replaced by its Pade approximant of degrees (k - 2, k). That is bounded by 1 on the left half-plane
+and vanishes at infinity, so a step may span any number of events. It is applied as a product of real
+quadratic factors, 1 + 2 z Re(a / (z - pole)), each of which takes one complex tridiagonal solve. Partial
+fractions would lose six digits to cancellation.
+
+The unknowns of a solve are the flows between neighbouring states. So probability is conserved to rounding,
+and the matrix stays far from singular however long the step is.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import zgtsv
+
+from sojourn.numerics.arrays import Floats
+
+Factors = list[tuple[complex, complex]]
+"""Each factor's pole, and twice its `a`."""
+
+
+def _factors(degree: int) -> Factors:
+    def upper_roots(own: int, sign: int) -> list[complex]:
+        terms = [
+            math.comb(own, j) / math.perm(2 * degree - 2, j) * (sign * degree) ** j for j in range(own + 1)
+        ]
+        roots = degree * np.roots(terms[::-1])
+        return sorted((complex(root) for root in roots if root.imag > 0), key=lambda root: -root.imag)
+
+    zeros = upper_roots(degree - 2, 1)
+    factors = []
+    for place, pole in enumerate(upper_roots(degree, -1)):
+        above = 1 + 0j
+        if place < len(zeros):
+            above = (1 - pole / zeros[place]) * (1 - pole / zeros[place].conjugate())
+        factors.append((pole, -2 * above / (1 - pole / pole.conjugate())))
+    return factors
+
+
+FINE, COARSE = _factors(12), _factors(10)
+COARSE_ORDER = 18
+LEAST_STATES = 3
+"""LAPACK's wrapper takes no system of one flow."""
+
+
+def step(factors: Factors, up: Floats, down: Floats, laws: Floats) -> tuple[Floats, Floats]:
+    """Each row of `laws` after the step, and its average over the step.
+
+    `up[n]` and `down[n]` are the rates from state n to n + 1 and back, times the step's length.
+    """
+    below, above = up[1:].astype(complex), down[:-1].astype(complex)
+    leaving = -(up + down)
+    flows = np.zeros((len(laws), up.size + 2), complex)
+    means = np.zeros(laws.shape)
+    for pole, weight in factors:
+        net = up * laws[:, :-1] - down * laws[:, 1:]
+        flows[:, 1:-1] = zgtsv(below, leaving - pole, above, net.T, 0, 1, 0, 1)[3].T
+        gains = flows[:, :-1] - flows[:, 1:]
+        means += (weight / pole * (gains - laws)).real
+        laws = laws + (weight * gains).real
+    return laws, means
+
+
+def at_times(up: Floats, down: Floats, law: Floats, times: Floats) -> Floats:
+    """A row for each time, from the plain rates. The systems are solved as the blocks of a single one."""
+    ups, downs = (np.outer(times, np.append(rates, 0.0)).ravel()[:-1] for rates in (up, down))
+    laws, _ = step(FINE, ups, downs, np.tile(law, times.size)[None])
+    return laws.reshape(times.size, law.size)
