@@ -42,9 +42,14 @@ FINE, COARSE = _factors(12), _factors(10)
 COARSE_ORDER = 18
 LEAST_STATES = 3
 """LAPACK's wrapper takes no system of one flow."""
+# Added to every flow, since a solution that decays into subnormal numbers is many times slower to compute.
+_NORMAL = 1e-100
+_CACHED_STATES = 3_000
 
 
-def step(factors: Factors, up: Floats, down: Floats, laws: Floats) -> tuple[Floats, Floats]:
+def step(
+    factors: Factors, up: Floats, down: Floats, laws: Floats, averaged: bool = True
+) -> tuple[Floats, Floats]:
     """Each row of `laws` after the step, and its average over the step.
 
     `up[n]` and `down[n]` are the rates from state n to n + 1 and back, times the step's length.
@@ -54,16 +59,21 @@ def step(factors: Factors, up: Floats, down: Floats, laws: Floats) -> tuple[Floa
     flows = np.zeros((len(laws), up.size + 2), complex)
     means = np.zeros(laws.shape)
     for pole, weight in factors:
-        net = up * laws[:, :-1] - down * laws[:, 1:]
+        net = up * laws[:, :-1] - down * laws[:, 1:] + _NORMAL
         flows[:, 1:-1] = zgtsv(below, leaving - pole, above, net.T, 0, 1, 0, 1)[3].T
         gains = flows[:, :-1] - flows[:, 1:]
-        means += (weight / pole * (gains - laws)).real
+        if averaged:
+            means += (weight / pole * (gains - laws)).real
         laws = laws + (weight * gains).real
     return laws, means
 
 
 def at_times(up: Floats, down: Floats, law: Floats, times: Floats) -> Floats:
-    """A row for each time, from the plain rates. The systems are solved as the blocks of a single one."""
-    ups, downs = (np.outer(times, np.append(rates, 0.0)).ravel()[:-1] for rates in (up, down))
-    laws, _ = step(FINE, ups, downs, np.tile(law, times.size)[None])
-    return laws.reshape(times.size, law.size)
+    """A row for each time, from the plain rates. Small systems are solved as the blocks of a single one."""
+    laws, together = np.empty((times.size, law.size)), max(_CACHED_STATES // law.size, 1)
+    for start in range(0, times.size, together):
+        some = times[start : start + together]
+        ups, downs = (np.outer(some, np.append(rates, 0.0)).ravel()[:-1] for rates in (up, down))
+        found, _ = step(FINE, ups, downs, np.tile(law, some.size)[None], averaged=False)
+        laws[start : start + together] = found.reshape(some.size, law.size)
+    return laws

@@ -132,7 +132,7 @@ class Waits:
             self._kept += panel.values.size
             if self._kept > KEPT_NUMBERS:
                 raise LimitExceededError(
-                    "Too long a queue outlasts a change of service for the exact method. Use a smaller backlog."
+                    "The queue at a change of service is too long for the exact method. Use less backlog."
                 )
             if panel.values.size:
                 self._late.append(panel)
