@@ -20,6 +20,7 @@ __all__ = [
     "optimize",
     "simulate",
     "solve",
+    "staff",
     "sweep",
     "table",
     "value",
@@ -27,7 +28,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from sojourn.client import AsyncClient, Client
-    from sojourn.library import batch, catalog, fit, optimize, simulate, solve, sweep
+    from sojourn.library import batch, catalog, fit, optimize, simulate, solve, staff, sweep
     from sojourn.operations.flat import table, value
 else:
     _HOMES = {

@@ -11,6 +11,7 @@ from sojourn.models.catalog import Catalog
 from sojourn.planning.guard import as_problem
 from sojourn.planning.replies import BatchReply, OptimizeReply, SimulateReply, SweepReply
 from sojourn.results.reply import SolveReply
+from sojourn.staffing.reply import StaffReply
 
 
 def solve(request: Mapping[str, Any]) -> SolveReply:
@@ -44,6 +45,15 @@ def fit(data: Timings, **options: Any) -> FitReply:
     `data` is a file's content as bytes or text, a `pathlib.Path` to the file, or the timings themselves.
     """
     return cast(FitReply, _call("fit", data, options))
+
+
+def staff(forecast: Mapping[str, Any] | Timings, **options: Any) -> StaffReply:
+    """The agents for each interval, as `POST /v1/staff` gives them.
+
+    `forecast` is a request. Or it is a file's content, a `pathlib.Path` or a data frame, and `options` are
+    the query parameters, such as `level=0.8, at="20s"`.
+    """
+    return cast(StaffReply, _call("staff", forecast, options))
 
 
 def catalog() -> Catalog:

@@ -26,6 +26,7 @@ REQUESTS = {
     | {"minimize": {"capacity": 1}, "subject_to": [{"measure": "prob_blocking", "max": 0.01}]},
     "simulate": {"system": SYSTEM, "customers": 1000},
     "fit": [1, 2, 3, 5],
+    "staff": {"intervals": [{"duration": 1800, "volume": 100, "handle_time": 180}], "max_mean_wait": 10},
 }
 
 

@@ -85,7 +85,16 @@ def test_fit_takes_a_file_in_any_form(tmp_path):
 
 def test_the_catalog_states_every_limit_and_is_the_callers_own():
     catalog = sojourn.catalog()
-    assert set(catalog["limits"]) == {"laws", "report", "sweep", "optimize", "simulate", "fit", "batch"}
+    assert set(catalog["limits"]) == {
+        "laws",
+        "report",
+        "sweep",
+        "optimize",
+        "simulate",
+        "fit",
+        "batch",
+        "staff",
+    }
     assert catalog["limits"]["fit"]["rows"] == 5_000_000
     assert (catalog["limits"]["sweep"]["points"], catalog["limits"]["batch"]["requests"]) == (100_000, 10_000)
     catalog["models"][0]["example"]["system"].clear()

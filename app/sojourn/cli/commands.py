@@ -54,17 +54,19 @@ def _command_of(row: Operation) -> Command:
     def command(path: str | None, **given: Any) -> None:
         from sojourn.cli.session import open_session
 
+        # An option of a file may share its name with a flag of another command.
+        read = {name: given.pop(name) for name in (file_options.model_fields if file_options else ())}
         output, edits = _taken(flags.Output, given), _taken(flags.Edits, given)
-        options = {name: str(value) for name, value in given.items() if value not in (None, False)}
+        options = {name: str(value) for name, value in read.items() if value not in (None, False)}
         with open_session(output) as session:
             session.answer(row, path, edits, options)
 
     groups = [group for name in row.flags for group in flags.GROUPS[name]] + [flags.Changes] * row.takes_json
     # The file of --service is read as `fit` reads it.
-    options = OPERATIONS["fit"].options if "system" in row.flags else row.options
+    file_options = OPERATIONS["fit"].options if "system" in row.flags else row.options
     own = [
         flags.input_argument(row.takes_json, row.takes_file),
-        *(flags.of_options(options) if options else ()),
+        *(flags.of_options(file_options) if file_options else ()),
     ]
     return _with_flags(command, own, *groups, flags.Output)
 

@@ -151,13 +151,15 @@ def input_argument(takes_json: bool, takes_file: bool) -> Parameter:
 def of_options(options: type[BaseModel]) -> list[Parameter]:
     """A flag for each option of a file. Its value stays text, as in a query, for the option to check."""
     found = []
-    for name, field in options.model_fields.items():
+    targets = getattr(options, "targets", ())
+    for name, field in sorted(options.model_fields.items(), key=lambda item: item[0] not in targets):
         flag, help = "--" + name.replace("_", "-"), " ".join((field.description or "").split())
         help = help.replace("`", "")
+        panel = _STUDY if name in targets else _FILE
         if field.annotation is bool:
-            found.append(_parameter(name, Annotated[bool, _switch(_FILE, flag, help)], False))
+            found.append(_parameter(name, Annotated[bool, _switch(panel, flag, help)], False))
         else:
-            found.append(_parameter(name, Annotated[Text, _text(_FILE, flag, "TEXT", help)], None))
+            found.append(_parameter(name, Annotated[Text, _text(panel, flag, "TEXT", help)], None))
     return found
 
 

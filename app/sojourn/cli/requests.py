@@ -43,6 +43,8 @@ def build_request(
     """Fill in the draft. `options` tell how to read the file of --service."""
     if options and edits.service is None:
         flag = next(iter(options)).replace("_", "-")
+        if row.takes_file:
+            raise InvalidError(f"--{flag} goes with a table, and --set with a request in JSON or YAML.")
         raise InvalidError(f"--{flag} tells how to read the file of --service: give both, or neither.")
     if path == edits.service == "-":
         raise InvalidError("Standard input can hold the request or the timings, but not both.")

@@ -32,6 +32,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Any]]
     keys: int = 1
     """How many leading columns say what a row is. They are repeated if the table has to be split."""
+    numbers_from: int = sys.maxsize
+    """From this column on, text is a formatted number, and is aligned as one."""
 
 
 def shown(value: Any) -> str:
@@ -71,7 +73,8 @@ def print_table(table: Table) -> None:
     for index, name in enumerate(table.header):
         values = [row[index] for row in table.rows]
         cells = [printable(name), *map(shown, values)]
-        align = str.ljust if all(isinstance(value, str) for value in values) else str.rjust
+        is_text = index < table.numbers_from and all(isinstance(value, str) for value in values)
+        align = str.ljust if is_text else str.rjust
         width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from sojourn.cli import tables
+from sojourn.cli.staffing import staff
 from sojourn.cli.tables import Json
 from sojourn.cli.terminal import Table, print_json, print_table, say, shown
 from sojourn.operations import flat
@@ -178,5 +179,5 @@ def _definitions(rows: Iterable[Iterable[str]]) -> None:
 
 _WITH_UNITS = {"solve": solve, "simulate": solve, "optimize": optimize}
 _VIEWS: dict[str, Callable[[Json], None]] = {
-    view.__name__: view for view in (sweep, batch, fit, models, model)
+    view.__name__: view for view in (sweep, batch, fit, staff, models, model)
 }

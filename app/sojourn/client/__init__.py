@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sojourn.models.catalog import Catalog  # noqa: F401
     from sojourn.planning.replies import BatchReply, OptimizeReply, SimulateReply, SweepReply  # noqa: F401
     from sojourn.results.reply import SolveReply  # noqa: F401
+    from sojourn.staffing.reply import StaffReply  # noqa: F401
 
 __all__ = ["API_KEY_VARIABLE", "AsyncClient", "Client", "Json", "Progress"]
 
@@ -32,12 +33,13 @@ Swept = TypeVar("Swept")
 Optimized = TypeVar("Optimized")
 Simulated = TypeVar("Simulated")
 Fitted = TypeVar("Fitted")
+Staffed = TypeVar("Staffed")
 Listed = TypeVar("Listed")
 Reply = TypeVar("Reply")
 Later = Coroutine[Any, Any, Reply]
 
 
-class _Methods(Generic[Solved, Batched, Swept, Optimized, Simulated, Fitted, Listed]):
+class _Methods(Generic[Solved, Batched, Swept, Optimized, Simulated, Fitted, Staffed, Listed]):
     _connection: ClassVar[type[httpx.Client] | type[httpx.AsyncClient]]
 
     def __init__(
@@ -91,6 +93,10 @@ class _Methods(Generic[Solved, Batched, Swept, Optimized, Simulated, Fitted, Lis
         """A time law from a file's content, a `pathlib.Path` to the file, or the timings themselves."""
         return cast(Fitted, self._call("fit", data, options))
 
+    def staff(self, forecast: Mapping[str, Any] | Timings, **options: Any) -> Staffed:
+        """The agents for each interval of a request, or of a forecast file with its `options`."""
+        return cast(Staffed, self._call("staff", forecast, options))
+
     def catalog(self) -> Listed:
         """Each model with its schema, measures, limits and an example."""
         return cast(Listed, self._hold(self._caller.catalog()))
@@ -104,7 +110,14 @@ class _Methods(Generic[Solved, Batched, Swept, Optimized, Simulated, Fitted, Lis
 
 class Client(
     _Methods[
-        "SolveReply", "BatchReply", "SweepReply", "OptimizeReply", "SimulateReply", "FitReply", "Catalog"
+        "SolveReply",
+        "BatchReply",
+        "SweepReply",
+        "OptimizeReply",
+        "SimulateReply",
+        "FitReply",
+        "StaffReply",
+        "Catalog",
     ]
 ):
     """A connection to a service. Its methods take, return and raise what the library's functions do."""
@@ -138,6 +151,7 @@ class AsyncClient(
         Later["OptimizeReply"],
         Later["SimulateReply"],
         Later["FitReply"],
+        Later["StaffReply"],
         Later["Catalog"],
     ]
 ):

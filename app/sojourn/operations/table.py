@@ -136,6 +136,14 @@ OPERATIONS = {
             planned=True,
         ),
         Operation(
+            "staff",
+            "Find the agents and the staff that each interval of a forecast needs",
+            "sojourn.operations.staff",
+            file_options="sojourn.staffing.options:StaffOptions",
+            lane="quick",
+            has_csv=True,
+        ),
+        Operation(
             "fit",
             "Turn a file of timings into a time law",
             "sojourn.operations.fit",

@@ -1,0 +1,166 @@
+"""A forecast's columns of numbers: volumes, rates, lengths and handle times, with times in seconds."""
+
+import re
+
+import numpy as np
+
+from sojourn.files.forecast.columns import Columns, Part
+from sojourn.files.forecast.moments import DAY, HOUR, SPREADSHEET_ORIGIN
+from sojourn.files.forecast.schedule import spoken, usual
+from sojourn.files.forecast.vocabulary import period_of, unit_of
+from sojourn.files.reading import bad_option
+from sojourn.files.tables.cells import MISSING
+from sojourn.files.tables.table import Rows, Table
+from sojourn.numerics.arrays import Floats
+from sojourn.spec.echo import quoted
+from sojourn.spec.units import SECONDS, parse_rate
+
+_AFTER_MIDNIGHT = re.compile(r"^12(:\d\d:\d\d(?:\.\d+)?) ?AM$", re.IGNORECASE)
+_WHOLE_MINUTES = re.compile(r"\d+:\d\d:00(?:\.0+)?")
+_SHORTEST_CONTACT = 20.0
+"""A plain handle time below this may well be in minutes, and not in seconds."""
+_LONGEST_CONTACT = 7200.0
+
+
+def is_blank(cell: str) -> bool:
+    return cell.lower() in MISSING or cell.upper() == "#DIV/0!"
+
+
+def _filled(rows: Rows, at: int) -> Rows:
+    """One column, with 0 in blank cells, and without what a spreadsheet adds to a length of time."""
+    written = {
+        cell: "0" if is_blank(cell) else _AFTER_MIDNIGHT.sub(r"0\1", SPREADSHEET_ORIGIN.sub("", cell))
+        for cell in set(rows.cells[at])
+    }
+    return Rows(rows.lines, {at: [written[cell] for cell in rows.cells[at]]})
+
+
+def counts(table: Table, rows: Rows, at: int) -> Floats:
+    return table.counts(_filled(rows, at), at)
+
+
+def times(table: Table, rows: Rows, at: int, unit: str | None) -> tuple[Floats, bool]:
+    """In seconds, and whether the unit is known. Plain numbers are in `unit`, or else stay as they are."""
+    reading = table.reading
+    reading.unit = unit
+    values = table.times(_filled(rows, at), at)
+    found, reading.unit = reading.unit, reading.options.unit
+    return values * SECONDS[found or "s"], found is not None
+
+
+def rates(table: Table, rows: Rows, at: int, may_assume: bool) -> Floats:
+    """Per second."""
+    reading, name = table.reading, table.names[at]
+    if any(re.search("[/a-df-z]", cell) and not is_blank(cell) for cell in set(rows.cells[at])):
+        values = []
+        for line, cell in zip(rows.lines.tolist(), rows.cells[at], strict=True):
+            try:
+                values.append(0.0 if is_blank(cell) or cell == "0" else parse_rate(cell, "s"))
+            except ValueError:
+                values.append(-1.0)
+            if not 0 <= values[-1] < np.inf:
+                reading.fail(line, f"{quoted(cell)} is not a rate such as 200/s: write all rates alike")
+        return np.array(values)
+    period = period_of(name) or reading.options.unit
+    if period is None and not may_assume:
+        bad_option("rate", f"The rates of {quoted(name)} have no unit: end the name in one, as in 'per hour'")
+    if period is None:
+        reading.warn("unit_assumed", f"The rates of {quoted(name)} were read per second. If not, give unit.")
+    return counts(table, rows, at) / SECONDS[period or "s"]
+
+
+def lengths(table: Table, rows: Rows, at: int, step: float, is_forecast: bool) -> Floats:
+    """A column of durations. The `step` between starts settles what 30 or 0:30 means, if it can."""
+    reading, name = table.reading, table.names[at]
+    values, known = times(table, rows, at, unit_of(f"in {name}"))
+    two_parts = "h:mm" not in name.lower() and all(cell.count(":") == 1 for cell in rows.cells[at])
+    if known and not two_parts:
+        return values
+    typical, unit = usual(values[values > 0]), reading.options.unit
+    for scale in (1.0, 60.0) if two_parts else (1.0, 60.0, HOUR, DAY):
+        if step and abs(float(np.nanmedian(values)) * scale - step) < 1e-3 * step:
+            return (values * scale).round(0 if scale == DAY else 9)
+    if unit and not two_parts:
+        scale = SECONDS[unit]
+    elif not is_forecast or typical >= 300:
+        scale = 1.0
+    elif two_parts or typical in (5, 10, 15, 20, 30, 60):
+        scale = 60.0
+    else:
+        bad_option("duration", f"The lengths in {quoted(name)} have no unit: give duration, such as 30min")
+    if is_forecast and typical * scale < 300 and unit:
+        bad_option("duration", f"In {unit}, the lengths in {quoted(name)} are very short: give duration")
+    if two_parts or not unit:
+        reading.warn(
+            "unit_assumed", f"The usual length in {quoted(name)} was read as {spoken(typical * scale)}."
+        )
+    return values * scale
+
+
+def handle_times(table: Table, rows: Rows, columns: Columns, volumes: Floats, is_forecast: bool) -> Floats:
+    """The mean of each row, which is 0 where the file gives none. `rows` all have volume."""
+    reading = table.reading
+    handled = volumes if columns.handled is None else counts(table, rows, columns.handled)
+    means, assumed = np.zeros(volumes.size), []
+    for index, part in enumerate(columns.handle):
+        name = table.names[part.at]
+        stated, given = unit_of(name), reading.options.unit
+        if stated and given and stated != given:
+            reading.warn(
+                "unit_overridden", f"The numbers were read in {given}, though {quoted(name)} says {stated}."
+            )
+        values, known = times(table, rows, part.at, given or stated)
+        assumed += [] if known else [name]
+        if part.is_total is None and _grows_with(values, handled):
+            bad_option(
+                "handle_time",
+                f"{quoted(name)} grows with the volume, as a total would: give it as total_time if it is "
+                "one, or as handle_time if it is a mean",
+            )
+        columns.handle[index] = Part(part.at, bool(part.is_total))
+        if part.is_total:
+            values = np.divide(values, handled, out=handled * 0.0, where=handled > 0)
+        elif is_forecast:
+            values = values * _clock_scale(rows.cells[part.at], values, name, given)
+        means += values
+    if not any(part.is_total for part in columns.handle):
+        columns.handled = None
+    if assumed and (means > 0).any():
+        typical = float(np.median(means[means > 0]))
+        if is_forecast and not _SHORTEST_CONTACT <= typical <= _LONGEST_CONTACT:
+            bad_option(
+                "unit",
+                f"The handle times from {quoted(assumed[0])} are about {typical:.3g}, with no unit: give "
+                "unit, such as s, min or ms, or d for a spreadsheet's fractions of a day",
+            )
+        reading.warn(
+            "unit_assumed", f"{quoted(assumed[0])} was read in seconds. If that is wrong, give unit."
+        )
+    return means
+
+
+def _clock_scale(cells: list[str], values: Floats, name: str, unit: str | None) -> float:
+    """A spreadsheet takes a typed 4:10 for four hours, and some reports write 0:04 for four minutes."""
+    written = [cell for cell, value in zip(cells, values.tolist(), strict=True) if value > 0]
+    if not written:
+        return 1.0
+    typical = float(np.median(values[values > 0]))
+    in_hours = typical >= HOUR and all(map(_WHOLE_MINUTES.search, written))
+    if in_hours and unit not in ("min", "h"):
+        bad_option(
+            "unit",
+            f"{quoted(written[0])} in {quoted(name)} is ambiguous, as a spreadsheet takes typed minutes for "
+            "hours: set unit to min if it starts with minutes, or to h if it starts with hours",
+        )
+    return 1 / 60 if in_hours and unit == "min" else 1.0
+
+
+def _grows_with(values: Floats, contacts: Floats) -> bool:
+    """Whether the times look like totals: per contact, they vary less than they do by row."""
+    kept = (values > 0) & (contacts > 0)
+    whole, each = values[kept], values[kept] / contacts[kept]
+    if not whole.size or np.median(each) < 1:
+        return False
+    if np.median(whole) > HOUR and np.median(each) >= _SHORTEST_CONTACT:
+        return True
+    return bool(whole.size > 2 and np.log(each).std() < 0.7 * np.log(whole).std())

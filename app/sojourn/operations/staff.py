@@ -1,0 +1,78 @@
+"""`staff`: the agents that each interval of a forecast needs."""
+
+import base64
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Base64Bytes
+
+from sojourn.errors import SojournError
+from sojourn.files.forecast.rows import MAX_LINES
+from sojourn.operations.table import Implementation
+from sojourn.planning.plan import Plan, Round, Task
+from sojourn.spec.fields import Spec
+from sojourn.spec.parsing import parse, validate
+from sojourn.staffing import limits
+from sojourn.staffing.answer import Question, answer, of_file
+from sojourn.staffing.options import StaffOptions
+from sojourn.staffing.reply import StaffReply
+from sojourn.staffing.request import StaffRequest
+from sojourn.staffing.writer import to_csv
+
+
+class _File(Spec):
+    """A file with its query parameters, as a task carries them."""
+
+    data: Base64Bytes
+    options: dict[str, Any]
+
+
+def _is_file(request: Any) -> bool:
+    return isinstance(request, dict) and request.keys() == _File.model_fields.keys()
+
+
+def _question(request: Any) -> Question:
+    if not _is_file(request):
+        return Question(parse(StaffRequest, request))
+    file = validate(_File, request)
+    return of_file(file.data, file.options)
+
+
+def _check(request: Any) -> object:
+    return validate(StaffOptions, request["options"]) if _is_file(request) else parse(StaffRequest, request)
+
+
+def _start(request: Any) -> Mapping[str, Any]:
+    question = _question(request)
+    return {"continuation": {}} if question.is_long else answer(question)
+
+
+def _resume(request: Any, _: Any) -> Plan:
+    (result,) = yield Round([Task("staff.plan", request)], 1.0)
+    if isinstance(result, SojournError):
+        raise result
+    return dict(result)
+
+
+IMPLEMENTATION = Implementation(
+    reply=StaffReply,
+    request=StaffRequest,
+    read_file=lambda data, options: {"data": base64.b64encode(data).decode(), "options": dict(options)},
+    check=_check,
+    start=_start,
+    resume=_resume,
+    long_tasks={"staff.plan": lambda request: answer(_question(request))},
+    to_csv=to_csv,
+    limits=limits.BY_NAME | {"lines": MAX_LINES},
+    examples={
+        "morning": {
+            "intervals": [
+                {"label": "09:00", "duration": "30min", "volume": 100, "handle_time": "3min"},
+                {"label": "09:30", "duration": "30min", "volume": 140, "handle_time": "3min"},
+            ],
+            "service_level": {"min": 0.8, "at": "20s"},
+            "shrinkage": 0.3,
+        },
+        "forecast": "Time,Calls offered,AHT\n09:00,100,3:00\n09:30,140,3:05\n",
+    },
+)

@@ -1,0 +1,1 @@
+"""How many agents each interval of a forecast needs. See docs/staffing.md."""
