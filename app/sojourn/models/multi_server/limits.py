@@ -28,6 +28,24 @@ CHAIN_LEVELS = 100_000
 WAITING_PLACES = 10_000
 SERVICE_STATES = 150
 
+# Exponential laws with bursts, groups, contention or scaling.
+POOL_STATES = 1_000_000
+POOL_MOVES = 10_000_000
+"""States times the sizes that a group may have, unless they are geometric."""
+SCALING_STATES = 1_000_000
+"""Under scaling: states times arrival phases times the largest group, unless its size is geometric."""
+REPEATING_STATES = 600
+"""In a level of an unlimited queue's QBD. A queue with more is cut off instead."""
+
+# For their sojourn under contention, and their wait and sojourn under scaling.
+TAGGED_STATES = 1_000_000
+TAGGED_MOVES = 8_000_000
+TAGGED_WORK = 4_000_000_000
+"""Moves times the events in the longest stay: a few seconds."""
+DENSE_TAGGED_STATES = 800
+"""With no more states, the number of events has no limit."""
+SERVICE_TICKS = 5_000_000
+
 BY_NAME = {
     "servers": MAX_SERVERS,
     "capacity": MAX_CAPACITY,
@@ -47,4 +65,10 @@ BY_NAME = {
     "phase_type_levels": CHAIN_LEVELS,
     "phase_type_waiting_places_for_times": WAITING_PLACES,
     "phase_type_service_states_for_times": SERVICE_STATES,
+    "pool_chain_states": POOL_STATES,
+    "pool_chain_moves": POOL_MOVES,
+    "scaling_chain_states": SCALING_STATES,
+    "pool_chain_states_for_times": TAGGED_STATES,
+    "pool_chain_moves_for_times": TAGGED_MOVES,
+    "pool_chain_work_for_times": TAGGED_WORK,
 }

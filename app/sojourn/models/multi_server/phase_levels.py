@@ -20,6 +20,7 @@ from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.plain import PlainPool
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.markov.phase_type import MAP, PH
+from sojourn.stations.traffic import Burst
 
 _INSTANT = 1e-16
 """A time this much shorter than another does not show in their sum."""
@@ -52,6 +53,12 @@ def _without_atom(ph: PH, instant: float) -> PH:
     if atom > _ROUNDED_ATOM:
         return PH(np.append(ph.initial, atom), np.pad(ph.moves, (0, 1)), np.append(ph.exits, 1 / instant))
     return PH(ph.initial / (1 - atom), ph.moves, ph.exits)
+
+
+def bursty(rate: float, burst: Burst, unit: float) -> MAP:
+    """Calm spells and bursts, with this mean `rate` of arrivals in each `unit` of time."""
+    calm, busy = burst.durations
+    return MAP.modulated(rate * np.array(burst.paces), np.array([[0.0, unit / calm], [unit / busy, 0.0]]))
 
 
 def _phases(system: PlainPool) -> tuple[Phases, Phases] | None:

@@ -21,6 +21,7 @@ The function is called once, so a chain costs a few array operations for each ki
 first, since the solvers are quickest when transitions join states that are near in the order.
 """
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -36,6 +37,8 @@ States = tuple[Ints, ...]
 Transition = tuple[tuple[ArrayLike, ...] | str, ArrayLike]
 
 CUT = "cut"
+_CELLS_PER_STATE, _FEW_CELLS = 16, 100_000
+"""States are looked up in a table of the box around them, or by bisection if it would be emptier than this."""
 
 
 def grid(*axes: range, where: Callable[..., NDArray[np.bool_]] | None = None) -> States:
@@ -48,6 +51,20 @@ def grid(*axes: range, where: Callable[..., NDArray[np.bool_]] | None = None) ->
     return tuple(part[kept] for part in states)
 
 
+def nested(*axes: Callable[..., tuple[ArrayLike, ArrayLike]]) -> States:
+    """The states of nested loops. Each axis gets the outer coordinates, and gives its first and last value.
+
+    Unlike `grid`, it never builds the box around the states, which may be far larger than they are.
+    """
+    states: States = ()
+    for axis in axes:
+        first, last = (np.broadcast_to(end, states[0].shape if states else 1) for end in axis(*states))
+        counts = np.maximum(last - first + 1, 0)
+        values = np.arange(counts.sum()) + np.repeat(first + counts - counts.cumsum(), counts)
+        states = (*(np.repeat(part, counts) for part in states), values)
+    return states
+
+
 def nonzero_by_row(matrix: Floats) -> tuple[Ints, Floats]:
     """Each row's nonzero columns and entries, along a first axis that zeros pad: a matrix as one event."""
     most = int(np.count_nonzero(matrix, axis=1).max())
@@ -56,16 +73,27 @@ def nonzero_by_row(matrix: Floats) -> tuple[Ints, Floats]:
 
 
 class Chain:
-    """`sources`, `targets` and `rates` list the moves between states. `outcomes` has the rates of exit."""
+    """`sources`, `targets` and `rates` list the moves between states. `outcomes` has the rates of exit.
 
-    def __init__(self, states: States, transitions: Callable[..., Iterable[Transition]]) -> None:
-        self.states = states
+    The states are `ordered` if elimination should take them as they are listed, and not seek its own order.
+    """
+
+    def __init__(
+        self, states: States, transitions: Callable[..., Iterable[Transition]], ordered: bool = False
+    ) -> None:
+        self.states, self.ordered = states, ordered
         self.size = size = states[0].size
         self._lowest = [int(part.min()) for part in states]
         self._shape = [int(part.max()) - low + 1 for part, low in zip(states, self._lowest, strict=True)]
-        # The box around the states has a last cell for everything outside it.
-        self._positions = np.full(math.prod(self._shape) + 1, -1)
-        self._positions[self._cells(states)] = own = np.arange(size)
+        own, cells = np.arange(size), self._cells(states)
+        self._sorted_cells: Ints | None = None
+        if math.prod(self._shape) > _CELLS_PER_STATE * size + _FEW_CELLS:
+            self._positions = np.argsort(cells)
+            self._sorted_cells = cells[self._positions]
+        else:
+            # The box around the states has a last cell for everything outside it.
+            self._positions = np.full(math.prod(self._shape) + 1, -1)
+            self._positions[cells] = own
         self.outcomes: dict[str, Floats] = {}
         moves = [(own[:0], own[:0], np.empty(0))]
         for target, rate in transitions(*states):
@@ -94,7 +122,21 @@ class Chain:
 
     def index(self, *state: ArrayLike) -> Ints:
         """The positions of these states, or -1 for those that the chain lacks."""
-        return self._positions[self._cells(state)]
+        cells = self._cells(state)
+        if self._sorted_cells is None:
+            return self._positions[cells]
+        places = np.minimum(np.searchsorted(self._sorted_cells, cells), self.size - 1)
+        return np.where(self._sorted_cells[places] == cells, self._positions[places], -1)
+
+    def with_moves(self, sources: Ints, targets: Ints, rates: Floats) -> "Chain":
+        """A copy with these further moves, between positions."""
+        chain, used = copy.copy(self), (rates > 0) & (sources != targets)
+        chain.sources = np.append(self.sources, sources[used])
+        chain.targets = np.append(self.targets, targets[used])
+        chain.rates = np.append(self.rates, rates[used])
+        for name in ("moving", "reach"):
+            vars(chain).pop(name, None)
+        return chain
 
     def law(self, state: tuple[ArrayLike, ...], chances: ArrayLike = 1.0) -> Floats:
         """A vector over the chain's states, from chances of some of them, which may repeat."""

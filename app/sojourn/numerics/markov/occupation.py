@@ -18,6 +18,8 @@ from sojourn.numerics.markov.chain import Chain
 
 _NARROW_BAND = 100
 """Up to about this many diagonals, LAPACK's band solver is quicker than SuperLU's search for an order."""
+_FULL_BAND = 8
+"""So it is for a wider band with no more than this many entries for each move."""
 _MOST_REFINEMENTS = 8
 """Each gains the digits that the first solve had. What is left after the last shows in the error."""
 _SETTLED = 1e-13
@@ -35,8 +37,8 @@ class Occupation:
         down, up = chain.reach
         self._sparse = None
         self.singular = False
-        if down + up < _NARROW_BAND:
-            rows = 2 * up + down + 1
+        rows = 2 * up + down + 1
+        if down + up < _NARROW_BAND or rows * chain.size < _FULL_BAND * chain.rates.size:
             cells = chain.sources * rows + (up + down + chain.targets - chain.sources)
             bands = -np.bincount(cells, chain.rates, rows * chain.size).astype(np.float64).reshape(-1, rows).T
             bands[up + down] = chain.moving + exits
@@ -46,7 +48,10 @@ class Occupation:
             matrix = chain.inflows(chain.moving + exits, -1.0).tocsc()
             try:
                 self._sparse = splu(
-                    matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+                    matrix,
+                    "NATURAL" if chain.ordered else "MMD_AT_PLUS_A",
+                    diag_pivot_thresh=0.0,
+                    options={"SymmetricMode": True},
                 )
             except RuntimeError:
                 self.singular = True

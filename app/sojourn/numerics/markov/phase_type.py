@@ -111,6 +111,11 @@ class PH:
         """P(X > time). For one time it is quicker than `tails`."""
         return max(self._exponential.at(self._start, self._tail_series(0), time), 0.0)
 
+    def tail_by(self, time: float, exits: Floats) -> float:
+        """P(X > time, and it ends by these of its rates of exit)."""
+        series = self._exponential.series(np.append(self.fundamental @ exits, 0.0))
+        return max(self._exponential.at(self._start, series, time), 0.0)
+
     def tails(self, times: Floats, order: int = 0) -> Floats:
         """P(X > t), or its repeated integral E[max(X - t, 0)^order] / order!."""
         return self._at_each(self._tail_series(order), times)
@@ -185,6 +190,10 @@ class MAP(NamedTuple):
     """The rates of the transitions with no arrival: D0 without its diagonal."""
     arrivals: Floats
     """The rates of those with one: D1."""
+
+    @classmethod
+    def poisson(cls, rate: float) -> "MAP":
+        return cls(np.zeros((1, 1)), np.full((1, 1), rate))
 
     @classmethod
     def renewal(cls, gap: PH) -> "MAP":

@@ -22,9 +22,9 @@ from sojourn.numerics.arrays import Floats
 from sojourn.numerics.markov.fundamental import fundamental_matrix
 from sojourn.numerics.markov.stationary import stationary
 
-_MOST_DOUBLINGS = 200
+MOST_DOUBLINGS = 200
 """Each round doubles the levels covered, and no stable queue that a double can describe spans 2^200."""
-_UNRETURNED = 1e-22
+UNRETURNED = 1e-22
 """The chance of the paths that G leaves out. It is below rounding even in an entry of 1e-6."""
 _LAST_POWER = 1e-9
 """A sum of powers ends with one this small, since the next is its square, and below rounding."""
@@ -40,7 +40,7 @@ class QBD(Protocol):
     def down(self, level: int) -> Floats: ...
 
 
-def _endless() -> LimitExceededError:
+def endless() -> LimitExceededError:
     return LimitExceededError(
         "The load is too close to the limit of stability for double precision: lower it."
     )
@@ -54,26 +54,26 @@ def g_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
     times = fundamental_matrix(local, up.sum(axis=1) + down.sum(axis=1))
     up, down = times @ up, times @ down
     passage, pending = down, up
-    for _ in range(_MOST_DOUBLINGS):
+    for _ in range(MOST_DOUBLINGS):
         twice_up, twice_down = up @ up, down @ down
         times = fundamental_matrix(up @ down + down @ up, twice_up.sum(axis=1) + twice_down.sum(axis=1))
         up, down = times @ twice_up, times @ twice_down
         passage = passage + pending @ down
         pending = pending @ up
-        if pending.sum(axis=1).max() <= _UNRETURNED:
+        if pending.sum(axis=1).max() <= UNRETURNED:
             return np.asarray(passage / passage.sum(axis=1, keepdims=True))
-    raise _endless()
+    raise endless()
 
 
 def sum_of_powers(ratio: Floats) -> Floats:
     """(I - R)^-1 as (I + R)(I + R^2)(I + R^4)..., whose factors are positive."""
     sums, power = np.eye(len(ratio)) + ratio, ratio
-    for _ in range(_MOST_DOUBLINGS):
+    for _ in range(MOST_DOUBLINGS):
         power = power @ power
         sums = sums + sums @ power
         if power.sum(axis=1).max() <= _LAST_POWER:
             return sums
-    raise _endless()
+    raise endless()
 
 
 def level_laws(qbd: QBD, top: int, returns: Floats) -> list[Floats]:

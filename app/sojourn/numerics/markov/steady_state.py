@@ -96,14 +96,14 @@ def steady_state(chain: Chain) -> SteadyState:
 
 
 def truncated_steady_state(
-    build: Callable[[int], Chain], top: int, most_states: int, mass: float = _NEGLIGIBLE_MASS
+    build: Callable[[int], Chain], top: int, most_states: int, mass: float = _NEGLIGIBLE_MASS, above: int = -1
 ) -> SteadyState:
     """For a stable chain whose first coordinate has no end. `build(top)` cuts it there; `top` is a guess.
 
     The cut moves out until at most `mass` is misplaced. That is judged from the top two eighths of the
     levels: the upper one's mass, and its ratio to the lower's carried on for ever. It is a bound where the
     level's law falls at least geometrically. Mass that would lie further out piles up under the cut, and is
-    seen there.
+    seen there. `mass` is a share of the probability of the levels `above` this one, however rare they are.
     """
     while True:
         solved = steady_state(chain := build(top))
@@ -113,10 +113,11 @@ def truncated_steady_state(
         width = max(levels.size // 8, 1)
         upper, lower = float(levels[-width:].sum()), float(levels[-2 * width : -width].sum())
         misplaced = upper / (1 - upper / lower) if upper < lower else math.inf if upper else 0.0
-        if misplaced <= mass:
+        allowed = max(mass * solved.mean(chain.states[0] > above), UNDERFLOW)
+        if misplaced <= allowed:
             return solved._replace(cut_mass=misplaced)
         # One eighth more than the decay asks for, since the next test is made that far under the cut.
-        needed = width * (math.log(misplaced / mass) / math.log(lower / upper)) if upper < lower else math.inf
+        needed = width * math.log(misplaced / allowed, lower / upper) if upper < lower else math.inf
         growth = min(
             max((1 + needed / levels.size) * 8 / 7, _GROWTH[0]), _GROWTH[1], most_states / chain.size
         )

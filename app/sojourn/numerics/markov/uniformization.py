@@ -46,9 +46,11 @@ def tick_rate(chain: Chain) -> float:
     return float((chain.moving + chain.exits).max()) or 1.0
 
 
-def after_each_tick(chain: Chain, start: Floats, floor: float) -> Iterator[Block]:
-    """p(0) P^k for k = 0, 1, ... It ends when no state holds more than `floor`."""
-    rate = tick_rate(chain)
+def after_each_tick(
+    chain: Chain, start: Floats, floor: float, rate: float = 0.0, most_work: float = _MOST_WORK
+) -> Iterator[Block]:
+    """p(0) P^k for k = 0, 1, ... It ends when no state holds more than `floor`. A faster `rate` may be given."""
+    rate = max(rate, tick_rate(chain))
     whole = step = chain.inflows(1 - (chain.moving + chain.exits) / rate, 1 / rate)
     down, up = chain.reach
     low, high, law, dropped, work = 0, chain.size, start, 0.0, 0.0
@@ -70,7 +72,7 @@ def after_each_tick(chain: Chain, start: Floats, floor: float) -> Iterator[Block
                 dropped += float(outside.sum())
                 outside[:] = 0
         work += ticks * (step.nnz + _CALL_WORK)
-        if work > _MOST_WORK:
+        if work > most_work:
             raise LimitExceededError(
                 "Too many events happen in this time to follow them all: use a smaller or slower system."
             )
