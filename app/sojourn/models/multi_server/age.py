@@ -1,4 +1,4 @@
-"""The wait in an unlimited queue whose arrivals are not a renewal process, from the age of its oldest customer.
+"""The wait in an unlimited queue with bursts or groups, from the age of its oldest customer.
 
 While anyone waits, the servers change state at the rates C and take the oldest at the rates D. That
 customer's age rises at rate 1. When it is taken, the age drops by the gap to the next arrival, or by nothing

@@ -1,4 +1,4 @@
-"""PH/PH/c/K: phase-type arrivals and service with a capacity or a population.
+"""PH/PH/c/K: phase-type or bursty arrivals and phase-type service, with a capacity or a population.
 
 The states are those of `phase_levels`, up to the most that can be present. Linear level reduction (`qbd`)
 solves the balance equations with no subtraction, so the chance of blocking keeps its digits however small it
@@ -15,7 +15,13 @@ from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.table import TabulatedCount
 from sojourn.distributions.tail import LawTime
 from sojourn.models.multi_server.buffer_times import BufferTimes
-from sojourn.models.multi_server.phase_levels import Levels, has_phases, past_chain_limit, phase_laws
+from sojourn.models.multi_server.phase_levels import (
+    Levels,
+    arrival_process,
+    has_phases,
+    past_chain_limit,
+    phase_laws,
+)
 from sojourn.models.multi_server.plain import PlainPool
 from sojourn.models.multi_server.solution import (
     RESIDUAL_MARGIN,
@@ -24,12 +30,10 @@ from sojourn.models.multi_server.solution import (
     has_impatience,
     rounding,
 )
-from sojourn.models.multi_server.times import NO_WAIT
-from sojourn.numerics.markov.phase_type import MAP
+from sojourn.models.multi_server.times import NO_WAIT, NOBODY
 from sojourn.numerics.markov.qbd import level_laws
+from sojourn.stations.traffic import Burst
 
-_NOBODY = 1e-250
-"""With a smaller chance of waiting, the least terms of the wait's tail would underflow."""
 _SETUP_STEPS = 16
 """For building the rates and normalising the law, however small the chain."""
 
@@ -41,11 +45,11 @@ class PhPhcK(ServersSolution):
 
     past_limit = staticmethod(past_chain_limit)
 
-    def __init__(self, system: PlainPool) -> None:
+    def __init__(self, system: PlainPool, burst: Burst | None = None) -> None:
         super().__init__(system, "finite quasi-birth-death chain")
         servers, top, laws = self.servers, int(system.room), phase_laws(system)
         self.levels = levels = Levels(
-            MAP.renewal(laws.interarrival), laws.service, servers, system.population
+            arrival_process(system, laws, burst), laws.service, servers, system.population
         )
         present = np.arange(top + 1.0)
         # A refused arrival still restarts the arrival phase.
@@ -84,7 +88,7 @@ class PhPhcK(ServersSolution):
         return BufferTimes(self.levels, self.found, self.summary, self.system.service)
 
     def wait(self) -> TimeDistribution:
-        return self.times.wait() if self.summary.prob_wait > _NOBODY else NO_WAIT
+        return self.times.wait() if self.summary.prob_wait > NOBODY else NO_WAIT
 
     def sojourn(self) -> TimeDistribution:
-        return self.times.sojourn() if self.summary.prob_wait > _NOBODY else LawTime(self.system.service)
+        return self.times.sojourn() if self.summary.prob_wait > NOBODY else LawTime(self.system.service)

@@ -80,10 +80,16 @@ def phase_laws(system: PlainPool) -> PhaseLaws:
     return PhaseLaws.of(*phases, system.offered_rate(), system.service.moment(1))
 
 
-def past_chain_limit(system: PlainPool) -> str | None:
+def arrival_process(system: PlainPool, laws: PhaseLaws, burst: Burst | None) -> MAP:
+    """In mean services. Only Poisson arrivals may have a `burst`."""
+    unit = system.service.moment(1)
+    return bursty(system.offered_rate() * unit, burst, unit) if burst else MAP.renewal(laws.interarrival)
+
+
+def past_chain_limit(system: PlainPool, burst: Burst | None = None) -> str | None:
     laws = phase_laws(system)
     top = system.servers if system.unlimited else system.room
-    if within_limits(laws.interarrival.size, laws.service.size, system.servers, top):
+    if within_limits(2 if burst else laws.interarrival.size, laws.service.size, system.servers, top):
         return None
     return (
         f"Phase-type chains are solved for up to {limits.CHAIN_LEVELS:,} levels, {limits.LEVEL_STATES:,} "

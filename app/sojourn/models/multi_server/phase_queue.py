@@ -8,6 +8,9 @@ An arrival finds j waiting, and the servers in each state, with the probabilitie
 servers change state at the rates C and finish at the rates D. R commutes with T = C + R D, so the wait has
 the density x exp(T t) D 1: a phase-type law with no more phases than the servers have states.
 
+Bursts are no renewal process: an arrival hands on their phase too, and R no longer commutes with T. So R is
+kept on all states, and `age` gives the wait.
+
 See "Phase-type laws" in docs/methods/multi_server.md.
 """
 
@@ -17,16 +20,20 @@ import numpy as np
 
 from sojourn.distributions.phase_type import PhaseTypeTime
 from sojourn.distributions.table import MatrixTail, TabulatedCount
+from sojourn.models.multi_server.age import SINGLY, Age
 from sojourn.models.multi_server.phase_levels import (
     Levels,
+    arrival_process,
     has_phases,
     past_chain_limit,
     phase_laws,
 )
 from sojourn.models.multi_server.plain import PlainPool
 from sojourn.models.multi_server.solution import RESIDUAL_MARGIN, ServersSolution, Summary, rounding
-from sojourn.numerics.markov.phase_type import MAP, PH
+from sojourn.models.multi_server.times import NOBODY
+from sojourn.numerics.markov.phase_type import PH
 from sojourn.numerics.markov.qbd import matrix_geometric, sum_of_powers
+from sojourn.stations.traffic import Burst
 
 _REDUCTION_STEPS = 16
 """About the rounds of logarithmic reduction."""
@@ -41,16 +48,19 @@ class PhPhc(ServersSolution):
 
     past_limit = staticmethod(past_chain_limit)
 
-    def __init__(self, system: PlainPool) -> None:
+    def __init__(self, system: PlainPool, burst: Burst | None = None) -> None:
         super().__init__(system, "matrix-geometric method")
         self.laws = phase_laws(system)
         servers, gap = self.servers, self.laws.interarrival
-        self.levels = levels = Levels(MAP.renewal(gap), self.laws.service, servers)
-        boundary, _, fundamental = matrix_geometric(levels, servers)
-        after_arrival = gap.initial @ fundamental.reshape(-1, gap.size, len(fundamental))
-        self.ratio = levels.arriving(servers, after_arrival)
+        self.levels = levels = Levels(arrival_process(system, self.laws, burst), self.laws.service, servers)
+        self.bursty = burst is not None
+        boundary, up, after_arrival = matrix_geometric(levels, servers)
+        if burst:
+            self.ratio, flow = after_arrival @ up, boundary[-1] @ up
+        else:
+            after_arrival = gap.initial @ after_arrival.reshape(-1, gap.size, len(after_arrival))
+            self.ratio, flow = levels.arriving(servers, after_arrival), levels.arriving(servers, boundary[-1])
         self.sums = sum_of_powers(self.ratio)
-        flow = levels.arriving(servers, boundary[-1])
         table = np.array([law.sum() for law in boundary])
         holding = after_arrival.sum(axis=1)
         total = float(table.sum() + flow @ self.sums @ holding)
@@ -81,16 +91,28 @@ class PhPhc(ServersSolution):
     def _wait(self) -> PH:
         """Scaling state i by entry i of (I - R)^-1 1 makes T the generator of a phase-type law."""
         levels, ahead = self.levels, self.ahead
+        if self.bursty:
+            first = self.found.reshape(-1, levels.arrivals.size).T[None]
+            age = Age(levels.arrivals, SINGLY, levels.changes, levels.departures, first)
+            return age.wait.in_units_of(1 / self.service_time)
         moves = (levels.changes + self.ratio @ levels.departures) * ahead / ahead[:, None]
         np.fill_diagonal(moves, 0.0)
         wait = PH(self.found * ahead, moves, levels.departures.sum(axis=1) / ahead)
         return wait.in_units_of(1 / self.service_time)
 
+    @cached_property
+    def _wait_error(self) -> float:
+        """The age is solved apart from the levels, so their mean wait tests it."""
+        summary = self.summary
+        if not (self.bursty and summary.prob_wait > NOBODY):
+            return summary.error
+        return summary.error + RESIDUAL_MARGIN * abs(self._wait.moment(1) / summary.mean_wait - 1)
+
     def wait(self) -> PhaseTypeTime:
-        return PhaseTypeTime(self._wait, self.summary.error, self.summary.mean_wait)
+        return PhaseTypeTime(self._wait, self._wait_error, self.summary.mean_wait)
 
     def sojourn(self) -> PhaseTypeTime:
         sojourn = self._wait.then(self.laws.true_service.in_units_of(1 / self.service_time))
         variance = self.distribution("wait").variance + self.system.service.moment(2) - self.service_time**2
         mean = self.summary.mean_wait + self.service_time
-        return PhaseTypeTime(sojourn, self.summary.error, mean, variance)
+        return PhaseTypeTime(sojourn, self._wait_error, mean, variance)

@@ -5,6 +5,7 @@ from typing import Any
 from sojourn.models.base import Method
 from sojourn.models.multi_server.approximate import Approximation
 from sojourn.models.multi_server.birth_death import BirthDeath
+from sojourn.models.multi_server.chains.methods import CHAINS
 from sojourn.models.multi_server.deterministic import DDc, MDc
 from sojourn.models.multi_server.erlang_c import ErlangC
 from sojourn.models.multi_server.general_arrivals import GMc, GMcK
@@ -33,5 +34,5 @@ PLAIN = [
     _of_class(solver)
     for solver in (ErlangC, BirthDeath, MMcG, MDc, DDc, GMc, GMcK, SingleServer, PhPhc, PhPhcK)
 ]
-EXACT = [*map(_for_plain_pools, PLAIN)]
+EXACT = [*map(_for_plain_pools, PLAIN), *CHAINS]
 APPROXIMATE = [_for_plain_pools(Method(Approximation, past_limit=Approximation.past_limit))]

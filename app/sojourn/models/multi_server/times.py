@@ -7,6 +7,9 @@ import numpy as np
 from sojourn.distributions.tail import TailTime
 from sojourn.numerics.arrays import TINY, Estimate, Floats
 
+NOBODY = 1e-250
+"""With a smaller chance of waiting, the least terms of the wait's tail would underflow."""
+
 
 class ExponentialWait(TailTime):
     """Zero, or with probability `share` an exponential time."""

@@ -38,7 +38,7 @@ Transition = tuple[tuple[ArrayLike, ...] | str, ArrayLike]
 
 CUT = "cut"
 _CELLS_PER_STATE, _FEW_CELLS = 16, 100_000
-"""States are looked up in a table of the box around them, or by bisection if it would be emptier than this."""
+"""States are looked up in a table of the box around them, or by bisection if it is emptier than this."""
 
 
 def grid(*axes: range, where: Callable[..., NDArray[np.bool_]] | None = None) -> States:

@@ -49,7 +49,7 @@ def tick_rate(chain: Chain) -> float:
 def after_each_tick(
     chain: Chain, start: Floats, floor: float, rate: float = 0.0, most_work: float = _MOST_WORK
 ) -> Iterator[Block]:
-    """p(0) P^k for k = 0, 1, ... It ends when no state holds more than `floor`. A faster `rate` may be given."""
+    """p(0) P^k for k = 0, 1, ..., until no state holds more than `floor`. A faster `rate` may be given."""
     rate = max(rate, tick_rate(chain))
     whole = step = chain.inflows(1 - (chain.moving + chain.exits) / rate, 1 / rate)
     down, up = chain.reach

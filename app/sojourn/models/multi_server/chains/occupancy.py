@@ -10,8 +10,10 @@ jump. Any other is cut off where a negligible probability lies beyond.
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.distributions.table import NO_TAIL, MatrixTail, Tail
 from sojourn.models.multi_server.age import Age
@@ -105,7 +107,9 @@ class Occupancy:
         self.tail_error = 0.0
         """The relative error that the tail adds to every probability."""
         if pool.repeats:
-            solved, ratio = repeating_steady_state(chain := _chain(pool, pool.first_top), *self._levels(chain))
+            solved, ratio = repeating_steady_state(
+                chain := _chain(pool, pool.first_top), *self._levels(chain)
+            )
         else:
             # Blocking keeps its digits however small it is, and so do the waits of the few who wait.
             solved = truncated_steady_state(
@@ -115,7 +119,7 @@ class Occupancy:
                 0.0 if pool.capacity else UNFOLLOWED,
                 pool.servers if pool.servers < pool.first_top else -1,
             )
-        self.chain = solved.chain
+        self.chain: Chain = solved.chain
         self.present, joining, self.total, self.on, self.phase = self.chain.states
         self.top = int(self.present.max())
         self._running = running = joining == 0
@@ -159,13 +163,15 @@ class Occupancy:
         step[:, -width:] = ratio[:, :width]
         return law @ step, step, sum_of_powers(step)
 
-    def mean(self, values: Floats | Ints, growth: float = 0.0) -> tuple[float, float]:
+    def mean(self, values: NDArray[Any], growth: float = 0.0) -> tuple[float, float]:
         """The long-run mean of a function of the state, and its relative error.
 
         Above the top, the function must grow by `growth` with each further customer.
         """
         mean = float(self._folded @ values) + growth * self.excess
-        doubt = float(self._errors @ values) + self.cut_mass * float(values.max())
+        doubt = float(self._errors @ values)
+        if self.cut_mass:
+            doubt += self.cut_mass * (mean + float(values[self.present == self.top].max()))
         return mean, doubt / max(mean, _LEAST) + self.error
 
     @cached_property
@@ -214,18 +220,20 @@ class Occupancy:
         groups, flows = self.law * pool.arrival_rate(self.present, self.phase), np.zeros(chain.size)
         fits = self.present < self.top
         after = self.present[fits] + 1
-        joined = chain.index(after, 0, *pool.settled(after, self.total[fits], self.on[fits]), self.phase[fits])
+        joined = chain.index(
+            after, 0, *pool.settled(after, self.total[fits], self.on[fits]), self.phase[fits]
+        )
         for following in reversed(range(pool.reach)):
             flows = groups * pool.sizes.head[following] + np.bincount(joined, flows[fits], chain.size)
             yield following, flows
 
     @cached_property
     def age(self) -> Age:
-        """Of an unlimited queue: the time that it takes to reach the last of the places that fill the pool."""
+        """Of an unlimited queue: the time to reach the last of the places that fill the pool."""
         pool = self.pool
         on, phase = np.arange(pool.least, pool.servers + 1), np.arange(pool.phases)[:, None]
         states = self.chain.index(pool.full, 0, pool.servers, on, phase)
         first = np.array([flows[states] for _, flows in self.finding()][::-1])
-        changes = np.diag((pool.servers - on[:-1]) * pool.starting, 1)
+        changes = np.eye(on.size, k=1) * (pool.servers - on[:, None]) * pool.starting
         departures = np.diag(on / pool.slowdown(on))
         return Age(pool.arrivals, pool.sizes, changes, departures, first / (pool.rate * pool.mean_size))

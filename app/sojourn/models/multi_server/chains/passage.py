@@ -94,7 +94,8 @@ class UniformizedPassage(Passage):
     def with_service(self, mean: float) -> TailTime:
         if (more := math.ceil(_LIFETIMES * self.rate)) > limits.SERVICE_TICKS:
             raise LimitExceededError(
-                f"Under scaling, the sojourn is computed for up to {limits.SERVICE_TICKS:,} events in a service."
+                f"Under scaling, a sojourn is computed for up to {limits.SERVICE_TICKS:,} events "
+                "in a service."
             )
         entering = np.concatenate([[self.at_once], self.starts, np.zeros(more)])
         left = lfilter([1.0], [1.0, 1 / self.rate - 1], entering)

@@ -21,11 +21,8 @@ from sojourn.models.multi_server.chains.tagged import under_contention, under_sc
 from sojourn.models.multi_server.solution import RESIDUAL_MARGIN
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.models.multi_server.stages import StagedSojourn, StagedWait, Stages
-from sojourn.models.multi_server.times import NO_WAIT
+from sojourn.models.multi_server.times import NO_WAIT, NOBODY
 from sojourn.numerics.arrays import Floats
-
-_NOBODY = 1e-250
-"""With a smaller chance of waiting, the least terms of the wait's tail would underflow."""
 
 Figure = tuple[float, float]
 """A value and its relative error."""
@@ -129,7 +126,7 @@ class PoolChain(Solution):
 
     @cached_property
     def _residual(self) -> float:
-        """All who come are admitted or refused. In an unlimited queue, the spare rate tests the tail's sum."""
+        """All who come are admitted or refused. In an unlimited queue, the idle servers test the tail."""
         state, pool = self.occupancy, self.pool
         residual = abs((self._admitted[0] + self._refused[0]) / self._offered[0] - 1)
         if pool.repeats and not pool.contention:
@@ -148,7 +145,13 @@ class PoolChain(Solution):
         state = self.occupancy
         if self.measure("prob_wait") < 0.5:
             return 1 - self.measure("prob_wait")
-        return sum(float(flows @ (state.present < np.minimum(state.on, state.top))) for _, flows in state.finding()) / self._admitted[0]
+        return (
+            sum(
+                float(flows @ (state.present < np.minimum(state.on, state.top)))
+                for _, flows in state.finding()
+            )
+            / self._admitted[0]
+        )
 
     @cached_property
     def _stages(self) -> Stages:
@@ -177,7 +180,7 @@ class PoolChain(Solution):
         return not (self.pool.scales or self.pool.repeats)
 
     def _anyone_waits(self) -> bool:
-        waits = self.measure("prob_wait") > _NOBODY
+        waits = self.measure("prob_wait") > NOBODY
         if waits and self.system.order != "fcfs":
             raise UnsupportedError("With these options, times are computed only for the order fcfs.")
         return waits
@@ -188,7 +191,9 @@ class PoolChain(Solution):
             return TabulatedCount(state.pmf, state.pmf_error + self._residual, tail=state.tail)
         waits, mean = self._anyone_waits(), self.measure(f"mean_{name}")
         if name == "wait":
-            return NO_WAIT if not waits else StagedWait(self._stages) if self._staged else self._wait.time(mean)
+            return (
+                NO_WAIT if not waits else StagedWait(self._stages) if self._staged else self._wait.time(mean)
+            )
         if pool.contention:
             typical = max(mean / pool.unit, self._longest_queue if waits else 0.0)
             tagged = under_contention(state, self._admitted[0])
@@ -203,6 +208,6 @@ class PoolChain(Solution):
         if not times.size or not self._anyone_waits():
             return np.full(times.size, admitted)
         if self._staged:
-            return admitted * np.array([self._stages.started_by(time) for time in times.tolist()])
+            return np.array([admitted * self._stages.started_by(time) for time in times.tolist()])
         served = self.measure("throughput") * self.pool.unit / self._admitted[0]
-        return admitted * (served - np.array([self._wait.served_after(time) for time in times.tolist()]))
+        return np.array([admitted * (served - self._wait.served_after(time)) for time in times.tolist()])

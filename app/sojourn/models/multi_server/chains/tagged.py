@@ -38,8 +38,8 @@ class Tagged(NamedTuple):
 def _require_size(states: float, moves: int) -> None:
     if states > limits.TAGGED_STATES or states * (moves + _OTHER_MOVES) > limits.TAGGED_MOVES:
         raise LimitExceededError(
-            f"Under contention or scaling, times are computed for up to {limits.TAGGED_STATES:,} states of one "
-            f"customer and {limits.TAGGED_MOVES:,} moves between them; here the states are {states:,.0f}."
+            f"Under contention or scaling, times are computed for up to {limits.TAGGED_STATES:,} states of "
+            f"one customer and {limits.TAGGED_MOVES:,} moves between them; here the states are {states:,.0f}."
         )
 
 
@@ -68,7 +68,7 @@ def _arrivals(occupancy: Occupancy, used: Ints, most: int) -> Iterator[tuple[Int
 
 
 def _last_place(occupancy: Occupancy, least: float) -> tuple[int, float]:
-    """A number present that a negligible part of the `least` rate of customers ever see passed, and that rate.
+    """A number present that few see passed, beside the `least` rate of customers; and the rate of those few.
 
     Each time that n is passed, the n present see it.
     """
@@ -118,7 +118,10 @@ def under_contention(occupancy: Occupancy, admitted: float) -> Tagged:
         yield (back, np.minimum(present + sizes, top), phase), pool.arrival_rate(present, phase) * chances
         yield (back, present, 1 - phase), pool.switching(phase)
         yield SERVED, speed * ~queued
-        yield (back, present - 1, phase), (busy - 1) * speed * ~queued + (present - busy - place) * pool.leaving
+        yield (
+            (back, present - 1, phase),
+            (busy - 1) * speed * ~queued + (present - busy - place) * pool.leaving,
+        )
         if wait:
             yield (-1 - phases[:, place - 1], present, phase), changes[:, place - 1] * queued
             yield (0, present - 1, phase), wait.exits[place - 1] * queued
