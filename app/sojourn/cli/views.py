@@ -71,6 +71,8 @@ def solve(reply: Json, dimensions: Dimensions) -> None:
         print_table(tables.of_figures(measures, label))
         if laws:
             print_table(_distributions(part, label))
+    if "bottleneck" in reply:
+        say(shown(reply["bottleneck"]), label="Bottleneck: ")
     say("; ".join(_provenance(reply)) + ".", label=f"{reply['model']}: ")
 
 

@@ -75,8 +75,15 @@ class MethodRequest(Request):
 
 
 @functools.lru_cache(maxsize=1_024)
-def _measure_entries(model: type[System], names: tuple[str, ...], scope: Scope) -> list[Entry]:
-    return [Entry(model.all_measures[name], scope) for name in names]
+def _measure_entries(
+    model: type[System], names: tuple[str, ...], scope: Scope, distributions: tuple[str, ...] | None
+) -> list[Entry]:
+    measures = map(model.all_measures.__getitem__, names)
+    return [
+        Entry(measure, scope)
+        for measure in measures
+        if distributions is None or measure.goes_with in (None, *distributions)
+    ]
 
 
 class SystemRequest(Request):
@@ -98,7 +105,7 @@ class SystemRequest(Request):
         system, named = self.system, self.report.distributions
         entries: list[Entry] = []
         for scope in system.scopes():
-            entries += _measure_entries(type(system), system.measures(scope), scope)
+            entries += _measure_entries(type(system), system.measures(scope), scope, named)
             offered = system.variables(scope)
             if named is None:
                 wanted = [name for name in offered if system.distributions[name].main]

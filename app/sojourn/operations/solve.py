@@ -25,6 +25,8 @@ def _parse_if_light(raw: Any) -> SolveRequest | None:
             if part.get("type") not in _LIGHT_TYPES:
                 return None
             pending += part.values()
+        elif isinstance(part, list) and part and not isinstance(part[0], int | float):
+            pending += part
     return parse(SolveRequest, raw)
 
 

@@ -43,6 +43,8 @@ class Measure(Declared):
 
     negligible: float = 0.0
     """Below this size the number decides nothing, so an estimate's error is taken relative to this size."""
+    goes_with: str | None = None
+    """A distribution that it is read from. A reply holds the measure only if it holds that too."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,9 @@ def _rate(label: str, meaning: str) -> Measure:
 
 
 Value = float | None
+
+SLOW_LEVEL = 0.99
+"""`tail_share` is of the requests that take at least this quantile."""
 
 
 class Measures(TypedDict, total=False):
@@ -112,6 +117,19 @@ class Measures(TypedDict, total=False):
     mean_batch_size: Annotated[Value, _count("Mean batch size", "The mean number of customers in a batch.")]
     mean_servers: Annotated[
         Value, _count("Mean servers on", "The number of servers that are on or starting, averaged over time.")
+    ]
+    visits: Annotated[Value, _count("Visits per request", "The mean number of visits that a request makes.")]
+    time_share: Annotated[
+        Value, _share("Share of the time", "The station's part in the mean time of requests that succeed.")
+    ]
+    tail_share: Annotated[
+        Value,
+        Measure(
+            "Share of the slowest 1%",
+            "share",
+            "The station's part in the time of the slowest 1% of requests.",
+            goes_with="sojourn",
+        ),
     ]
     prob_vacation: Annotated[Value, _share("Time away", "The share of time that the server is on vacation.")]
     switch_rate: Annotated[

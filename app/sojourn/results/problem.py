@@ -62,6 +62,8 @@ class Problem(TypedDict):
     """With `unstable`, for a pool: the fewest servers that would keep up."""
     min_replicas: NotRequired[int]
     """In its place, where more servers need not help."""
+    station: NotRequired[str]
+    """With `unstable`, for a network: the station whose queue grows, and which those two are about."""
     nearest_miss: NotRequired[NearestMiss]
     """With `infeasible`."""
     evaluated: NotRequired[int]

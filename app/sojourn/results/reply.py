@@ -182,6 +182,8 @@ class SolveReply(Part):
     """The results of each class of customer. Those at the top are the totals."""
     stations: NotRequired[dict[str, Part]]
     """The results of each station, per visit."""
+    bottleneck: NotRequired[str]
+    """The station with the highest utilisation."""
     intervals: NotRequired[list[Part]]
     """The results of each interval of time."""
     accuracy: Accuracy

@@ -83,6 +83,9 @@ def write(reply: SolveReply, source: Source, entries: Iterable[Entry], detail: D
         accuracy["exact"] &= source.exact
         accuracy["error_estimate"] = max(accuracy["error_estimate"], source.error)
         add_warnings(reply, source.warnings)
+    if "stations" in reply:
+        loads = {name: part["measures"].get("utilization") or 0.0 for name, part in reply["stations"].items()}
+        reply["bottleneck"] = max(sorted(loads), key=loads.__getitem__)
     return missing
 
 

@@ -180,7 +180,7 @@ class Estimates(Source):
         self._noted.setdefault(reason, {})[name] = None
 
     def _result(self, quantity: Quantity, found: Interval, negligible: float = 0.0) -> Result:
-        if quantity.subject in self.simulator.impossible:
+        if {quantity.subject, path_of(quantity.scope, quantity.subject)} & self.simulator.impossible:
             return Result(0.0, 0.0, Bounds(0.0, 0.0))
         if found.high < negligible:
             if found.method:

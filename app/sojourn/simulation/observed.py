@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.numerics.arrays import TINY, Floats
-from sojourn.results.measures import Measure
+from sojourn.results.measures import SLOW_LEVEL, Measure
 from sojourn.results.source import LEVEL, TOP, Scope
 from sojourn.simulation.batch_means import ROUNDING, SLICES_PER_BATCH, Batches, Interval
+from sojourn.simulation.cells import TIE
 from sojourn.simulation.draws import CONTROLS
 from sojourn.simulation.recorder import Key
 from sojourn.simulation.sample import Sample
-from sojourn.simulation.simulator import Simulator
+from sojourn.simulation.simulator import TIME_SPENT, Simulator
 from sojourn.simulation.slices import CUSTOMERS, Slice, added
 
 VARIANCE_NOISE = 1e-10
@@ -46,6 +47,8 @@ class Observed:
         return self.sums((key[0], f"{key[1]}.{moment}"))
 
     def measure(self, measure: Measure, scope: Scope) -> Interval:
+        if measure.name == "tail_share":
+            return self._tail_share(scope)
         parts, wholes = map(self.sums, self.simulator.ratio(scope, measure.name))
         if measure.dimension == "share":
             return self.share(parts, wholes)
@@ -53,6 +56,16 @@ class Observed:
         if found.value == 0:
             return found._replace(high=self.never_seen * self.typical(measure.dimension))
         return found
+
+    def _tail_share(self, scope: Scope) -> Interval:
+        keys = ((TOP, "sojourn"), (scope, TIME_SPENT), (TOP, TIME_SPENT))
+        sojourn, part, whole = (self.simulator.series(*key) for key in keys)
+        if not self.sample(sojourn).total:
+            return Interval(math.nan, 0.0, math.inf, rare=True)
+        # Just below the quantile, so that the slowest requests are not none where they all take one time.
+        slow = float(self.sample(sojourn).quantiles(np.array([SLOW_LEVEL]))[0]) / TIE**2
+        parts, wholes = (self.sample(key).weights_above(slow) for key in (part, whole))
+        return self.share(parts, wholes, self.mean(sojourn).correlation)
 
     def mean(self, key: Key) -> Interval:
         if key not in self._means:

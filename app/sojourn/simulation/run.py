@@ -108,8 +108,10 @@ class Run:
         self.slices += [self.simulator.play(self._size) for _ in range(count - len(self.slices))]
 
     def _leave_out(self, customers: int) -> None:
+        # A simulator may settle first, of its own accord.
+        before = self.simulator.played
         self.simulator.play(customers)
-        self.warm_up += customers
+        self.warm_up += self.simulator.played - before
 
     def _backlogs(self) -> tuple[Floats, Floats]:
         """The mean number present in each slice, and its number of arrivals."""

@@ -41,6 +41,8 @@ QUEUE_RATIOS: Ratios = {
 }
 SERVED_WAIT = "served_wait"
 """The series of the waits that ended in a service, from which the service level comes."""
+TIME_SPENT = "time_spent"
+"""The series of a network's sojourns, each weighted by its part that was spent in the scope."""
 
 
 class Simulator(ABC):
@@ -61,7 +63,8 @@ class Simulator(ABC):
         self.draws = Draws(streams, seed)
         self.played = 0
         self.impossible: set[str] = set()
-        """The measures and distributions that are 0 in every run, so that seeing none is no rare event."""
+        """The measures and distributions that are 0 in every run, so that seeing none is no rare event. One
+        that is so in only one part is named by its path."""
         self.long_services: list[LongService] = []
         self.queues: dict[Scope, Queue] = {}
         """Without one, a scope's rare measures are only bounded, and not estimated."""

@@ -15,7 +15,15 @@ from sojourn.simulation.network.program import Program
 from sojourn.simulation.network.structures import ARRIVAL, FREED, NONE, STEP, Network
 from sojourn.simulation.queues import queue_of
 from sojourn.simulation.recorder import Key, Layout, Records, Watch
-from sojourn.simulation.simulator import QUEUE_RATIOS, QUEUE_TOTALS, SERVED_WAIT, TIME, Ratios, Simulator
+from sojourn.simulation.simulator import (
+    QUEUE_RATIOS,
+    QUEUE_TOTALS,
+    SERVED_WAIT,
+    TIME,
+    TIME_SPENT,
+    Ratios,
+    Simulator,
+)
 from sojourn.stations.station import Station
 
 _TOTALS = (
@@ -23,8 +31,6 @@ _TOTALS = (
     *("abandoned", "servers", "starts", "batches", "batched"),
     *("requests", "attempts", "failures", "successes", "collapses"),
 )
-TIME_SPENT = "time_spent"
-"""The series of a network's response times, each weighted by its part that was spent in the scope."""
 _SERIES = ("wait", "sojourn", SERVED_WAIT, "response")
 _OF_VISITS: Ratios = {
     **QUEUE_RATIOS,
