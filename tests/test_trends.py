@@ -124,7 +124,31 @@ def random_workload_threshold(seed, random):
     }
 
 
+def random_network(seed, random):
+    stations = {
+        "a": {"servers": random.randint(2, 4), "service": random.choice(QUICK_LAWS[:2])},
+        "b": {"servers": 1, "replicas": random.randint(2, 3), "service": EXPONENTIAL},
+        "c": {"contention": {"cores": random.uniform(1, 3)}, "service": random.choice(QUICK_LAWS)},
+    }
+    rate = random.uniform(0.2, 0.6)
+    if seed % 5 == 0:
+        return {
+            "stations": {"a": stations["a"], "b": {"servers": 1, "service": EXPONENTIAL}},
+            "route": ["a", "b"],
+            "arrival_rate": rate,
+        }
+    traffic = [
+        {"arrival_rate": rate},
+        {"population": random.randint(2, 12), "think_time": EXPONENTIAL},
+        {"population": random.randint(2, 12)},
+        {"classes": {"x": {"arrival_rate": rate}, "y": {"population": 2}}},
+    ]
+    route = ["a", {"repeat": random.sample("abc", 2), "mean_times": 1.3}]
+    return {"stations": stations, "route": route, **traffic[seed % 4]}
+
+
 RANDOM_SYSTEMS = {
+    "network": random_network,
     "mg1": random_mg1,
     "multi_server": random_multi_server,
     "hysteretic_rate": random_hysteretic_rate,
@@ -185,6 +209,8 @@ def solved(system, quantities):
         return (math.inf, 0) if value is None else (value, error * value)
 
     found = {name: [relative(value)] for name, value in reply["measures"].items()}
+    for station, part in reply.get("stations", {}).items():
+        found |= {f"stations.{station}.{name}": [relative(value)] for name, value in part["measures"].items()}
     if "service_level" in reply:
         found["service_level"] = [(each["p"], error) for each in reply["service_level"]]
     for name, distribution in reply["distributions"].items():
@@ -196,7 +222,8 @@ def solved(system, quantities):
 def steps(system, within=()):
     """Each (field, quantity, claim, ways) of a system. `ways` holds the directions that were seen."""
     spec = parsed(system)
-    quantities = (*spec.measures(), *spec.distributions, "service_level", "stability")
+    of_parts = [f"{scope}.{name}" for scope in spec.scopes()[1:] for name in spec.measures(scope)]
+    quantities = (*spec.measures(), *of_parts, *spec.distributions, "service_level", "stability")
     for path, value in numbers_in(system):
         field = ".".join(map(str, path))
         claims = {name: claim for name in quantities if (claim := spec.trend(field, name)) is not None}
@@ -235,6 +262,7 @@ def false_claims(found):
             "multi_server": 48,
             "hysteretic_rate": 24,
             "workload_threshold": 12,
+            "network": 12,
         }.items()
         for seed in range(count)
     ],
@@ -272,6 +300,7 @@ def reversed_for(*quantities):
                 "multi_server": ("prob_empty", "in_system", "wait", "sojourn", "service_level", "stability"),
                 "hysteretic_rate": ("prob_fast", "stability"),
                 "workload_threshold": ("prob_fast", "stability"),
+                "network": ("mean_sojourn", "stations.a.prob_wait", "stability"),
             }.items()
             for name in names
         ],

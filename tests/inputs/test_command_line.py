@@ -101,7 +101,7 @@ def test_csv_holds_the_numbers_in_full(command, stdin, key, column, value):
     assert float(row[column]) == (pytest.approx(value, rel=1e-7) if isinstance(value, int | float) else value)
 
 
-@pytest.mark.parametrize("model", ["mg1", "hysteretic_rate", "workload_threshold", "multi_server"])
+@pytest.mark.parametrize("model", ["mg1", "hysteretic_rate", "workload_threshold", "multi_server", "network"])
 def test_each_example_can_be_piped_into_solve(model):
     result = run("solve", run(f"models {model} --example").stdout)
     assert f"{model}: " in result.stdout

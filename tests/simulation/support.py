@@ -104,7 +104,18 @@ def _multi_server(generator):
     return system
 
 
+def _network(generator):
+    """Stations in a row, whose sojourn is exact."""
+    servers = [int(generator.integers(1, 4)), 1, int(generator.integers(1, 4))][: generator.integers(1, 4)]
+    stations = {
+        f"s{place}": {"servers": count, "service": exponential(count * generator.uniform(0.3, 0.7))}
+        for place, count in enumerate(servers)
+    }
+    return {"arrival_rate": 1, "stations": stations, "route": list(stations)}
+
+
 _MAKERS = {
+    "network": _network,
     "mg1": _mg1,
     "hysteretic_rate": _hysteretic_rate,
     "workload_threshold": _workload_threshold,

@@ -128,7 +128,9 @@ def test_vacations_that_almost_never_take_time_are_refused():
 def test_a_tiny_load_loses_no_digits(system):
     system = system | {"arrival_rate": 1e-15}
     exact = solve(system, distributions=[])["measures"]
-    assert_near(simulate(system), mean_sojourn=exact["mean_sojourn"], utilization=exact["utilization"])
+    # A network has a utilisation only for each station.
+    load = "utilization" if "utilization" in exact else "mean_in_system"
+    assert_near(simulate(system), mean_sojourn=exact["mean_sojourn"], **{load: exact[load]})
 
 
 def test_a_quantile_on_the_atom_at_zero_is_zero():

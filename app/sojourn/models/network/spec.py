@@ -56,10 +56,10 @@ class Network(Traffic, _Stations):
     limits: ClassVar = limits.BY_NAME
     example: ClassVar[dict[str, Any]] = {
         "model": "network",
-        "arrival_rate": 120,
+        "arrival_rate": 12,
         "stations": {
-            "web": {"servers": 4, "service": {"type": "exponential", "mean": 0.02}},
-            "db": {"servers": 2, "service": {"type": "exponential", "mean": 0.01}},
+            "web": {"servers": 4, "service": {"type": "exponential", "mean": 0.2}},
+            "db": {"servers": 2, "service": {"type": "exponential", "mean": 0.1}},
         },
         "route": ["web", "db"],
     }
