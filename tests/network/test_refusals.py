@@ -1,4 +1,4 @@
-"""A network that makes no sense, is past a limit or cannot keep up is refused, with the place and the cure."""
+"""A network that makes no sense, is past a limit or cannot keep up is refused, with the cure."""
 
 import functools
 

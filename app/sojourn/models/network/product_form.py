@@ -138,7 +138,8 @@ class _Station(_Part):
     def measure_error(self, name: str) -> float:
         if self.line and name == "tail_share":
             return self.line.tail_share(self.name)[1]
-        return self.error * (self.copies if name == "prob_empty" else 1)
+        is_power = name == "prob_empty" and self.figures[name] > 0
+        return self.error + is_power * (self.copies - 1) * self.beside.error
 
     def distribution(self, name: str) -> Distribution:
         if name == "in_system":
