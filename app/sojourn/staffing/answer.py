@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
-from sojourn.errors import SojournError, UnsupportedError, at
+from sojourn.errors import SojournError
 from sojourn.files.forecast.intervals import Forecast, read_forecast
 from sojourn.files.reading import bad_option
 from sojourn.results.reply import Caveat
 from sojourn.spec.parsing import parse, validate
-from sojourn.staffing import limits
+from sojourn.staffing import carry_over, limits
 from sojourn.staffing.options import StaffOptions
 from sojourn.staffing.reply import ForecastSource, StaffReply
 from sojourn.staffing.request import StaffRequest
@@ -51,8 +51,11 @@ def of_file(data: bytes, query: Mapping[str, Any]) -> Question:
 def answer(question: Question) -> StaffReply:
     request, forecast = question
     if request.carry_over:
-        raise UnsupportedError("carry_over is not available.", errors=at("/carry_over", "leave it out"))
-    reply = write(request, plain_plan(request), method_of(request))
+        carry_over.check(request)
+        corrected, plain = carry_over.carried_plans(request, plain_plan(request))
+        reply = write(request, corrected, carry_over.METHOD, plain)
+    else:
+        reply = write(request, plain_plan(request), method_of(request))
     if forecast:
         reply["source"] = cast(ForecastSource, forecast.source)
         reply["warnings"][:0] = cast(list[Caveat], forecast.reading.warnings)

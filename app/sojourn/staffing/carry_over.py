@@ -1,0 +1,187 @@
+"""Staffing by the timeline: each interval meets its targets with the backlog that it inherits.
+
+The law of the number present is carried exactly from one interval to the next, and each interval in turn gets
+the fewest agents that suffice. Those who arrive near its end are answered by the next interval's agents, who
+are not known yet. So a pass takes the later agents from the pass before, starting with the plain plan, and
+passes go on until one changes nothing. Every figure of that last pass is then true of the plan as a whole.
+Two neighbours could trade an agent back and forth for ever, so after a few passes agents are only added.
+
+See "How the plan is computed" in docs/staffing.md.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
+
+from sojourn.errors import InvalidError, UnsupportedError, at
+from sojourn.models.multi_server.plain import is_exponential
+from sojourn.staffing.outcome import UNSTABLE, Outcome
+from sojourn.staffing.request import ForecastInterval, StaffRequest
+from sojourn.staffing.search import Need, need_of
+from sojourn.timeline import interval as timeline
+from sojourn.timeline.forward import Present, end_of
+from sojourn.timeline.limits import Work
+from sojourn.timeline.period import Period
+
+METHOD = "the queue's forward equations, from each interval to the next"
+
+_FREE_PASSES = 3
+_LONG_RUN = 1e12
+"""In handle times. The steps grow until the law has settled, so this costs little."""
+_OVERLAP = 1e-6
+_LEAST_STAYING = 1e-4
+"""The virtual service level divides by the share whose patience lasts, and its error grows with that."""
+
+
+def check(request: StaffRequest) -> None:
+    """Refuse what the exact timeline cannot follow."""
+    if request.patience and not is_exponential(request.patience):
+        cure = "carry_over takes only an exponential patience: give one with the same mean"
+        raise UnsupportedError(f"/patience: {cure}", errors=at("/patience", cure))
+    if _staying(request) < _LEAST_STAYING:
+        cure = "hardly anyone is patient for so long: with carry_over, give another formula"
+        raise UnsupportedError(f"/service_level: {cure}", errors=at("/service_level/formula", cure))
+
+
+def _staying(request: StaffRequest) -> float:
+    """The share whose patience lasts the time of a virtual service level. For any other level it is 1."""
+    patience, target = request.patience, request.service_level
+    return (
+        math.exp(-target.at / patience.moment(1))
+        if patience and target and target.formula == "virtual"
+        else 1.0
+    )
+
+
+def carried_plans(request: StaffRequest, plain: list[Need]) -> tuple[list[Need], list[Need]]:
+    """The corrected plan, and the plain one with what it would really achieve."""
+    queues = defaultdict(list)
+    for index, interval in enumerate(request.intervals):
+        queues[interval.queue].append(index)
+    corrected, achieved, work = list(plain), list(plain), Work()
+    for own in queues.values():
+        queue = _Queue(request, own, work)
+        agents = [plain[index].agents for index in queue.order]
+        for index, need in zip(queue.order, queue.follow(agents), strict=True):
+            achieved[index] = plain[index]._replace(outcome=need.outcome)
+        for index, need in zip(queue.order, queue.corrected(agents), strict=True):
+            corrected[index] = need
+    return corrected, achieved
+
+
+class _Queue:
+    """The intervals of one queue in the order of time. Agents are given as a list in that order."""
+
+    def __init__(self, request: StaffRequest, indices: list[int], work: Work) -> None:
+        self.request, self.work = request, work
+        self.patience_rate = 1 / request.patience.moment(1) if request.patience else 0.0
+        starts, reached = {}, 0.0
+        for index in indices:
+            interval = request.intervals[index]
+            starts[index] = reached if interval.starts_at is None else interval.starts_at
+            reached = starts[index] + interval.duration
+        self.order = sorted(indices, key=starts.__getitem__)
+        self.intervals = [request.intervals[index] for index in self.order]
+        self.gaps = []
+        """After each interval."""
+        for index, later, interval in zip(self.order, self.order[1:], self.intervals, strict=False):
+            gap = (starts[later] - starts[index]) / interval.duration - 1
+            if gap < -_OVERLAP:
+                _refuse(later, "starts_at", f"this is before interval {index} of the same queue has ended")
+            self.gaps.append(gap * interval.duration if gap > _OVERLAP else 0.0)
+        self.gaps.append(0.0)
+        busy = [index for index in self.order if request.intervals[index].volume]
+        if busy and request.intervals[busy[-1]].agents == 0:
+            _refuse(busy[-1], "agents", "with carry_over, the last contacts need at least one agent")
+        first = self.intervals[0]
+        overloaded = first.volume and first.agents is not None and first.agents <= first.load
+        if request.start == "steady" and overloaded and not request.patience:
+            _refuse(self.order[0], "agents", 'these cannot keep up for long: give more, or "start": "empty"')
+
+    def _period(self, interval: ForecastInterval, agents: int, before: Period | None) -> Period:
+        """Where nobody arrives and no agents are given, the last ones stay until their queue is empty."""
+        if interval.volume:
+            rate = interval.volume / interval.duration
+            return Period(interval.duration, rate, agents, 1 / interval.handle_time, self.patience_rate)
+        before = before or Period(0.0, 0.0, 0, 1.0, self.patience_rate)
+        return before._replace(duration=interval.duration, rate=0.0, servers=agents or before.servers)
+
+    def _after(self, place: int, period: Period, agents: list[int]) -> Iterator[Period]:
+        for later in range(place + 1, len(agents)):
+            if gap := self.gaps[later - 1]:
+                yield period._replace(duration=gap, rate=0.0)
+            yield (period := self._period(self.intervals[later], agents[later], period))
+
+    def follow(self, agents: list[int]) -> list[Need]:
+        return self._pass(list(agents), None)
+
+    def corrected(self, plain: list[int]) -> list[Need]:
+        agents = list(plain)
+        for done in count():
+            before = list(agents)
+            plan = self._pass(agents, [1] * len(agents) if done < _FREE_PASSES else before)
+            if agents == before:
+                break
+        return plan
+
+    def _pass(self, agents: list[int], least: list[int] | None) -> list[Need]:
+        """Puts the fewest agents from `least` up into `agents`. Without `least`, it only evaluates them."""
+        plan, present, period = [], Present.exactly(0), None
+        for place, interval in enumerate(self.intervals):
+            ends: dict[int, Present] = {}
+            evaluate = partial(self._play, place, present, agents, ends)
+            if least is None:
+                need = Need(
+                    agents[place], agents[place], evaluate(agents[place]) if interval.volume else None
+                )
+            else:
+                need = need_of(self.request, interval, evaluate, agents[place], least[place])
+            plan.append(need)
+            agents[place] = need.agents
+            period = self._period(interval, need.agents, period)
+            present = ends[need.agents] if interval.volume else end_of(present, period, self.work)
+            if gap := self.gaps[place]:
+                present = end_of(present, period._replace(duration=gap, rate=0.0), self.work)
+        return plan
+
+    def _play(
+        self, place: int, start: Present, agents: list[int], ends: dict[int, Present], number: int
+    ) -> Outcome:
+        """What so many agents achieve in a busy interval. The law that they leave goes into `ends`."""
+        interval = self.intervals[place]
+        period = self._period(interval, number, None)
+        if not number and interval.agents is None:
+            return UNSTABLE._replace(prob_abandon=1.0, prob_served=0.0)
+        if not place and self.request.start == "steady":
+            if period.is_overloaded:
+                return UNSTABLE
+            start = end_of(start, period._replace(duration=_LONG_RUN * interval.handle_time), self.work)
+        spells = timeline.spells_after(period, self._after(place, period, agents))
+        played = timeline.Outcome(start, period, spells, self.work)
+        ends[number] = played.end
+        return self._outcome(played)
+
+    def _outcome(self, played: timeline.Outcome) -> Outcome:
+        target = self.request.service_level
+        at = target.at if target else 0.0
+        waiting = played.wait.tail(at) if played.wait else 0.0
+        staying = _staying(self.request)
+        gave_up = played.prob_abandon or 0.0
+        return Outcome(
+            answered=played.service_level(at) or 0.0,
+            waiting=waiting,
+            virtual=1 - waiting / staying,
+            prob_wait=played.prob_wait or 0.0,
+            mean_wait=played.mean_wait or 0.0,
+            prob_abandon=gave_up,
+            prob_served=1 - gave_up,
+            utilization=played.utilization or 0.0,
+            error=played.error / staying,
+        )
+
+
+def _refuse(index: int, field: str, cure: str) -> None:
+    pointer = f"/intervals/{index}/{field}"
+    raise InvalidError(f"{pointer}: {cure}", errors=at(pointer, cure))
