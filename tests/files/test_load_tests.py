@@ -179,6 +179,21 @@ def test_locust_counts_each_request_once():
     assert "aggregated_rows" in told(averages)
 
 
+def test_locust_knows_its_totals_under_another_name():
+    renamed = LOCUST.replace("Aggregated", "Everything")
+    assert_the_run(fitted(renamed), "locust")
+    assert fitted(renamed, column="Average Response Time")["summary"]["count"] == 4000
+    untyped = fitted("\n".join(line.partition(",")[2] for line in renamed.splitlines()))
+    assert (untyped["summary"]["count"], "total_assumed" in told(untyped)) == (4000, True)
+
+
+def test_k6_never_pools_its_metrics():
+    assert fitted(K6_CSV.replace("metric_name", "what"))["summary"] == fitted(K6_CSV)["summary"]
+    assert 'without "metric_name"' in refusal(
+        "\n".join(line.partition(",")[2] for line in K6_CSV.splitlines())
+    )
+
+
 def test_locust_of_old_and_its_history_and_its_json():
     old = (
         '"Method","Name","# requests","# failures","Median response time","Average response time",'

@@ -35,6 +35,7 @@ _NO_TIMES = re.compile(
     r"vus(?:_max)?|(?:dropped_)?iterations|checks\w*|(?:browser_)?(?:data_sent|data_received|http_reqs?(?:_failed)?)"
     r"|ws_(?:sessions|msgs_\w+)|grpc_streams\w*"
 )
+_TAGS = ("expected_response", "scenario", "extra_tags", "tls_version", "subproto")
 _LINE = re.compile(r"^[^\w{\n]*+(\w++|\{[^{}\n]*+\})\.*+: ++(.*+)", re.MULTILINE)
 _PRINTED = re.compile(r"\.: ++avg=\S++ ++(?:min|med|max|p\()")
 _FIGURE = re.compile(r"(?<!\S)(avg|min|med|max|p\([\d.]++\))=(\S++)")
@@ -44,6 +45,17 @@ def read_points(document: Document, reading: FitReading) -> Measurements | None:
     table: Table | None
     if table := document.table_with("metric_name", "metric_value"):
         return _of_points(table, "metric_name", "metric_value", {}, reading)
+    if table := document.table_with("metric_value"):
+        # The column of names may have been renamed. Without it, no row says what it measures.
+        for at in range(len(table.names)):
+            if any(_TIMES.fullmatch(row[at]) for row in table.sample if at < len(row)):
+                return _of_points(table, str(at + 1), "metric_value", {}, reading)
+        has_tags = any(table.position(tag) is not None for tag in _TAGS)
+        if has_tags and reading.options.column is None:
+            raise InvalidError(
+                'This looks like k6\'s CSV without "metric_name", so timings cannot be told from its other '
+                'metrics. Keep that column or, if the rows are of one metric, give column as "metric_value".'
+            )
     first = next(iter(document.items), None)
     if member(first, "type") not in ("Metric", "Point") or not isinstance(member(first, "data"), dict):
         return None

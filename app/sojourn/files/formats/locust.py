@@ -1,9 +1,11 @@
 """Locust: its statistics and their history as CSV, and the response times that --json prints."""
 
 import math
+import re
 from collections import defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.errors import InvalidError
 from sojourn.files.document import Document
@@ -15,10 +17,12 @@ from sojourn.files.timings.grouped import percent_of, quantiles_of
 from sojourn.files.timings.measurements import Measurements, Quantiles, Samples
 from sojourn.files.timings.samples import Schema, timings_of, warn_of_aggregates
 from sojourn.numerics.arrays import Floats
+from sojourn.spec.echo import quoted
 
 # Each figure under its names: in today's statistics, in their history, and before Locust 1.0 (after a "#").
 _COUNT = ("Request Count", "Total Request Count", "requests")
 _FAILED = ("Failure Count", "Total Failure Count", "failures")
+_KIND = ("Type", "Method")
 _FIGURES = {
     "avg": ("Average Response Time", "Total Average Response Time"),
     "med": ("Median Response Time",),
@@ -46,9 +50,9 @@ def read_statistics(document: Document, reading: FitReading) -> Measurements | N
         return _of_column(table, name, count, list(figures.values()), reading)
     reading.refuse_unused("weight")
     reading.state_unit("ms", "Locust")
-    failed, kind = _first(table, _FAILED), _first(table, ("Type", "Method"))
+    failed, kind = _first(table, _FAILED), _first(table, _KIND)
     rows = table.select([at for at in (count, name, failed, kind, *figures.values()) if at is not None])
-    rows = _totals_or_parts(rows, name, not reading.options.labels)
+    rows = _totals_or_parts(table, rows, name, count, not reading.options.labels)
     rows = rows.where(table.counts(rows, count) > 0)
     if not rows.lines.size:
         raise InvalidError("Locust's statistics count no requests.")
@@ -86,10 +90,26 @@ def _times(table: Table, rows: Rows, at: int) -> Floats:
     return times
 
 
-def _totals_or_parts(rows: Rows, name: int, wants_totals: bool) -> Rows:
+def _totals_or_parts(table: Table, rows: Rows, name: int, count: int, wants_totals: bool) -> Rows:
     """The row of totals repeats the others, so only one of the two kinds is kept."""
     is_total = np.array([cell.strip().lower() in _TOTALS for cell in rows.cells[name]], dtype=bool)
+    if not is_total.any():
+        is_total = _renamed_totals(table, rows, name, count)
     return rows.where(is_total == (is_total.any() if wants_totals else is_total.all()))
+
+
+def _renamed_totals(table: Table, rows: Rows, name: int, count: int) -> NDArray[np.bool_]:
+    """Under any name, the totals are the rows with no type. Failing that, they count half of all requests."""
+    if (kind := _first(table, _KIND)) is not None:
+        return np.array([cell.strip() in ("", "None") for cell in rows.cells[kind]], dtype=bool)
+    sizes = np.array([int(re.sub(r"\D", "", cell)[:15] or 0) for cell in rows.cells[count]])
+    if sizes.size > 1 and sizes[-1] and 2 * sizes[-1] == sizes.sum():
+        table.reading.warn(
+            "total_assumed",
+            f"Took {quoted(rows.cells[name][-1])} as the total: it counts as many as the rest.",
+        )
+        return np.arange(sizes.size) == sizes.size - 1
+    return np.zeros(sizes.size, bool)
 
 
 def _of_column(table: Table, name: int, count: int, times: list[int], reading: FitReading) -> Measurements:
@@ -99,8 +119,10 @@ def _of_column(table: Table, name: int, count: int, times: list[int], reading: F
         units={table.names[at]: "ms" for at in times},
         weight=None if is_history else table.names[count],
         aggregated=True,
-        screen=lambda rows: _totals_or_parts(rows, name, is_history and not reading.options.labels),
-        screened_by=(name,),
+        screen=lambda rows: _totals_or_parts(
+            table, rows, name, count, is_history and not reading.options.labels
+        ),
+        screened_by=(name, count, _first(table, _KIND)),
     )
     found = timings_of(table, reading, schema)
     reading.warn("percentiles_unused", "Leave out column to get the law through Locust's percentiles.")
