@@ -30,6 +30,8 @@ _LEAST_GAIN = 0.1
 _WORTH_LONG_RUNS = 1 / 4
 # On a grid, steps this short are refined whatever the noise, so that the answer's neighbours were tried.
 _FEW_PLACES = 4
+# Runners-up are of use where they show what one or two more would buy.
+_NEXT_FEW = 2
 # Shares of the budget. After the first, the search goes on to its last stage. After the second, it only looks
 # for a feasible point. After the third, it gives up.
 _EXPLORING, _IMPROVING, _REPAIRING = 0.5, 0.85, 1.25
@@ -39,6 +41,8 @@ _EXCHANGE_STAGE, _EXCHANGING = 1, 0.4
 _FIRST_STRIDE, _LEAST_STRIDE = 1 / 8, 1 / 32
 # The model of a neighbourhood takes two runs for each field, so these are no longer than the third level.
 _MODEL_LEVEL = 2
+# Each doubles its steps. A longer run seldom moves a boundary further than that.
+_MOST_WIDENINGS = 4
 
 
 class DirectSearch:
@@ -83,6 +87,7 @@ class DirectSearch:
             self._descend()
             if over and self.best.places == places:
                 break
+        self._try_runners_up()
         return self._findings()
 
     def _scan(self, points: list[Places], stage: int) -> None:
@@ -166,26 +171,49 @@ class DirectSearch:
         return False
 
     def _proposals(self) -> list[Places]:
-        best = self.best
-        if not (self._has_several_fields() and best.numbers):
+        """Where a longer run has overturned the best point, the model reaches out until it finds a cure."""
+        if not (self._has_several_fields() and self.best.numbers):
             return []
-        level = min(max(self.stage - 1, 0), self.stage, _MODEL_LEVEL)
+        overturned = self.best.status == Status.INFEASIBLE and self.stage > 0 and not self._to_beat
+        for _ in range(_MOST_WIDENINGS if overturned else 1):
+            found, expects_feasible = self._modelled()
+            if expects_feasible or not overturned:
+                break
+            for index in range(len(self.axes)):
+                self.mesh.coarsen(index)
+        return found
+
+    def _modelled(self) -> tuple[list[Places], bool]:
+        best, level = self.best, self._short_level()
+        if not self.runs.trial(best.places, level).numbers:
+            return [], False
         lines = []
         for index in range(len(self.axes)):
             near = {best.places, *(self.mesh.neighbour(best.places, index, side) for side in (-1, 1))}
             trials = [self.runs.trial(places, level) for places in sorted(near)]
             lines.append([trial for trial in trials if trial.numbers])
-        if not self.runs.trial(best.places, level).numbers:
-            return []
         ends = self.goal.ends(best, self.runs.caution(self.runs.latest(best.places), self._level(best)))
         return proposals(self.goal, self.mesh, best, ends, lines, self._least_gain(best))
+
+    def _short_level(self) -> int:
+        return min(max(self.stage - 1, 0), self.stage, _MODEL_LEVEL)
+
+    def _is_no_nearer(self, places: Places) -> bool:
+        """Whether short runs of both show the point to be no nearer than the best to any bound it breaks."""
+        level = min(self._short_level(), self._level(self.best) - 1)
+        if self.best.status != Status.INFEASIBLE or level < 0:
+            return False
+        ours, theirs = (self.runs.trial(at, level).numbers for at in (self.best.places, places))
+        return bool(ours and theirs) and all(
+            bound.sign * (theirs[bound.slot] - ours[bound.slot]) > 0 for bound in self.goal.broken(self.best)
+        )
 
     def _improves(self, places: Places) -> bool:
         """Makes the point the best, if it is better."""
         best = self.best
         if places == best.places or not self._may_go_on():
             return False
-        if best.numbers and not self._is_hopeful(places):
+        if best.numbers and (not self._is_hopeful(places) or self._is_no_nearer(places)):
             return False
         trial = self._examined(places, best)
         if trial.status == best.status and (trial.outcome.intervals or best.outcome.intervals):
@@ -273,6 +301,17 @@ class DirectSearch:
         # The search lost its way, but it may have passed a feasible point.
         self.best = min([self.best, *self._feasible()], key=lambda trial: trial[:3])
         return self.best.status != Status.FEASIBLE or self._confirm()
+
+    def _try_runners_up(self) -> None:
+        """A search that went straight to its answer has passed none. Short runs of the next few show them."""
+        if self.best.status != Status.FEASIBLE or len(self.axes) > 1 or self.axes[0].size == math.inf:
+            return
+        self.stage = min(1, self.runs.top)
+        (axis,), (place,) = self.axes, self.best.places
+        for other in (place + step for step in range(-_NEXT_FEW, _NEXT_FEW + 1)):
+            if axis.first <= other <= axis.last and other != place and not self._is_hopeful((other,)):
+                self._examined((other,), None)
+        self.stage = self.runs.top
 
     def _tried(self) -> list[Trial]:
         """Each point by its longest run, and by its whole intervals. A first guess counts for nothing."""

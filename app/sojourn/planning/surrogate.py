@@ -21,6 +21,8 @@ _GRID = 8_000
 _MOST_A_SIDE = 16
 # A number counts as no less than this share of its bound, and no more than its inverse: 0 has no logarithm.
 _FAR = 1e-3
+# As a share of the distance to the bound: about the error of a model that is linear between its points.
+_OVERSHOOT = 0.25
 
 
 def proposals(
@@ -30,8 +32,8 @@ def proposals(
     ends: Sequence[float],
     lines: Sequence[Sequence[Trial]],
     least_gain: float,
-) -> list[Places]:
-    """Points that the model expects to beat `best`, from the boldest to the safest.
+) -> tuple[list[Places], bool]:
+    """Points that should beat `best`, from the boldest to the safest, and whether they should be feasible.
 
     `ends` are the numbers of `best` that each bound is held against. `lines` has for each axis the solved
     points along it, in order, with `best` among them.
@@ -48,14 +50,18 @@ def proposals(
         grids.append(grid)
         changes.append(np.array([np.interp(values[0], values[1], column) for column in table.T]))
     gains, *moves = (_sums([part[row] for part in changes]) for row in range(1 + len(goal.bounds)))
+    excesses = [
+        bound.sign * (_log(goal, bound, end) - _log(goal, bound, bound.limit))
+        for bound, end in zip(goal.bounds, ends, strict=True)
+    ]
     slack = np.full(gains.size, math.inf)
-    for bound, end, move in zip(goal.bounds, ends, moves, strict=True):
-        slack = np.minimum(
-            slack, bound.sign * (_log(goal, bound, bound.limit) - _log(goal, bound, end) - move)
-        )
+    for bound, excess, move in zip(goal.bounds, excesses, moves, strict=True):
+        slack = np.minimum(slack, -excess - bound.sign * move)
 
     feasible = best.status == Status.FEASIBLE
-    hopeful = np.flatnonzero((slack >= 0) & (gains > least_gain if feasible else True))
+    # A cure aims a little past the bound, as one that falls short costs another long run.
+    least_slack = _OVERSHOOT * max([0.0, *excesses])
+    hopeful = np.flatnonzero((slack >= least_slack) & (gains > least_gain if feasible else True))
     if not hopeful.size:
         chosen = [] if feasible else [int(slack.argmax())]
     else:
@@ -66,7 +72,7 @@ def proposals(
     return [
         tuple(grid[at] for grid, at in zip(grids, np.unravel_index(flat, shape), strict=True))
         for flat in dict.fromkeys(chosen)
-    ]
+    ], bool(hopeful.size)
 
 
 def _terms(goal: Goal, numbers: Sequence[float]) -> list[float]:
