@@ -75,10 +75,19 @@ class Estimate(NamedTuple):
 
 
 def outcome_of(results: Sequence[Result], warnings: Sequence[Caveat]) -> Outcome:
+    values: list[float | None] = []
+    error, estimated = 0.0, False
+    # One plain loop, as it runs for every point of a sweep of closed forms.
+    for value, its_error, bounds in results:
+        values.append(value)
+        if its_error > error:
+            error = its_error
+        if bounds:
+            estimated = True
+    if not estimated:
+        return Outcome(values, None, warnings, error)
     intervals = [bounds and Interval(low=bounds.low, high=bounds.high) for _, _, bounds in results]
-    error = max([result.error for result in results], default=0.0)
-    values = [result.value for result in results]
-    return Outcome(values, None, warnings, error, intervals if any(intervals) else None)
+    return Outcome(values, None, warnings, error, intervals)
 
 
 class Evaluator:
