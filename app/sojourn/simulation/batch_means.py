@@ -33,6 +33,8 @@ MOST_CORRELATION = 0.35
 _TREND = 0.98
 # Sums of up to 1e9 terms in doubles are no more accurate than this.
 ROUNDING = 1e-9
+# So few replicas, each with a long tail, understate their own spread.
+_REPLICA_ALLOWANCE = 1.25
 _TAIL = (1 - LEVEL) / 2
 
 
@@ -51,7 +53,10 @@ class Interval(NamedTuple):
 
 
 class Batches:
-    """`controls` has a row for each slice, and their number is a multiple of the `size` of a batch."""
+    """`controls` has a row for each slice, and their number is a multiple of the `size` of a batch.
+
+    Batches of one slice are the independent replicas of splitting.
+    """
 
     def __init__(self, controls: Floats, customers: float, size: int) -> None:
         self.size, self.count = size, len(controls) // size
@@ -94,7 +99,6 @@ class Batches:
         total = float(self.weights @ tops)
         value = total / float(self.weights @ bottoms)
         if self.size == 1:
-            # Batches of one slice are independent replicas.
             correlation = 0.0
         elif correlation is None:
             correlation = _neighbour_correlation((numerators - value * denominators) / total)
@@ -113,6 +117,10 @@ class Batches:
         below, above = (
             spread * math.sqrt(inflation) * student * _lengthening(lean, side * student) for side in (1, -1)
         )
+        if self.size == 1:
+            # A replica of splitting is a product, so its error is a factor.
+            factor = math.exp(_REPLICA_ALLOWANCE * spread * student)
+            return Interval(value, value / factor, value * max(factor, 1 + _REPLICA_ALLOWANCE * above))
         if by_logs:
             return Interval(
                 value, value * math.exp(-below), value * math.exp(min(above, 700)), False, correlation

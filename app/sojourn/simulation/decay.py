@@ -6,6 +6,8 @@ is no theorem. `python -m benchmarks.coverage` tests it against the exact solver
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +18,34 @@ from sojourn.simulation.sample import Profile
 SIDES = np.array([0.0, -1.0, 1.0])
 """The order of the three curves."""
 
-# Student's quantile for sixteen batches, the fewest that a run has.
-_STUDENT = 2.13
+# Student's quantile for eight batches, the fewest that a run has.
+_STUDENT = 2.36
 # A decay is fitted only if the run saw the tail fall by this much, in logarithms.
 _LEAST_FALL = 1.5
-# The bend is the power of the distance at which the rate of decay grows: 0 for an exponential tail, -1 for a
-# power law, 1 for a normal one. These are its mean and its spread before the run is seen, and how far it may
-# still drift beyond what was seen.
-_LIGHT, _HEAVY = (0.0, 0.2, 0.1), (-0.3, 0.3, 0.25)
 _CONVOLUTION_STEPS = np.sin(np.linspace(0, math.pi / 2, 129)) ** 2
 _SEARCH_POINTS, _SEARCH_ROUNDS = 16, 4
 
 
+class Bend(NamedTuple):
+    """What is expected of the power of the distance at which a tail's rate of decay grows.
+
+    That is 0 for an exponential tail, -1 for a power law and 1 for a normal one.
+    """
+
+    usual: float
+    spread: float
+    """Between systems. The run's own figure counts for more as its error falls below this."""
+    drift: float
+    """How far it may still move beyond what was seen."""
+
+
+GEOMETRIC, BENDING, HEAVY = Bend(0.0, 0.06, 0.06), Bend(0.0, 0.2, 0.1), Bend(-0.3, 0.3, 0.25)
+
+
 class Tail(ABC):
+    end = 0.0
+    """Up to here it was seen."""
+
     @abstractmethod
     def at(self, points: Floats) -> Floats:
         """P(X > x), with a row for each curve."""
@@ -69,7 +86,7 @@ class SeenTail(Tail):
 class FittedTail(SeenTail):
     """-log P(X > x) goes on as a power of x - `origin`, through three points of the tail that was seen."""
 
-    def __init__(self, profile: Profile, origin: float, places: list[int], heavy: bool) -> None:
+    def __init__(self, profile: Profile, origin: float, places: list[int], prior: Bend) -> None:
         super().__init__(profile)
         self._origin = origin
         distances, falls = self.points[places] - origin, -np.diff(self.logs[places])
@@ -77,12 +94,12 @@ class FittedTail(SeenTail):
         rates, middles = falls / np.diff(distances), (distances[1:] + distances[:-1]) / 2
         lever = math.log(middles[1] / middles[0])
         seen, noise = math.log(rates[1] / rates[0]) / lever, float(np.linalg.norm(np.diff(misses))) / lever
-        usual, spread, drift = _HEAVY if heavy else _LIGHT
+        usual, spread, drift = prior
         trust = spread**2 / (spread**2 + noise**2)
         bend = usual + trust * (seen - usual)
         # A bend may also die away, as that of a tail which turns exponential does.
         bends = bend - SIDES * (_STUDENT * noise * math.sqrt(trust) + drift)
-        bends[1:] = max(bends[1], 0.0 if not heavy else bend / 2), min(bends[2], 0.0)
+        bends[1:] = max(bends[1], bend / 2 if usual else 0.0), min(bends[2], 0.0)
         self._powers = (1 + bends).clip(1e-3, 3)[:, None]
         self._inner = distances[1] / distances[2]
         self._falls = (falls[1] * np.exp(-SIDES * _STUDENT * np.linalg.norm(misses[:, 1])))[:, None]
@@ -93,7 +110,7 @@ class FittedTail(SeenTail):
         return falls
 
 
-def fitted(profile: Profile, origin: float, heavy: bool) -> FittedTail | None:
+def fitted(profile: Profile, origin: float, prior: Bend) -> FittedTail | None:
     """From the part of the tail beyond `origin`, if the run saw enough of it."""
     first = int(np.searchsorted(profile.points, origin))
     falls = -np.log(profile.tails[first:])
@@ -108,7 +125,7 @@ def fitted(profile: Profile, origin: float, heavy: bool) -> FittedTail | None:
     places = [first + start, first + middle, profile.points.size - 1]
     if start < 0 or not (np.diff(profile.points[places]) > 0).all():
         return None
-    return FittedTail(profile, origin, places, heavy)
+    return FittedTail(profile, origin, places, prior)
 
 
 class CountTail(SeenTail):
@@ -142,7 +159,7 @@ class CountTail(SeenTail):
         ratios = (rising / np.outer(peaks, counts + 1)).clip(TINY, 1)
         terms = np.cumsum(np.log(ratios) * (1 - doubt * SIDES)[:, None], axis=1)
         terms = np.column_stack([np.zeros(3), terms])
-        load = (busy / self._last).clip(TINY, 1 - 1e-6)
+        load = (busy / min(servers, self._last)).clip(TINY, 1 - 1e-6)
         terms[:, -1] -= np.log1p(-load)
         sums = np.logaddexp.accumulate(terms[:, ::-1], axis=1)[:, ::-1]
         self._falls = sums[:, :1] - sums
@@ -174,15 +191,32 @@ class WaitTail(Tail):
         return tails
 
 
+class FlooredTail(Tail):
+    """Beyond what was seen, a tail falls no lower than `floor`, which is right only for far points."""
+
+    def __init__(self, tail: Tail, floor: Callable[[Floats], Floats]) -> None:
+        self._tail, self._floor, self.end = tail, floor, tail.end
+        end = np.array([tail.end])
+        self._seen = tail.at(end)
+        self._factor = min(float(self._seen[0, 0]) / max(float(floor(end)[0]), TINY), 1.0)
+
+    def at(self, points: Floats) -> Floats:
+        # Ordinary customers add to the queue too, so it is reached sooner than the floor supposes.
+        usual, high = self._factor * self._floor(np.outer([0.95, 0.75], points).ravel()).reshape(2, -1)
+        floors = np.minimum(np.stack([usual, 0 * usual, 2 * high]), self._seen) * (points > self.end)
+        tails: Floats = np.maximum(self._tail.at(points), floors)
+        return tails
+
+
 class BoundedTail(Tail):
     """A tail that a capacity or a timeout cuts off. The run cannot show how, so nothing bounds it below."""
 
     def __init__(self, tail: Tail, most: float) -> None:
-        self._tail, self._most = tail, most
+        self._tail, self._most, self.end = tail, most, tail.end
 
     def at(self, points: Floats) -> Floats:
         tails: Floats = self._tail.at(points) * (points < self._most)
-        tails[1] *= points <= (self._tail.end if isinstance(self._tail, SeenTail) else 0.0)
+        tails[1] *= points <= self.end
         return tails
 
 
@@ -199,7 +233,8 @@ class SojournTail(Tail):
         rests = self._service.survival((points[:, None] - waits).clip(0).ravel()).reshape(waits.shape)
         # P(W + S > t) = P(S > t) + E[P(W > t - S); S <= t].
         total: Floats = rests[:, 0] + expected(tails, np.diff(rests, axis=1, append=1.0).clip(0))
-        return total.clip(max=1) * self._served
+        total *= self._served
+        return total.clip(max=1)
 
 
 def expected(tails: Floats, masses: Floats) -> Floats:

@@ -116,7 +116,10 @@ class Estimates(Source):
             self._note(_FEW_EVENTS, path_of(scope, variable.name))
             return None
         if variable.name not in self.simulator.impossible:
-            mean, variance = self._rare.moments(variable, scope, (mean, variance))
+            mean, variance = (
+                self._rare.moment(variable, scope, 1, mean),
+                self._rare.moment(variable, scope, 2, variance),
+            )
         noise = VARIANCE_NOISE / ROUNDING * mean.value**2
         return (
             self._result(Quantity("mean", variable.name, 0.0, scope), mean),

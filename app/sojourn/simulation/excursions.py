@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import Floats
 from sojourn.simulation.compiler import compiled, inlined
@@ -21,6 +22,8 @@ WAIT, SOJOURN = range(2)
 _FREE, _ENDS, _CAME, _BEGAN, _LEFT = range(5)
 SCRATCH_ROWS = 5
 """Heaps of the times at which servers are free and customers leave, and three lists in order of arrival."""
+COUNT, WEIGHT, AGES = range(3)
+"""A state holds the number present, its weight, and then their ages in the order of arrival."""
 _TIE = 1 + 1e-13
 
 
@@ -34,7 +37,7 @@ def new_stage() -> Records:
     """`floor`: an excursion ends below this many present. `target`: it enters the next stage at this many,
     and is back below `next_floor`. With `arrivals`, one path is played that long, and its end is saved."""
     pool = ("servers", "capacity", "population", "patient")
-    task = ("floor", "target", "next_floor", "excursions", "starts", "arrivals", "most_steps")
+    task = ("floor", "target", "next_floor", "arrivals", "most_steps")
     counters = ("entries", "steps", "inside", "present", "listed", "used")
     whole = dict.fromkeys((*pool, *task, *counters), np.int64)
     return records(1, **whole, weight=np.float64, tie=np.float64, random=np.uint64)
@@ -78,11 +81,10 @@ def _admit(stage: Record, scratch: Floats, now: float, came: float, began: float
 
 @inlined
 def _restore(stage: Record, laws: Laws, scratch: Floats, state: Floats) -> None:
-    """A state is the number present, and then their ages in the order of arrival."""
     stage.present = stage.listed = stage.used = 0
-    stage.steps += int(state[0])
-    for rank in range(int(state[0])):
-        age = state[rank + 1]
+    stage.steps += int(state[COUNT])
+    for rank in range(int(state[COUNT])):
+        age = state[AGES + rank]
         began, known, end = -age, age, math.inf
         if rank >= stage.servers:
             began, known = _next_start(stage, scratch, 0.0), -1.0
@@ -111,10 +113,10 @@ def _tidy(stage: Record, scratch: Floats, now: float) -> None:
 @inlined
 def _save(stage: Record, scratch: Floats, state: Floats) -> None:
     """The lists must be tidy."""
-    count = min(stage.listed, state.size - 1)
-    state[0] = count
+    count = min(stage.listed, state.size - AGES)
+    state[COUNT], state[WEIGHT] = count, stage.weight
     for rank in range(count):
-        state[rank + 1] = max(-scratch[_BEGAN if rank < stage.servers else _CAME, rank], 0.0)
+        state[AGES + rank] = max(-scratch[_BEGAN if rank < stage.servers else _CAME, rank], 0.0)
 
 
 @inlined
@@ -141,14 +143,23 @@ def _arrive(stage: Record, laws: Laws, scratch: Floats, tables: Tables, now: flo
 
 @compiled
 def play_stage(
-    stages: Records, laws: Laws, starts: Floats, entries: Floats, scratch: Floats, tables: Tables
+    stages: Records,
+    laws: Laws,
+    starts: Floats,
+    picks: NDArray[np.int64],
+    entries: Floats,
+    scratch: Floats,
+    tables: Tables,
 ) -> bool:
-    """Keeps an even sample of the states that enter the next stage. False if it ran out of steps."""
+    """Plays an excursion from each of the `picks` among `starts`. It is false if it ran out of steps.
+
+    `entries` gets an even sample of the states that enter the next stage.
+    """
     stage, ends = stages[0], scratch[_ENDS]
     population, room = stage.population, tables.counts.shape[1] - 1
-    first = int(_uniform(stage) * stage.starts)
-    for excursion in range(stage.excursions):
-        _restore(stage, laws, scratch, starts[(first + excursion) % stage.starts])
+    for pick in picks:
+        _restore(stage, laws, scratch, starts[pick])
+        stage.weight = starts[pick, WEIGHT]
         stage.inside = stage.inside if stage.arrivals else 0
         now, due = 0.0, stage.arrivals or -1
         while due and stage.present >= stage.floor:

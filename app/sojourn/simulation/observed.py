@@ -52,7 +52,7 @@ class Observed:
         parts, wholes = map(self.sums, self.simulator.ratio(scope, measure.name))
         if measure.dimension == "share":
             return self.share(parts, wholes)
-        found = self._ratio(parts, wholes)
+        found = self.batches.ratio(parts, wholes)
         if found.value == 0:
             return found._replace(high=self.never_seen * self.typical(measure.dimension))
         return found
@@ -69,7 +69,7 @@ class Observed:
 
     def mean(self, key: Key) -> Interval:
         if key not in self._means:
-            self._means[key] = self._ratio(self.moment(key, "sum"), self.moment(key, "weight"))
+            self._means[key] = self.batches.ratio(self.moment(key, "sum"), self.moment(key, "weight"))
         return self._means[key]
 
     def moments(self, key: Key, dimension: str) -> tuple[Interval, Interval]:
@@ -138,12 +138,8 @@ class Observed:
         rate, present = max(self.customers, 1) / time, self.backlog.value if self.backlog.value > 0 else 1.0
         return {"time": present / rate, "rate": rate}.get(dimension, max(present, 1.0))
 
-    def _ratio(self, numerators: Floats, denominators: Floats, correlation: float | None = None) -> Interval:
-        # An estimate by splitting is a product, so its error is a factor.
-        return self.batches.ratio(numerators, denominators, correlation, by_logs=self._split)
-
     def _small_share(self, parts: Floats, wholes: Floats, correlation: float | None) -> Interval:
-        found = self._ratio(parts, wholes, correlation)
+        found = self.batches.ratio(parts, wholes, correlation)
         if found.value == 0:
             # A share of busy periods, or of a small class, has fewer trials than the run has customers.
             whole = float(wholes.sum())
