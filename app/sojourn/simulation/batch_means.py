@@ -34,7 +34,7 @@ _TREND = 0.98
 # Sums of up to 1e9 terms in doubles are no more accurate than this.
 ROUNDING = 1e-9
 # So few replicas, each with a long tail, understate their own spread.
-_REPLICA_ALLOWANCE = 1.25
+_REPLICA_ALLOWANCE = 1.1
 _TAIL = (1 - LEVEL) / 2
 
 
