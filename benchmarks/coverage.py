@@ -19,7 +19,7 @@ from sojourn.models.reply import draft
 from sojourn.models.request import SolveRequest
 from sojourn.spec.parsing import parse
 
-STUDIES = {"ordinary": (ordinary, 200), "rare": (rare, 80)}
+STUDIES = {"ordinary": (ordinary, 200), "rare": (rare, 104)}
 RARE = 1e-4
 """The study of rare events counts only the shares below this, the waits of so few, and the far quantiles."""
 _LEAST_TRUTH, _SOLVER_ERROR = 1e-30, 1e-4
@@ -69,10 +69,12 @@ def _kind(name: str) -> str:
 
 def _is_rare(name: str, truth: Any, value: float) -> bool:
     if name in ("mean_wait", "mean_in_queue", "wait.variance"):
-        return bool(truth["measures"]["prob_wait"] < RARE)
+        return bool(truth["measures"].get("prob_wait", 1) < RARE)
     if "quantile" in name:
         return value > 0
-    return (name.startswith("prob") or "tail" in name) and _LEAST_TRUTH < value < RARE
+    return (
+        name in ("prob_wait", "prob_blocking", "prob_abandon", "prob_empty") or "tail" in name
+    ) and _LEAST_TRUTH < value < RARE
 
 
 def simulated(case: Case, seed: int, seconds: float | None) -> Any:

@@ -145,7 +145,7 @@ def ordinary(seed: int) -> Case:
 
 def _sized(system: Json, loss: float) -> Json:
     """With about the capacity at which this share is lost, but at most 2,000."""
-    capacity = system.get("servers", 1) + 1
+    capacity = system.get("servers", 3) + 1
     while capacity < 2_000 / 1.2:
         if exact(system | {"capacity": capacity}, distributions=[])["measures"]["prob_blocking"] < loss:
             break
@@ -160,10 +160,44 @@ def _idle_load(servers: int, chance: float) -> float:
     return float(loads[np.abs(logs - math.log(chance)).argmin()])
 
 
+def _unusual(random: Generator, kind: int, chance: float, load: float) -> tuple[Json, Json | None]:
+    """Systems that are neither split nor Poisson pools, each with its twin if it needs one."""
+    servers, copies = int(random.integers(4, 30)), int(random.integers(2, 6))
+    idle, singly = _idle_load(servers, chance), {"batch_size": {"type": "fixed", "value": 1}}
+    if kind < 2:
+        twin = [
+            _pool(servers, idle, exponential(1), interarrival=phase_law(random, 1 / (idle * servers))),
+            _pool(servers, idle / (3 * servers), exponential(1), population=3 * servers),
+        ][kind]
+        return twin | singly if kind == 0 else twin, twin
+    if kind == 2:
+        twin = _sized(_pool(servers // 4, load, phase_law(random)), chance)
+        return twin | {"replicas": copies, "arrival_rate": copies * twin["arrival_rate"]}, twin
+    makers = (_mg1, _hysteretic_rate, _workload_threshold)
+    system = makers[kind - 3](random, light_law(random), load)
+    return _sized(system, chance) if kind == 3 else system, None
+
+
+def _far_report(system: Json, counts: list[str]) -> Json:
+    far = exact(system, distributions=["wait"], quantiles=[1 - 1e-8])["distributions"]["wait"]["quantiles"][0]
+    return {
+        "distributions": [*counts, "wait", "sojourn"],
+        "quantiles": [1 - 1e-6, 1 - 1e-9],
+        "tail_at": [float(f"{0.99 * far['value']:.3g}")],
+    }
+
+
 def rare(seed: int) -> Case:
-    """A loss, a wait or a tail with a chance from 1e-5 to 1e-14. Every other ten cannot use splitting."""
-    random, (turn, kind) = np.random.default_rng([2, seed]), divmod(seed, 10)
+    """A loss, a wait or a tail with a chance from 1e-5 to 1e-14. Every other round does without splitting."""
+    random, (turn, kind) = np.random.default_rng([2, seed]), divmod(seed, 13)
     chance, load = 10 ** -random.uniform(5, 14), random.uniform(0.4, 0.9)
+    if kind >= 10:
+        system, twin = _unusual(random, kind - 10 + 3 * (turn % 2), chance, load)
+        counts = [] if "replicas" in system or "threshold" in system else ["in_system"]
+        way = "splitting" if "population" in system else "extrapolation alone"
+        return Case(
+            (way, f"{way}: other options and models"), system, _far_report(twin or system, counts), twin
+        )
     few, many = int(random.integers(2, 13)), round(4 * 60 ** random.random())
     idle = _idle_load(many, chance)
     fixed, patience = {"type": "deterministic", "value": 1}, exponential(10 ** random.uniform(-1, 2))
@@ -191,12 +225,7 @@ def rare(seed: int) -> Case:
     ][kind]
     if group.startswith("buffer"):
         system = _sized(system, chance)
-    far = exact(system, distributions=["wait"], quantiles=[1 - 1e-8])["distributions"]["wait"]["quantiles"][0]
-    report = {
-        "distributions": ["in_system", "wait", "sojourn"],
-        "quantiles": [1 - 1e-6, 1 - 1e-9],
-        "tail_at": [float(f"{0.99 * far['value']:.3g}")],
-    }
+    report = _far_report(system, ["in_system"])
     if turn % 2 == 0:
         return Case(("splitting", f"splitting: {group}"), system, report)
     groups = ("extrapolation alone", f"extrapolation alone: {group}")

@@ -3,6 +3,7 @@
 import numpy as np
 
 import sojourn
+from benchmarks.coverage import compared
 from sojourn.models.request import SimulateRequest
 from sojourn.spec.parsing import parse
 
@@ -127,29 +128,10 @@ def random_system(model, seed):
     return {"model": model, **_MAKERS[model](np.random.default_rng(seed))}
 
 
-def compared(exact, reply):
-    """The name, the exact value and the interval of every number in the simulated reply that has one."""
-    confidence = reply["confidence"]
-    for name, value in exact["measures"].items():
-        yield name, value, confidence["measures"][name]
-    for point, interval in zip(
-        exact.get("service_level", ()), confidence.get("service_level", ()), strict=True
-    ):
-        yield f"service_level at {point['value']}", point["p"], interval
-    for name, distribution in exact["distributions"].items():
-        intervals = confidence["distributions"][name]
-        for moment in ("mean", "variance"):
-            yield f"{name}.{moment}", distribution[moment], intervals[moment]
-        for point, interval in zip(distribution["quantiles"], intervals["quantiles"], strict=True):
-            yield f"{name}.quantile {point['p']}", point["value"], interval
-        for point, interval in zip(distribution["tail"], intervals["tail"], strict=True):
-            yield f"{name}.tail at {point['value']}", point["p"], interval
-
-
 def disagreements(exact, reply, widening):
     """The exact values outside their intervals, once each is widened to that many times its width."""
     found = []
-    for name, value, interval in compared(exact, reply):
+    for name, value, _, interval in compared(exact, reply):
         low, high = interval["low"], interval["high"]
         if high is None:
             # Never seen in the run.

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.coverage import compared, numbers
 from sojourn.models.registry import MODELS
-from tests.simulation.support import codes, compared, disagreements, exponential, random_system, simulate
+from tests.simulation.support import codes, disagreements, exponential, random_system, simulate
 from tests.support import solve
 
 
@@ -40,10 +41,19 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
     replies = [simulate(system, 20_000, seed, **report) for seed in range(100)]
     covered = {}
     for reply in replies:
-        for name, value, interval in compared(exact, reply):
+        for name, value, _, interval in compared(exact, reply):
             covered.setdefault(name, []).append(interval["low"] <= value <= interval["high"])
     shares = {name: np.mean(hits) for name, hits in covered.items()}
     # Three standard errors below 95%.
     assert min(shares.values()) >= 0.885, shares
     assert 0.92 <= np.mean(list(shares.values())) <= 0.98
     assert sum("run_too_short" in codes(reply) for reply in replies) <= 10
+
+
+def test_a_share_of_the_coverage_study():
+    """A system's misses come together, so twenty of them place the coverage within about four points."""
+    found = [number for seed in range(200, 220) for number in numbers("ordinary", seed, seconds=0.05)]
+    assert np.mean([number.held for number in found]) >= 0.9
+    varied = [number for number in found if number.low < number.high]
+    # For intervals of just the right width this is 0.34, and for twice that width 0.17.
+    assert np.median([abs(one.value - one.truth) / (one.high - one.low) * 2 for one in varied]) > 0.17

@@ -39,7 +39,7 @@ class Bend(NamedTuple):
     """How far it may still move beyond what was seen."""
 
 
-GEOMETRIC, BENDING, HEAVY = Bend(0.0, 0.06, 0.06), Bend(0.0, 0.2, 0.1), Bend(-0.3, 0.3, 0.25)
+GEOMETRIC, BENDING, HEAVY = Bend(0.0, 0.06, 0.06), Bend(0.0, 0.2, 0.1), Bend(-0.25, 0.25, 0.15)
 
 
 class Tail(ABC):
@@ -145,6 +145,7 @@ class CountTail(SeenTail):
         peakedness: float | None,
         stretches: Floats,
         heavy: bool,
+        closed: bool,
     ) -> None:
         super().__init__(profile)
         peaks, doubt = np.ones(3), 0.02
@@ -156,7 +157,11 @@ class CountTail(SeenTail):
         self._last = max(min(servers, math.floor(reach)), self.end + 1)
         counts = np.arange(self.end + 1, self._last)
         rising = np.maximum(busy[:, None] + np.outer(peaks - 1, counts), 1e-3 * busy[:, None])
-        ratios = (rising / np.outer(peaks, counts + 1)).clip(TINY, 1)
+        ratios = rising / np.outer(peaks, counts + 1)
+        # A binomial law ends, as only a population does. Even arrivals give a power of the Poisson ratio.
+        even = (peaks < 1) & (SIDES >= 0) & (not closed)
+        powers = np.divide.outer(busy + (1 - peaks) / 2, counts + 1) ** (1 / peaks[:, None])
+        ratios = np.where(even[:, None], powers, ratios).clip(TINY, 1)
         terms = np.cumsum(np.log(ratios) * (1 - doubt * SIDES)[:, None], axis=1)
         terms = np.column_stack([np.zeros(3), terms])
         load = (busy / min(servers, self._last)).clip(TINY, 1 - 1e-6)

@@ -19,8 +19,9 @@ from sojourn.simulation.simulator import SERVED_WAIT, Simulator
 from sojourn.simulation.slices import Slice
 from sojourn.simulation.unseen import Unseen
 
-# A run is too short if it has fewer customers than this, or if the number present is this uncertain.
-_LEAST_CUSTOMERS, _WIDEST_MARGIN = 5_000, 0.25
+# A run is too short if it has fewer customers than this, if it lasts fewer mean services than this, or if the
+# number present is this uncertain.
+_LEAST_CUSTOMERS, _LEAST_SERVICES, _WIDEST_MARGIN = 5_000, 10, 0.25
 _MOST_NAMED = 8
 _FEW_EVENTS, _UNSETTLED, _NEGLIGIBLE = "few events", "unsettled", "negligible"
 
@@ -92,7 +93,9 @@ class Estimates(Source):
     def is_short(self) -> bool:
         backlog = self.observed.backlog
         wide = backlog.high > backlog.value * (1 + _WIDEST_MARGIN)
-        return self.customers < _LEAST_CUSTOMERS or wide or backlog.correlation > MOST_CORRELATION
+        time = float(self.observed.moment(self.simulator.backlog(), "weight").sum())
+        brief = any(time < _LEAST_SERVICES * law.moment(1) for law, _ in self.simulator.long_services)
+        return self.customers < _LEAST_CUSTOMERS or brief or wide or backlog.correlation > MOST_CORRELATION
 
     def sums(self, key: Key) -> Floats:
         """One recorded sum, slice by slice."""

@@ -126,7 +126,9 @@ class Extrapolation:
         # Variability counts in full at a single server and near saturation, and little at an idle pool.
         usual = stretch ** max(float(busy[0] / servers) ** 2, 1 / servers)
         stretches = np.array([usual, min(stretch, 1) / (5 if queue.patience else 1.5), max(stretch, 1) * 1.5])
-        below = CountTail(profile, servers, busy, peakedness, stretches, self._heavy)
+        below = CountTail(
+            profile, servers, busy, peakedness, stretches, self._heavy, queue.population < math.inf
+        )
         return self._with_long_services(scope, below, counts=True)
 
     def _with_long_services(self, scope: Scope, model: SeenTail, counts: bool) -> Tail:
@@ -180,6 +182,10 @@ class Extrapolation:
 
     def _waiting(self, scope: Scope) -> tuple[Floats, Floats] | None:
         """The chance of waiting, and the mean of a wait that is not 0."""
+        run, key = self._deepest(), (scope, "wait")
+        if run.sample(key).profile and (mean := run.mean(key)).low:
+            seen = np.array(run.sample(key).tail(0.0)[:3]).clip(TINY)
+            return seen, np.array(mean[:3]) / seen[0]
         home, queue = self._home(scope), self.queue(scope)
         if not queue or queue.servers == math.inf or not (model := self._count_tail(home)):
             return None
@@ -262,7 +268,15 @@ class Extrapolation:
 
     def _abandonment(self, scope: Scope, queue: Queue) -> Floats | None:
         """Of those who are still waiting at each time, the share whose patience then runs out."""
-        if not (patience := queue.patience) or not (wait := self._fit_sample(scope, "wait")):
+        laws = queue.class_patience
+        if laws and scope not in laws:
+            admitted = {part: self._rate(part) / self._rate(scope) for part, law in laws.items() if law}
+            parts = [(self._abandonment(part, queue), share) for part, share in admitted.items()]
+            known = [share * chances for chances, share in parts if chances is not None]
+            return np.sum(known, axis=0) if len(known) == len(parts) else None
+        if not (patience := laws[scope] if laws else queue.patience) or not (
+            wait := self._fit_sample(scope, "wait")
+        ):
             return None
         atoms = np.nextafter(patience.atoms().values[: _MULTIPLES.size], 0)
         times = np.unique(

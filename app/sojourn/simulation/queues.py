@@ -1,11 +1,13 @@
 """What is known of a queue before it is played. It guides the estimates of what a run never sees."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.laws import Law
+from sojourn.results.source import Scope
 from sojourn.stations.station import Station
 
 
@@ -24,6 +26,8 @@ class Queue(NamedTuple):
     prompt: bool = True
     """Whether a free server starts at once, on one customer and at full speed."""
     first_come: bool = False
+    class_patience: Mapping[Scope, Law | None] | None = None
+    """In place of `patience`, where classes differ in it."""
 
     def most(self, name: str) -> float:
         """The largest value that a distribution can take."""
@@ -49,6 +53,12 @@ def queue_of(station: Station) -> Queue:
         patience=station.patience,
         prompt=not (station.scaling or station.batching or station.contention),
     )
+
+
+def shortest(law: Law) -> float:
+    """A time below which the law has no mass."""
+    start = float(np.concatenate([[law.moment(1)], law.atoms().values[:1], law.kinks()[:1]]).min())
+    return 0.0 if law.cdf(np.nextafter([start], 0))[0] else start
 
 
 def longest(law: Law | None) -> float:

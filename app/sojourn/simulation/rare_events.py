@@ -31,6 +31,9 @@ class RareEvents:
         self._beyond = Extrapolation(run, lambda: self._split or run)
 
     def measure(self, measure: Measure, scope: Scope, seen: Interval) -> Interval:
+        queue = self._beyond.queue(scope)
+        if measure.name == "prob_abandon" and queue and (queue.class_patience or {}).get(scope, True) is None:
+            return Interval(0.0, 0.0, 0.0)
         if measure.name in OF_LONG_QUEUES:
             chance = seen.value if measure.dimension == "share" else self._share_who_wait(scope)
             seen = self._by_splitting(seen, chance, lambda split: split.measure(measure, scope))
@@ -133,9 +136,10 @@ def _joined(seen: Interval, ends: Floats | None) -> Interval:
     """An extrapolation, unless the few events that the run saw say more, or rule it out."""
     if ends is None or np.isnan(ends).any() or not math.isfinite(ends[0]):
         return seen
-    low, high = float(ends.min()), max(float(ends.max()), TINY)
+    value, low, high = float(ends[0]), float(ends.min()), max(float(ends.max()), TINY)
     if not seen.value and low < seen.high:
-        high = min(high, seen.high)
+        # At a third of the run's own bound, it would have expected about one event.
+        value, high = min(value, max(seen.high / 3, low)), min(high, seen.high)
     elif seen.low and (seen.low > high or seen.high * low < high * seen.low):
         return seen
-    return Interval(min(float(ends[0]), high), low, high, rare=True, method=EXTRAPOLATION)
+    return Interval(value, low, high, rare=True, method=EXTRAPOLATION)

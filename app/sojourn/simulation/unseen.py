@@ -21,7 +21,10 @@ from sojourn.results.source import Quantity
 
 _QUEUEING = ("wait", "sojourn", "response", "in_system", "in_queue", "workload", "at_departure")
 _WITH_OWN_SERVICE = ("sojourn", "response")
-# Multiples of a law's mean, among which to look for the longest time that a run sees.
+_WITH_THOSE_SERVED = ("in_system", "utilization")
+# A moment of the wait counts as bounded if one of this many times its order is finite too.
+_MARGIN = 2
+# Multiples of a law's mean, among which to look for the longest time that a run sees. Ten make a decade.
 _MULTIPLES = np.geomspace(1, 1e12, 121)
 
 
@@ -39,13 +42,17 @@ class Unseen:
     def share(self, quantity: Quantity) -> float:
         """The share of a mean or a variance that may be missing. It is 1 if that may be infinite."""
         subject = quantity.subject.removeprefix("mean_")
-        if quantity.kind not in ("measure", "mean", "variance") or subject not in _QUEUEING:
+        if quantity.kind not in ("measure", "mean", "variance") or subject not in (*_QUEUEING, "utilization"):
             return 0.0
         order, most = 2 if quantity.kind == "variance" else 1, 0.0
-        for index, (_, overlap) in enumerate(self._services):
+        for index, (law, overlap) in enumerate(self._services):
             shares = self._shares(index)
-            own = shares[order] if subject in _WITH_OWN_SERVICE else 0.0
-            most = max(most, own, shares[order + 1] ** overlap if overlap < math.inf else 0.0)
+            most = max(most, shares[order] if subject in _WITH_OWN_SERVICE else 0.0)
+            most = max(most, shares[1] if subject in _WITH_THOSE_SERVED else 0.0)
+            if overlap < math.inf and subject in _QUEUEING:
+                # What is left of a service has a tail of power a - 1, and k at once one of k (a - 1).
+                finite = shares[order + 1] == 1 and overlap * (_power(law) - 1) >= _MARGIN * order
+                most = max(most, shares[1] if finite else shares[order + 1] ** overlap)
         return most
 
     def _shares_of(self, index: int) -> list[float]:
@@ -66,3 +73,9 @@ class Unseen:
             )
             shares.append(min(float(sum(terms)) / moment, 1.0))
         return shares
+
+
+def _power(law: Law) -> float:
+    """The a in P(S > t) ~ t^-a, for a law with an infinite moment."""
+    near, far = law.survival(law.moment(1) * _MULTIPLES[[-11, -1]]).tolist()
+    return math.log10(near / far) if far else 1.0

@@ -13,7 +13,7 @@ from sojourn.simulation.network.program import Program
 from sojourn.simulation.network.simulator import Class, NetworkSimulator, Traffic
 from sojourn.simulation.network.structures import NONE
 from sojourn.simulation.plain_pool import PlainPoolSimulator, Pool
-from sojourn.simulation.queues import queue_of
+from sojourn.simulation.queues import longest, queue_of, shortest
 from sojourn.simulation.recorder import Watch
 from sojourn.simulation.simulator import Simulator
 from sojourn.simulation.unseen import LongService
@@ -21,6 +21,7 @@ from sojourn.stations.station import Station
 
 _ON_FAST_PATH = {"burst", "batch_size"}
 _UNEVEN = {"burst", "batch_size", "retry"}
+_TIE = 1 + 1e-13
 _WAITING = {"wait", "mean_wait", "prob_wait", "mean_in_queue", "prob_abandon"}
 
 
@@ -91,10 +92,12 @@ def _describe(system: MultiServer, played: Simulator) -> None:
         played.long_services.append(LongService(system.scaling.setup, 1 if most < math.inf else math.inf))
 
     one_law = not (system.classes or system.batching or system.contention)
+    alike = all(kind.patience == system.patience for kind in kinds)
     played.queues[TOP] = queue_of(system)._replace(
         population=system.population or math.inf,
         service=system.service if one_law else None,
-        patience=system.patience if all(kind.patience == system.patience for kind in kinds) else None,
+        patience=system.patience if alike else None,
+        class_patience=None if alike else {kind.scope: kind.patience for kind in kinds},
         poisson=system.poisson and not (system.population or system.options & _UNEVEN),
         first_come=system.order == "fcfs" and not system.classes,
     )
@@ -103,6 +106,10 @@ def _describe(system: MultiServer, played: Simulator) -> None:
     held_back = system.scaling or (system.batching and system.batching.min_size > 1)
     if room <= (system.servers or math.inf) and not held_back:
         played.impossible |= _WAITING
+    # Each arrival may be sure to find that the one who came `servers` earlier has left.
+    gap = shortest(system.interarrival) if system.interarrival and not system.options else 0.0
+    if gap and longest(system.service) <= (system.servers or 1) * gap * _TIE:
+        played.impossible |= {*_WAITING, "prob_blocking"}
     if (system.population or math.inf) <= (system.places or 0):
         played.impossible.add("prob_blocking")
     can_fail = (
