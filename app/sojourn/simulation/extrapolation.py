@@ -284,7 +284,12 @@ class Extrapolation:
         )
         ended, left = patience.cdf(times), patience.survival(times)
         steps = np.where(ended < 0.5, np.diff(ended, append=1.0), -np.diff(left, append=0.0))
-        found: Floats = expected(wait.at(times), steps.clip(0) / left.clip(TINY)) * _allowing(1.2)
+        shares, home = (steps / left.clip(TINY)).clip(0, 1), self._home(scope)
+        # A timeout cuts the queue off as a capacity does, which thins the tail just before it by 1 - load.
+        servers = queue.servers * queue.replicas
+        load = min(float(self._busy(home, servers)[0]) / servers, 0.99)
+        shares = shares * (1 - np.outer([load, load, 0.0], shares))
+        found: Floats = expected(wait.at(times), shares) * _allowing(1.2)
         return found.clip(max=1)
 
     def _failure(self, scope: Scope) -> Floats | None:

@@ -36,7 +36,12 @@ class RareEvents:
             return Interval(0.0, 0.0, 0.0)
         if measure.name in OF_LONG_QUEUES:
             chance = seen.value if measure.dimension == "share" else self._share_who_wait(scope)
-            seen = self._by_splitting(seen, chance, lambda split: split.measure(measure, scope))
+            found = self._by_splitting(seen, chance, lambda split: split.measure(measure, scope))
+            # Most of those who give up may wait longer than splitting is sure of.
+            unsure = (
+                found.method and measure.name == "prob_abandon" and found.low < self._reach(scope, "wait")[1]
+            )
+            seen = seen if unsure else found
         elif measure.name in ("throughput", "utilization") and not seen.rare:
             return self._with_unseen_losses(scope, seen)
         return _joined(seen, self._beyond.measure(measure.name, scope)) if _is_rare(seen) else seen

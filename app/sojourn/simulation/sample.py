@@ -21,6 +21,8 @@ _JUMP = 3.0
 # A tail is sure while its weight is spread over this share of the batches, in effect. That takes about two
 # clusters of events in each, and leaves an error of a fifth.
 _EVEN = 0.5
+# Splitting aims at the number present. It sees a long wait behind a short queue seldom, and so finds too few.
+_EVEN_IN_SPLIT_TIMES = 0.8
 _PROFILE_POINTS = 512
 
 
@@ -42,6 +44,7 @@ class Sample:
         self._by_batch, self._share = by_batch, share
         self.first, weights = self.histogram = added(by_batch, batches.weights.tolist())
         self._is_count = cells is None
+        self._even = _EVEN_IN_SPLIT_TIMES if cells and batches.size == 1 else _EVEN
         self.total = float(weights.sum())
         self.masses: Floats = weights / self.total if self.total else weights
         self._beyond: Floats = np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
@@ -66,7 +69,7 @@ class Sample:
             [beyond.take(self.first + cells - first, mode="clip") for (first, _), beyond in pairs]
         )
         shares = parts / parts.sum(axis=0)
-        sure = int(np.append((shares**2).sum(axis=0) * len(parts) * _EVEN <= 1, False).argmin())
+        sure = int(np.append((shares**2).sum(axis=0) * len(parts) * self._even <= 1, False).argmin())
         misses = shares[:, :sure] - (self.totals / self.totals.sum())[:, None]
         return Profile(points[:sure], self._beyond[cells[:sure]], misses) if sure else None
 
