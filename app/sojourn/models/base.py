@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
-from sojourn.errors import UnstableError, at
+from sojourn.errors import LimitExceededError, UnstableError, UnsupportedError, at
 from sojourn.laws import Law
 from sojourn.numerics.arrays import Floats
 from sojourn.results.measures import MEASURES, SERVICE_LEVEL, Measure, Variable, pick
@@ -158,6 +158,19 @@ class Method(Generic[Solved]):
     """Whether the system has the laws and options that the method assumes."""
     past_limit: Callable[[Solved], str | None] = lambda system: None
     """For a system to which it applies but that is too large: a sentence that states the limit."""
+
+
+def first_solution(system: System, methods: Sequence[Method[Any]]) -> Solution:
+    """By the first method that applies within its limits."""
+    passed = None
+    for method in methods:
+        if method.applies(system):
+            if not (limit := method.past_limit(system)):
+                return method.solve(system)
+            passed = passed or limit
+    if passed:
+        raise LimitExceededError(passed)
+    raise UnsupportedError("No formula covers these laws and options together.")
 
 
 class Sketch(NamedTuple):

@@ -1,12 +1,11 @@
 """Chooses among a model's methods."""
 
-from collections.abc import Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from sojourn.errors import LimitExceededError, UnsupportedError
+from sojourn.errors import UnsupportedError
 from sojourn.laws.percentiles import Percentiles
-from sojourn.models.base import Method, Solution, System
+from sojourn.models.base import Solution, System, first_solution
 from sojourn.models.registry import MODELS
 from sojourn.results.reply import Caveat
 
@@ -19,19 +18,6 @@ _LATENCY = (
     "Percentiles from a dashboard are of latency, which includes queueing, so they overstate a service time. "
     "Use figures taken at low load, or the queue is counted twice."
 )
-
-
-def first_solution(system: System, methods: Sequence[Method[Any]]) -> Solution:
-    """By the first method that applies within its limits."""
-    passed = None
-    for method in methods:
-        if method.applies(system):
-            if not (limit := method.past_limit(system)):
-                return method.solve(system)
-            passed = passed or limit
-    if passed:
-        raise LimitExceededError(passed)
-    raise UnsupportedError("No formula covers these laws and options together.")
 
 
 def about_laws(system: System) -> tuple[bool, list[Caveat]]:

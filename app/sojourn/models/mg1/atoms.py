@@ -9,36 +9,21 @@ from scipy import stats
 
 from sojourn.laws import Law
 from sojourn.laws.base import Atoms
-from sojourn.laws.empirical import Empirical
+from sojourn.laws.sums import SMALLEST_MASS, as_known, chance_of_zero, rounded, steps_of
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.numerics.arrays import Floats
 
-# Even a thousand atoms of this size in one spot stay below the accuracy that is promised beside atoms.
-_SMALLEST_MASS = 1e-9
 # The sums of two atoms that are formed for one wait, which take about a second.
 _MOST_PAIRS = 10_000_000
-# Sums that agree to this many digits differ only by rounding.
-_ATOM_DIGITS = 12
-# A lattice with more steps than this ripples too little to matter. Values may stray by this share of a step.
-_MOST_STEPS, _STRAY = 2000, 1e-3
-# Sums of times with a squared coefficient of variation below this show steps, as do atoms above this mass.
-_NEARLY_FIXED, _HEAVY_ATOM = 0.05, 0.1
-
-
-def _chance_of_zero(law: Law | None) -> float:
-    if law is None:
-        return 1.0
-    values, masses = law.atoms()
-    return float(masses[0]) if values.size and values[0] == 0 else 0.0
 
 
 def chance_to_start_at_once(cycle: Cycle) -> float:
     """The chance that the customer who starts an idle server waits no time."""
     if cycle.multiple or cycle.floor:
         return 0.0
-    chance = _chance_of_zero(cycle.setup)
+    chance = chance_of_zero(cycle.setup)
     if chance and cycle.threshold > 1:
-        chance *= _chance_of_zero(cycle.first) * _chance_of_zero(cycle.service) ** (cycle.threshold - 2)
+        chance *= chance_of_zero(cycle.first) * chance_of_zero(cycle.service) ** (cycle.threshold - 2)
     return chance
 
 
@@ -63,11 +48,10 @@ class _Paths:
         masses = chances[kept, None, None] * self._with_arrivals(
             self.masses[heaviest], values[kept], position
         )
-        scale = 10.0 ** (_ATOM_DIGITS - np.floor(np.log10(np.where(times > 0, times, 1)).clip(-200)))
-        distinct, owners = np.unique(np.round(times * scale) / scale, return_inverse=True)
+        distinct, owners = np.unique(rounded(times), return_inverse=True)
         merged = np.zeros((distinct.size, masses.shape[2]))
         np.add.at(merged, owners, masses.reshape(-1, masses.shape[2]))
-        large = merged.sum(axis=1) > _SMALLEST_MASS
+        large = merged.sum(axis=1) > SMALLEST_MASS
         self.times, self.masses = distinct[large], merged[large]
 
     def _with_arrivals(self, masses: Floats, lengths: Floats, position: int) -> Floats:
@@ -109,7 +93,7 @@ def known_parts(cycle: Cycle, triggers: float, name: str) -> tuple[float, list[t
     """
     at_once = triggers * chance_to_start_at_once(cycle)
     own = cycle.first if cycle.threshold == 1 else cycle.service
-    zero = at_once * (_chance_of_zero(own) if name == "sojourn" else 1)
+    zero = at_once * (chance_of_zero(own) if name == "sojourn" else 1)
     if not triggers or all(law.smooth for law in cycle.laws):
         return zero, []
     paths, own = _trigger_waits(cycle)
@@ -118,36 +102,12 @@ def known_parts(cycle: Cycle, triggers: float, name: str) -> tuple[float, list[t
     if name == "sojourn":
         parts = [(at_once, own)] if at_once else []
         paths.add(own, 1)
-    values, masses = paths.atoms()
-    if masses.any():
-        law = Empirical.model_construct(type="empirical", samples=tuple(values), weights=tuple(masses))
-        parts.append((triggers * float(masses.sum()), law))
-    return zero, parts
-
-
-def _span(values: Floats) -> float:
-    """The step of the lattice that holds all these values, or 0 if it is too fine."""
-    offsets = values - values[0]
-    span = float(np.diff(values).min())
-    while span > offsets[-1] / _MOST_STEPS:
-        misses = np.abs(offsets - span * np.round(offsets / span))
-        if misses.max() < _STRAY * span:
-            return span
-        span = float(misses[misses >= _STRAY * span].min())
-    return 0.0
+    return zero, parts + [(triggers * mass, law) for mass, law in as_known(paths.atoms())]
 
 
 def spacings(cycle: Cycle) -> list[float]:
-    """The steps at which sums of the repeated times cluster, longest first: a wait may be a staircase."""
-    found = set()
-    for law in filter(None, (cycle.service, cycle.vacation)):
-        if law.moment(2) < (1 + _NEARLY_FIXED) * law.moment(1) ** 2:
-            found.add(law.moment(1))
-        if law.smooth:
-            continue
-        values, masses = law.atoms()
-        if values.size > 1:
-            found |= {_span(values), *np.diff(values[masses > _HEAVY_ATOM]).tolist()}
+    """The steps of a wait that is a staircase, longest first. Under a limit, a full cycle is one."""
+    found = set(steps_of(filter(None, (cycle.service, cycle.vacation))))
     if cycle.limit and found:
         found.add(sum(law.moment(1) for law in cycle.once) + (cycle.limit - 1) * cycle.service.moment(1))
     return sorted(found - {0.0}, reverse=True)

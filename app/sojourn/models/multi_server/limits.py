@@ -46,6 +46,12 @@ DENSE_TAGGED_STATES = 800
 """With no more states, the number of events has no limit."""
 SERVICE_TICKS = 5_000_000
 
+PRIORITY_CLASSES = 20
+"""On one server. The work grows with their square."""
+
+SLICED_STATES_FOR_TIMES = 65_536
+"""Under time slicing, the most present with any real probability: on one core, a load of 0.9992."""
+
 BY_NAME = {
     "servers": MAX_SERVERS,
     "capacity": MAX_CAPACITY,
@@ -55,6 +61,8 @@ BY_NAME = {
     "batch_size": MAX_BATCH_SIZE,
     "batching_size": MAX_BATCH,
     "attempts": MAX_ATTEMPTS,
+    "priority_classes_on_one_server": PRIORITY_CLASSES,
+    "time_slicing_present_for_times": SLICED_STATES_FOR_TIMES,
     "customers_present": PRESENT,
     "exponential_states": STATES,
     "patience_values": PATIENCE_BREAKS,

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from sojourn.models.base import Method
+from sojourn.models.base import Method, Solution, first_solution
 from sojourn.models.multi_server.approximate import Approximation
 from sojourn.models.multi_server.birth_death import BirthDeath
 from sojourn.models.multi_server.chains.methods import CHAINS
 from sojourn.models.multi_server.deterministic import DDc, MDc
 from sojourn.models.multi_server.erlang_c import ErlangC
+from sojourn.models.multi_server.formulas import priorities, reductions, replicas, time_slicing
 from sojourn.models.multi_server.general_arrivals import GMc, GMcK
 from sojourn.models.multi_server.patience import MMcG
 from sojourn.models.multi_server.phase_buffer import PhPhcK
@@ -30,9 +31,20 @@ def _for_plain_pools(method: Method[PlainPool]) -> Method[MultiServer]:
     )
 
 
+def _exactly(system: MultiServer) -> Solution:
+    """For a method that turns its system into a simpler one."""
+    return first_solution(system, EXACT)
+
+
 PLAIN = [
     _of_class(solver)
     for solver in (ErlangC, BirthDeath, MMcG, MDc, DDc, GMc, GMcK, SingleServer, PhPhc, PhPhcK)
 ]
-EXACT = [*map(_for_plain_pools, PLAIN), *CHAINS]
+FORMULAS: list[Method[MultiServer]] = [
+    Method(lambda system: reductions.solve(system, _exactly), reductions.applies),
+    Method(lambda system: replicas.solve(system, _exactly), replicas.applies),
+    Method(priorities.solve, priorities.applies, priorities.past_limit),
+    Method(time_slicing.solve, time_slicing.applies),
+]
+EXACT = [*map(_for_plain_pools, PLAIN), *FORMULAS, *CHAINS]
 APPROXIMATE = [_for_plain_pools(Method(Approximation, past_limit=Approximation.past_limit))]

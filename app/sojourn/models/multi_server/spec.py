@@ -22,7 +22,7 @@ from sojourn.stations.traffic import MAX_CLASSES, Burst, Priority, Retry, check_
 # A birth-death chain of this many states is solved in about the time that handing it to a worker takes.
 _QUICK_CHAIN = 1_000
 _RETRY_MEASURES = ("prob_failure", "mean_attempts", "goodput")
-_OF_WHOLE_POOL = ("mean_batch_size", "mean_servers", "switch_rate")
+_OF_WHOLE_POOL = ("prob_empty", "mean_batch_size", "mean_servers", "switch_rate")
 _TRAFFIC_OPTIONS = ("burst", "batch_size", "classes", "retry")
 _OPTIONS = (*_TRAFFIC_OPTIONS, "contention", "batching", "scaling", "preemptive", "order", "replicas")
 _OPTIONS_OF = operator.attrgetter(*_OPTIONS)
