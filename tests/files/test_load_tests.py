@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -185,9 +186,11 @@ def test_locust_knows_its_totals_under_another_name():
     assert fitted(renamed, column="Average Response Time")["summary"]["count"] == 4000
     untyped = fitted("\n".join(line.partition(",")[2] for line in renamed.splitlines()))
     assert (untyped["summary"]["count"], "total_assumed" in told(untyped)) == (4000, True)
+    assert_the_run(fitted(re.sub(r"(?m)^(\w*),[^,]*", r"\1", LOCUST)), "locust")
 
 
 def test_k6_never_pools_its_metrics():
+    assert 'without "metric_name"' in refusal(re.sub(r"\n\w+", "\n", K6_CSV))
     assert fitted(K6_CSV.replace("metric_name", "what"))["summary"] == fitted(K6_CSV)["summary"]
     assert 'without "metric_name"' in refusal(
         "\n".join(line.partition(",")[2] for line in K6_CSV.splitlines())

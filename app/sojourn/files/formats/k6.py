@@ -35,6 +35,10 @@ _NO_TIMES = re.compile(
     r"vus(?:_max)?|(?:dropped_)?iterations|checks\w*|(?:browser_)?(?:data_sent|data_received|http_reqs?(?:_failed)?)"
     r"|ws_(?:sessions|msgs_\w+)|grpc_streams\w*"
 )
+_UNNAMED = (
+    'This looks like k6\'s CSV without "metric_name", so timings cannot be told from its other metrics. '
+    'Keep that column or, if the rows are of one metric, give column as "metric_value".'
+)
 _TAGS = ("expected_response", "scenario", "extra_tags", "tls_version", "subproto")
 _LINE = re.compile(r"^[^\w{\n]*+(\w++|\{[^{}\n]*+\})\.*+: ++(.*+)", re.MULTILINE)
 _PRINTED = re.compile(r"\.: ++avg=\S++ ++(?:min|med|max|p\()")
@@ -52,10 +56,7 @@ def read_points(document: Document, reading: FitReading) -> Measurements | None:
                 return _of_points(table, str(at + 1), "metric_value", {}, reading)
         has_tags = any(table.position(tag) is not None for tag in _TAGS)
         if has_tags and reading.options.column is None:
-            raise InvalidError(
-                'This looks like k6\'s CSV without "metric_name", so timings cannot be told from its other '
-                'metrics. Keep that column or, if the rows are of one metric, give column as "metric_value".'
-            )
+            raise InvalidError(_UNNAMED)
     first = next(iter(document.items), None)
     if member(first, "type") not in ("Metric", "Point") or not isinstance(member(first, "data"), dict):
         return None
@@ -83,6 +84,8 @@ def _of_points(
     at = table.require("metric", names)
 
     def screen(rows: Rows) -> Rows:
+        if not any(rows.cells[at]) and reading.options.column is None:
+            raise InvalidError(_UNNAMED)
         name = reading.source["metric"] = _pick(list(dict.fromkeys(rows.cells[at])), declared, reading)
         if reading.source.get("column") == table.names[table.require("column", values)]:
             _take_unit(name, declared.get(name, False), reading)

@@ -22,6 +22,7 @@ from sojourn.spec.echo import quoted
 # Each figure under its names: in today's statistics, in their history, and before Locust 1.0 (after a "#").
 _COUNT = ("Request Count", "Total Request Count", "requests")
 _FAILED = ("Failure Count", "Total Failure Count", "failures")
+_SIGNS = (("Name", "Requests/s"), ("Name", "66%"), ("Requests/s", "66%"))
 _KIND = ("Type", "Method")
 _FIGURES = {
     "avg": ("Average Response Time", "Total Average Response Time"),
@@ -33,14 +34,13 @@ _TOTALS = ("aggregated", "total", "none total")
 
 
 def read_statistics(document: Document, reading: FitReading) -> Measurements | None:
-    tables = (
-        document.table_with(count, "Name", other) for count in _COUNT for other in ("Requests/s", "66%")
-    )
+    tables = (document.table_with(count, *others) for count in _COUNT for others in _SIGNS)
     if not (table := next(filter(None, tables), None)):
         return None
     begin("locust", reading, "metric", "end")
     table.drops_totals = False
-    name, count = table.require("column", "Name"), _first(table, _COUNT)
+    name, count = _first(table, ("Name", *_KIND, *_COUNT)), _first(table, _COUNT)
+    assert name is not None
     assert count is not None
     figures = {label: at for label, names in _FIGURES.items() if (at := _first(table, names)) is not None}
     figures |= {
