@@ -16,7 +16,7 @@ from tests.docs.pages import PAGES, ROOT, blocks, name_of
 from tests.servers import running_server
 
 SHOWN_URL = re.compile(r"(?:http://)?(?:127\.0\.0\.1|localhost):8000")
-COMPUTING = ("solve", "simulate", "optimize", "sweep", "batch", "fit", "models")
+COMPUTING = ("solve", "simulate", "optimize", "sweep", "batch", "fit", "staff", "models")
 # What the manual calls the reader's own files of timings.
 STAND_INS = ("timings.csv", "results.csv")
 

@@ -88,3 +88,8 @@ def test_nights_and_other_queues_pass_on_no_backlog():
             row for row in sojourn.staff(request() | {"intervals": intervals})["intervals"] if row["volume"]
         ]
         assert column(rows) == (alone[0] * 2, pytest.approx(alone[1] * 2, abs=1e-8))
+
+
+def test_a_long_wait_does_not_put_the_work_off():
+    slack = request([6, 6], service_level={"min": 0.8, "at": 900})
+    assert all(row["agents"] == row["plain"]["agents"] == 3 for row in sojourn.staff(slack)["intervals"])

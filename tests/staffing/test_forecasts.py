@@ -83,7 +83,7 @@ def with_work(header, *columns):
         ("Start,Interval", "09:00,00:30:00|10:00,00:30:00|11:00,00:30:00"),
         ("Start,Duration", "09:00,30|09:30,30|10:00,30"),
         ("Start,Duration", "09:00,0:30|09:30,0:30|10:00,0:30"),
-        ("Label,Minutes", "early,30|middle,30|late,30"),
+        ("Label,Minutes", "early,30|morning peak,30|all late calls,30"),
     ],
 )
 def test_times(header, times):
@@ -99,11 +99,14 @@ def test_times(header, times):
         (with_work("aht_min", (250 / 60, 235 / 60, 220 / 60)), {}),
         (with_work("AHT", (250 / 86400, 235 / 86400, 220 / 86400)), {"unit": "d"}),
         (with_work("Total Handle Time", (3125, 11280, 28820)), {}),
+        (with_work("Handled,Total Handle Time", (2, 40, 100), (500, '"9,400"', '"22,000"')), {}),
         (
             with_work("Interactions Handled,Total Handle Time (Seconds)", (10, 40, 100), (2500, 9400, 22000)),
             {},
         ),
         (with_work("Handle Time", (3125, 11280, 28820)), {"total_time": "Handle Time"}),
+        (with_work("Talk,Wrap", (3000, 9600, 26200), (125, 1680, 2620)), {}),
+        (with_work("Workload (min)", (3125 / 60, 188, 28820 / 60)), {}),
         (with_work("Avg Talk,Avg Hold,ACW", (200, 200, 180), (20, 0, 10), (30, 35, 30)), {}),
         (
             with_work("ACD Calls,Avg ACD Time,Avg ACW Time", (9, 9, 9), ("3:20",) * 3, (":50", ":35", ":20")),
@@ -152,6 +155,13 @@ def test_a_change_of_clocks_leaves_no_gap(day, times):
     assert (read(content), codes(content)) == (TRUTH * 2, {"clock_change"})
 
 
+def test_a_dated_afternoon_follows_its_morning():
+    assert (
+        codes(at_times([f"Mo 02.03.2026,{time}" for time in ("12:30", "1:00", "1:30")], "Datum,Zeit"))
+        == set()
+    )
+
+
 QUEUES = table(
     "Queue,Time,Volume,AHT (s)",
     ["Sales", "Help", "Total"] * 2,
@@ -194,7 +204,7 @@ def test_a_column_of_agents_is_evaluated():
     [
         (with_work("AHT", (4.2, 3.9, 3.7)), {}, '"AHT" are about 3.9, with no unit'),
         (with_work("AHT", ("04:10:00", "03:55:00", "03:40:00")), {}, '"04:10:00" in "AHT" is ambiguous'),
-        (with_work("Handle Time", (3125, 11280, 28820)), {}, '"Handle Time" grows with the volume'),
+        (with_work("Handle Time", (9000, 9100, 8900)), {}, '"Handle Time" is ambiguous'),
         (with_work("Notes", "abc"), {}, "Give handle_time"),
         (with_work("AHT", (250, "soon", 220)), {}, "Line 3"),
         (table("Time,Calls,Chats,AHT", TIMES, *[(50, 60, 70)] * 3), {}, '"Calls", "Chats"'),
@@ -206,6 +216,7 @@ def test_a_column_of_agents_is_evaluated():
         (at_times(("09:00",)), {}, "Give duration"),
         (at_times(TIMES).replace("48", "4e9"), {}, "Line 3, volume"),
         (at_times(TIMES).replace("48", "-48"), {}, "Line 3"),
+        (at_times(TIMES).replace("48", "#N/A"), {}, "Line 3"),
         (at_times(TIMES), {"level": 80}, "0.8 for 80%"),
         (at_times(TIMES), {"level": None}, "Give a target"),
         (at_times(TIMES), {"at": 20, "unit": "min"}, "its own unit"),

@@ -28,6 +28,8 @@ from sojourn.timeline.period import Period
 METHOD = "the queue's forward equations, from each interval to the next"
 
 _FREE_PASSES = 3
+_LONG_WAIT = 0.25
+"""Allowed to wait this share of an interval, each would put its work off. The plain plan is then a floor."""
 _LONG_RUN = 1e12
 """In handle times. The steps grow until the law has settled, so this costs little."""
 _OVERLAP = 1e-6
@@ -60,13 +62,15 @@ def carried_plans(request: StaffRequest, plain: list[Need]) -> tuple[list[Need],
     queues = defaultdict(list)
     for index, interval in enumerate(request.intervals):
         queues[interval.queue].append(index)
-    corrected, achieved, work = list(plain), list(plain), Work()
+    corrected, achieved = list(plain), list(plain)
     for own in queues.values():
-        queue = _Queue(request, own, work)
+        queue = _Queue(request, own)
         agents = [plain[index].agents for index in queue.order]
         for index, need in zip(queue.order, queue.follow(agents), strict=True):
             achieved[index] = plain[index]._replace(outcome=need.outcome)
-        for index, need in zip(queue.order, queue.corrected(agents), strict=True):
+        for index, need in zip(
+            queue.order, queue.corrected([plain[index] for index in queue.order]), strict=True
+        ):
             corrected[index] = need
     return corrected, achieved
 
@@ -74,8 +78,8 @@ def carried_plans(request: StaffRequest, plain: list[Need]) -> tuple[list[Need],
 class _Queue:
     """The intervals of one queue in the order of time. Agents are given as a list in that order."""
 
-    def __init__(self, request: StaffRequest, indices: list[int], work: Work) -> None:
-        self.request, self.work = request, work
+    def __init__(self, request: StaffRequest, indices: list[int]) -> None:
+        self.request, self.work = request, Work()
         self.patience_rate = 1 / request.patience.moment(1) if request.patience else 0.0
         starts, reached = {}, 0.0
         for index in indices:
@@ -117,27 +121,41 @@ class _Queue:
     def follow(self, agents: list[int]) -> list[Need]:
         return self._pass(list(agents), None)
 
-    def corrected(self, plain: list[int]) -> list[Need]:
-        agents = list(plain)
+    def corrected(self, plain: list[Need]) -> list[Need]:
+        agents = [need.agents for need in plain]
+        target = self.request.service_level
+        waits = [
+            wait
+            for wait in (target.at if target and target.min else None, self.request.max_mean_wait)
+            if wait is not None
+        ]
+        allowed = min(waits, default=0.0)
+        floors = [
+            need.fractional if allowed > _LONG_WAIT * interval.duration else 0.0
+            for interval, need in zip(self.intervals, plain, strict=True)
+        ]
         for done in count():
             before = list(agents)
-            plan = self._pass(agents, [1] * len(agents) if done < _FREE_PASSES else before)
+            plan = self._pass(agents, floors)
             if agents == before:
                 break
+            if done >= _FREE_PASSES:
+                floors = [need.fractional for need in plan]
         return plan
 
-    def _pass(self, agents: list[int], least: list[int] | None) -> list[Need]:
-        """Puts the fewest agents from `least` up into `agents`. Without `least`, it only evaluates them."""
+    def _pass(self, agents: list[int], floors: list[float] | None) -> list[Need]:
+        """Puts the fewest agents from `floors` up into `agents`. Without `floors`, it only evaluates them."""
         plan, present, period = [], Present.exactly(0), None
+        self.work = Work()
         for place, interval in enumerate(self.intervals):
             ends: dict[int, Present] = {}
             evaluate = partial(self._play, place, present, agents, ends)
-            if least is None:
+            if floors is None:
                 need = Need(
                     agents[place], agents[place], evaluate(agents[place]) if interval.volume else None
                 )
             else:
-                need = need_of(self.request, interval, evaluate, agents[place], least[place])
+                need = need_of(self.request, interval, evaluate, agents[place], floors[place])
             plan.append(need)
             agents[place] = need.agents
             period = self._period(interval, need.agents, period)

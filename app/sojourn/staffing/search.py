@@ -59,18 +59,18 @@ def need_of(
     interval: ForecastInterval,
     evaluate: Callable[[int], Outcome],
     guess: int,
-    least: int = 1,
+    floor: float = 0.0,
 ) -> Need:
-    """The fewest agents from `least` up, or those that the interval gives."""
+    """The fewest agents from `floor` up, or those that the interval gives."""
     if not interval.volume:
         return Need(float(interval.agents or 0), interval.agents or 0, None)
     if interval.agents is not None:
         return Need(float(interval.agents), interval.agents, evaluate(interval.agents))
-    floor = _occupancy_floor(request, interval)
+    floor = max(floor, _occupancy_floor(request, interval))
     if floor > limits.AGENTS:
         cure = f"give a larger share: the limit is {limits.AGENTS:,} agents"
         raise LimitExceededError(f"/max_occupancy: {cure}", errors=at("/max_occupancy", cure))
-    least = max(least, rounded_up(floor))
+    least = max(rounded_up(floor), 1)
     tried: dict[int, tuple[Outcome, list[float]]] = {}
 
     def suffice(agents: int) -> bool:

@@ -17,33 +17,46 @@ from sojourn.spec.units import SECONDS, parse_rate
 
 _AFTER_MIDNIGHT = re.compile(r"^12(:\d\d:\d\d(?:\.\d+)?) ?AM$", re.IGNORECASE)
 _WHOLE_MINUTES = re.compile(r"\d+:\d\d:00(?:\.0+)?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
 _SHORTEST_CONTACT = 20.0
 """A plain handle time below this may well be in minutes, and not in seconds."""
 _LONGEST_CONTACT = 7200.0
+_CLEAR_SPREAD, _DOUBTFUL_SPREAD = 0.3, 0.7
+"""The spread of a column per contact, over its spread by row."""
 
 
 def is_blank(cell: str) -> bool:
     return cell.lower() in MISSING or cell.upper() == "#DIV/0!"
 
 
-def _filled(rows: Rows, at: int) -> Rows:
+def _filled(table: Table, rows: Rows, at: int) -> Rows:
     """One column, with 0 in blank cells, and without what a spreadsheet adds to a length of time."""
     written = {
         cell: "0" if is_blank(cell) else _AFTER_MIDNIGHT.sub(r"0\1", SPREADSHEET_ORIGIN.sub("", cell))
         for cell in set(rows.cells[at])
     }
+    grouped = [cell for cell in written if "," in cell]
+    # Beside a plain 850, in a file with commas between its cells, "1,240" is no fraction.
+    has_hundreds = any(re.fullmatch(r"\d{3}(?:\.\d+)?", cell) for cell in written)
+    may_guess = table.points_are_decimal and table.reading.options.decimal is None
+    if grouped and has_hundreds and may_guess and all(map(_THOUSANDS.fullmatch, grouped)):
+        written |= {cell: cell.replace(",", "") for cell in grouped}
+        shown = min(grouped)
+        table.reading.warn(
+            "decimal_assumed", f"{quoted(shown)} was read as {written[shown]}. If not, give decimal."
+        )
     return Rows(rows.lines, {at: [written[cell] for cell in rows.cells[at]]})
 
 
 def counts(table: Table, rows: Rows, at: int) -> Floats:
-    return table.counts(_filled(rows, at), at)
+    return table.counts(_filled(table, rows, at), at)
 
 
 def times(table: Table, rows: Rows, at: int, unit: str | None) -> tuple[Floats, bool]:
     """In seconds, and whether the unit is known. Plain numbers are in `unit`, or else stay as they are."""
     reading = table.reading
     reading.unit = unit
-    values = table.times(_filled(rows, at), at)
+    values = table.times(_filled(table, rows, at), at)
     found, reading.unit = reading.unit, reading.options.unit
     return values * SECONDS[found or "s"], found is not None
 
@@ -102,6 +115,7 @@ def handle_times(table: Table, rows: Rows, columns: Columns, volumes: Floats, is
     reading = table.reading
     handled = volumes if columns.handled is None else counts(table, rows, columns.handled)
     means, assumed = np.zeros(volumes.size), []
+    unnamed_are_totals = None
     for index, part in enumerate(columns.handle):
         name = table.names[part.at]
         stated, given = unit_of(name), reading.options.unit
@@ -111,14 +125,11 @@ def handle_times(table: Table, rows: Rows, columns: Columns, volumes: Floats, is
             )
         values, known = times(table, rows, part.at, given or stated)
         assumed += [] if known else [name]
-        if part.is_total is None and _grows_with(values, handled):
-            bad_option(
-                "handle_time",
-                f"{quoted(name)} grows with the volume, as a total would: give it as total_time if it is "
-                "one, or as handle_time if it is a mean",
-            )
-        columns.handle[index] = Part(part.at, bool(part.is_total))
-        if part.is_total:
+        if part.is_total is None and unnamed_are_totals is None:
+            unnamed_are_totals = _are_totals(table, columns, values, handled)
+        is_total = bool(unnamed_are_totals) if part.is_total is None else part.is_total
+        columns.handle[index] = Part(part.at, is_total)
+        if is_total:
             values = np.divide(values, handled, out=handled * 0.0, where=handled > 0)
         elif is_forecast:
             values = values * _clock_scale(rows.cells[part.at], values, name, given)
@@ -155,12 +166,25 @@ def _clock_scale(cells: list[str], values: Floats, name: str, unit: str | None) 
     return 1 / 60 if in_hours and unit == "min" else 1.0
 
 
-def _grows_with(values: Floats, contacts: Floats) -> bool:
-    """Whether the times look like totals: per contact, they vary less than they do by row."""
+def _are_totals(table: Table, columns: Columns, values: Floats, contacts: Floats) -> bool:
+    """For names that say neither. Per contact, totals vary less than they do by row, and means vary more."""
     kept = (values > 0) & (contacts > 0)
     whole, each = values[kept], values[kept] / contacts[kept]
     if not whole.size or np.median(each) < 1:
         return False
-    if np.median(whole) > HOUR and np.median(each) >= _SHORTEST_CONTACT:
+    spread = float(np.log(each).std() / (np.log(whole).std() or np.nan)) if whole.size > 2 else np.nan
+    is_plausible = _SHORTEST_CONTACT <= np.median(each) <= HOUR
+    is_huge = is_plausible and np.median(whole) > HOUR
+    names = quoted("+".join(table.names[part.at] for part in columns.handle if part.is_total is None))
+    if is_plausible and spread < (_DOUBTFUL_SPREAD if is_huge else _CLEAR_SPREAD):
+        table.reading.warn(
+            "total_assumed",
+            f"{names} grows with the volume, so was read as a total. If not, give it as handle_time.",
+        )
         return True
-    return bool(whole.size > 2 and np.log(each).std() < 0.7 * np.log(whole).std())
+    if is_huge or spread < _DOUBTFUL_SPREAD:
+        bad_option(
+            "handle_time",
+            f"{names} is ambiguous: give it as total_time if it is a total, or else as handle_time",
+        )
+    return False

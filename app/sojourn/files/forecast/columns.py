@@ -143,6 +143,9 @@ class _Finder:
                 at for at, words in self.free() if words - {"scheduled"} <= v.AGENTS and words & v.AGENTS
             )
             found.agents = next(named, None)
+        unused = [self.table.names[at] for at, words in self.free() if words & {"shrinkage", "concurrency"}]
+        if wants_handle_time and unused:
+            self.table.reading.warn("column_unused", f"The plan makes no use of the column {listed(unused)}.")
         if wants_handle_time and not (found.handle or found.fixed_handle_time):
             self._missing("handle_time", "handle times", ", or one time such as 3min")
         return found
@@ -158,7 +161,7 @@ class _Finder:
                 named = words & wanted or (wanted is v.HANDLE and _is_call_length(words))
                 timed = words & (v.AVERAGE | v.AVERAGED | v.UNITS | v.LENGTH | {"time"})
                 counts = words & (v.CONTACTS | v.VOLUME | {"number"}) and not timed
-                vague = wanted is v.TALK and not timed and not words - {"acd", "task", "conversation"}
+                vague = words <= {"acd", "task", "conversation", "handle", "held"}
                 least = v.terms(self.table.names[at])[:1] in (["min"], ["minimum"])
                 if not named or counts or vague or least or words & (v.OTHER_FIGURES - {"agent"} | other):
                     return None
@@ -219,7 +222,9 @@ class _Finder:
         if options.end is None and found.time is not None:
             found.end = self.best("end", is_end, strict=False)
         if found.date is None:
-            found.day = self.best("day", lambda _, words: () if words & v.DAY else None, strict=False)
+            found.day = self.best(
+                "day", lambda _, words: () if words & (v.DAY | {"date"}) else None, strict=False
+            )
 
     def _arrivals(self, is_forecast: bool) -> None:
         found, names = self.found, self.table.names
@@ -259,7 +264,8 @@ class _Finder:
 
     def _rank_handled(self, at: int, words: Words) -> Rank | None:
         other = v.OTHER_FIGURES | v.AVERAGE | v.UNITS | {"time", "rate"}
-        return ("handled" in words, -len(words)) if words & v.HANDLED and not words & other else None
+        named = words & v.HANDLED or words == {"handle"}
+        return ("handled" in words, -len(words)) if named and not words & other else None
 
     def _is_queue(self, at: int, words: Words) -> bool:
         named = words & v.QUEUE or words in ({"service"}, {"name"}, {"contact", "type"}, {"call", "type"})
@@ -274,11 +280,15 @@ def _is_call_length(words: Words) -> bool:
     if words & (v.TALK | v.HOLD | v.WRAP | {"interval", "queue"}):
         return False
     of_one = words & v.LENGTH and words & (v.AVERAGE | {"call", "contact"})
-    return bool(of_one) or {"service", "time"} <= words or {"handled", "time"} <= words
+    return (
+        bool(of_one or ("workload" in words and words & v.UNITS))
+        or {"service", "time"} <= words
+        or {"handled", "time"} <= words
+    )
 
 
 def _is_total(words: Words) -> bool | None:
-    return False if words & (v.AVERAGE | v.AVERAGED) else True if words & v.TOTAL else None
+    return False if words & (v.AVERAGE | v.AVERAGED) else True if words & (v.TOTAL | {"workload"}) else None
 
 
 def find_columns(table: Table, options: IntervalOptions, wants_handle_time: bool) -> Columns:

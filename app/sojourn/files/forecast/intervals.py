@@ -14,7 +14,7 @@ from sojourn.files.forecast.moments import Moments
 from sojourn.files.forecast.options import IntervalOptions
 from sojourn.files.forecast.rows import interval_rows, open_table, unnamed_totals
 from sojourn.files.forecast.schedule import Schedule, spoken
-from sojourn.files.forecast.vocabulary import unit_of
+from sojourn.files.forecast.vocabulary import terms, unit_of
 from sojourn.files.reading import Reading, bad_option
 from sojourn.files.tables.cells import is_timing
 from sojourn.files.tables.stamps import is_dated
@@ -22,6 +22,7 @@ from sojourn.numerics.arrays import Floats
 from sojourn.spec.echo import listed, quoted
 
 _LONGEST_LABEL = 200
+_LESSER_NAMES = {"id", "channel", "media"}
 
 
 @dataclass(slots=True)
@@ -73,6 +74,9 @@ class _Reader:
         reading.skip(rows.lines[~kept].tolist(), "no time, so a total or no interval")
         self.rows, self.arrivals = rows.where(kept), arrivals[kept]
         blank = list(map(amounts.is_blank, self.rows.cells[at]))
+        if "#N/A" in (cells := self.rows.cells[at]) and not options.skip_invalid:
+            line = int(self.rows.lines[cells.index("#N/A")])
+            reading.fail(line, '"#N/A" is a formula that failed, and no volume: correct it, or write 0')
         if all(blank):
             raise InvalidError(f"The column {quoted(table.names[at])} is empty: give another as volume.")
         if any(blank):
@@ -156,7 +160,9 @@ class _Reader:
         """A column counts if it tells more rows apart, which an id beside a name does not."""
         cells = self.rows.cells
         telling: list[int] = []
-        for at in sorted(self.columns.queue, key=lambda at: "id" in self.table.names[at].lower()[-2:]):
+        for at in sorted(
+            self.columns.queue, key=lambda at: bool(_LESSER_NAMES & set(terms(self.table.names[at])))
+        ):
             known = len(set(zip(*(cells[other] for other in telling), strict=True))) or 1
             if len(set(zip(*(cells[other] for other in (*telling, at)), strict=True))) > known:
                 telling.append(at)

@@ -34,7 +34,7 @@ _COMPACT_DATE = re.compile(r"^(20\d\d)([01]\d)([0-3]\d)(?!\d)")
 _MIDNIGHT = re.compile(r"[T ](?:0?0:00(?::00(?:\.0+)?)?Z?|12:00(?::00)? ?AM)$")
 _ZONE_NAME = re.compile(r" (?!AM|PM|UTC)[A-Z]{2,4}T$")
 _ZONED = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)$")
-_WEEKDAY = re.compile(r"^[^\W\d]{2,10}\.?,? (?=\d\d?:\d\d)")
+_WEEKDAY = re.compile(r"^[^\W\d]{2,10}\.?,? (?=\d\d?[:./-]\d)")
 _NUMBER = re.compile(r"\d{1,19}(?:[.,]\d{1,20})?")
 _SLASHED = re.compile(r"(?<![\d/-])\d\d?[-/]\d\d?[-/]\d")
 

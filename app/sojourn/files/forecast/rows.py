@@ -20,7 +20,10 @@ MAX_LINES = 500_000
 """Before `labels` keeps some."""
 
 _TOTAL = r"(?:sub-? ?|grand |daily |day )?totals?|totale?s?|totaal|sum|summe|gesamt|summary"
-_SUMMARY = re.compile(rf"(?:.* )?(?:{_TOTAL}|average|avg|mean|overall|all|max|min|peak)\b.*", re.IGNORECASE)
+_SUMMARY = re.compile(
+    rf"(?:.* )?(?:{_TOTAL})\b.*|(?:daily |day )?(?:average|avg|mean|overall|all(?: day)?|max|min|peak)\W*",
+    re.IGNORECASE,
+)
 _ALL_QUEUES = re.compile(rf"(?:.* )?(?:{_TOTAL}):?|all(?: queues| skills)?|overall", re.IGNORECASE)
 # Calabrio's forecast files have these columns and no header.
 _HEADLESS = re.compile(r"\s*[^,;\n]*([,;])\d{8} \d\d:\d\d\1\d{8} \d\d:\d\d(?:\1[\d.]+){3,4}[ \r]*(?:\n|$)")

@@ -31,7 +31,9 @@ class Schedule:
 
     def __init__(self, moments: Moments, lines: Lines, reading: Reading) -> None:
         self.moments, self.lines, self.reading = moments, lines, reading
-        self.starts = moments.starts.copy() if moments.dated else self._unwound(moments.starts)
+        self.starts = (
+            self._with_afternoons(moments.starts) if moments.dated else self._unwound(moments.starts)
+        )
         self.step = usual(np.diff(np.unique(self.starts)))
         self.changed = np.zeros(0, np.intp)
         if moments.local and self.step and HOUR % self.step == 0:
@@ -45,6 +47,14 @@ class Schedule:
                 f"this interval starts with that of {reading.place} {first}. Give queue or date, if a column "
                 "tells the two apart, or labels to keep one of them",
             )
+
+    def _with_afternoons(self, starts: Floats) -> Floats:
+        """On a 12-hour clock with no AM or PM, a day's rows after 12:59 are of its afternoon."""
+        starts = starts.copy()
+        for at in range(1, starts.size if self.moments.twelve_hour else 0):
+            if starts[at] < starts[at - 1] < starts[at] + DAY / 2 and starts[at - 1] % DAY >= DAY / 2:
+                starts[at] += DAY / 2
+        return starts
 
     def _unwound(self, clock: Floats) -> Floats:
         """Times of day alone: where they fall back, a new day or an afternoon has begun."""
