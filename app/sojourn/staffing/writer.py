@@ -26,9 +26,9 @@ def write(
     rows = [_row(request, interval, need) for interval, need in zip(request.intervals, plan, strict=True)]
     error = max((need.outcome.error for need in (*plan, *(plain or ())) if need.outcome), default=0.0)
     whole = _summary(request, request.intervals, plan, rows)
-    reply: StaffReply = {  # type: ignore[typeddict-item]  # `whole` holds none of the optional members.
+    reply: StaffReply = {
         "intervals": rows,
-        **whole,
+        **whole,  # type: ignore[typeddict-item]  # It holds none of the optional members.
         "accuracy": {
             "method": method,
             "exact": request.patience is None or request.patience.exact,

@@ -74,9 +74,11 @@ class _Reader:
         reading.skip(rows.lines[~kept].tolist(), "no time, so a total or no interval")
         self.rows, self.arrivals = rows.where(kept), arrivals[kept]
         blank = list(map(amounts.is_blank, self.rows.cells[at]))
-        if "#N/A" in (cells := self.rows.cells[at]) and not options.skip_invalid:
-            line = int(self.rows.lines[cells.index("#N/A")])
-            reading.fail(line, '"#N/A" is a formula that failed, and no volume: correct it, or write 0')
+        for line, cell in zip(self.rows.lines.tolist(), self.rows.cells[at], strict=True):
+            if cell.startswith("#") and not options.skip_invalid:
+                reading.fail(
+                    line, f"{quoted(cell)} is a formula that failed, and no volume: correct it, or write 0"
+                )
         if all(blank):
             raise InvalidError(f"The column {quoted(table.names[at])} is empty: give another as volume.")
         if any(blank):

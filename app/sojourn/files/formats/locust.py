@@ -108,7 +108,7 @@ def _renamed_totals(table: Table, rows: Rows, name: int, count: int) -> NDArray[
             "total_assumed",
             f"Took {quoted(rows.cells[name][-1])} as the total: it counts as many as the rest.",
         )
-        return np.arange(sizes.size) == sizes.size - 1
+        return np.asarray(np.arange(sizes.size) == sizes.size - 1)
     return np.zeros(sizes.size, bool)
 
 
