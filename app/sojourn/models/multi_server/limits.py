@@ -32,7 +32,7 @@ SERVICE_STATES = 150
 POOL_STATES = 1_000_000
 POOL_MOVES = 10_000_000
 """States times the sizes that a group may have, unless they are geometric."""
-SCALING_STATES = 1_000_000
+SCALING_STATES = 500_000
 """Under scaling: states times arrival phases times the largest group, unless its size is geometric."""
 REPEATING_STATES = 600
 """In a level of an unlimited queue's QBD. A queue with more is cut off instead."""

@@ -9,6 +9,7 @@
 | `fluid` | A level that rises and falls with a chain: where it first returns |
 | `chain` | A sparse chain, from a transition function over arrays of states |
 | `steady_state`, `absorption`, `uniformization` | Its long run, its time to exit, and its law at a time |
+| `laguerre` | The transform of its time to exit, where it is too stiff for uniformisation |
 | `repeating` | Its long run, if it ends in levels that repeat for ever |
 
 A chain is held as its rates between states (`moves`) and out of them (`exits`), never as a generator. A

@@ -1,8 +1,11 @@
 """The stationary law of a finite Markov chain."""
 
+import math
+
 import numpy as np
 
 from sojourn.numerics.arrays import Floats
+from sojourn.numerics.markov.chain import Chain
 
 _BLOCK = 48
 """States removed between two matrix products: enough for those to run at full speed."""
@@ -44,4 +47,30 @@ def stationary(transitions: Floats) -> Floats:
         law[state] = law[:state] @ matrix[:state, state] / leaving[state]
         if law[state] > 1:
             law[: state + 1] /= law[state]
+    return law / float(law.sum())
+
+
+def banded_stationary(chain: Chain) -> Floats:
+    """The same elimination within a sparse chain's band, for one whose first state is in the closed class.
+
+    Each probability has its own power of two, so two likely regions may have any depth between them.
+    """
+    (down, up), size = chain.reach, chain.size
+    width = down + up
+    # Rows that overlap in memory but for their bands, so that the band can be indexed as a full matrix.
+    cells = np.bincount(chain.sources * width + chain.targets, chain.rates, size * (width + 1))
+    matrix = np.lib.stride_tricks.as_strided(cells, (size, size), (width * cells.itemsize, cells.itemsize))
+    leaving = np.ones(size)
+    for state in range(size - 1, 0, -1):
+        sources, targets = slice(max(state - up, 0), state), slice(max(state - down, 0), state)
+        leaving[state] = max(matrix[state, targets].sum(), _UNREACHABLE)
+        matrix[sources, targets] += matrix[sources, state, None] * (matrix[state, targets] / leaving[state])
+    law, exponents = np.ones(size), np.zeros(size, dtype=np.intc)
+    for state in range(1, size):
+        sources = slice(max(state - up, 0), state)
+        largest = exponents[sources].max()
+        inflow = np.ldexp(law[sources], exponents[sources] - largest) @ matrix[sources, state]
+        law[state], exponent = math.frexp(inflow / leaving[state])
+        exponents[state] = largest + exponent
+    law = np.ldexp(law, exponents - exponents.max())
     return law / float(law.sum())

@@ -4,7 +4,7 @@ Between two visits to any one state, the mean time in each state is proportional
 probability. So make that state an exit, and solve for those times with `occupation`. They neither overflow
 nor cancel if the state is a likely one, since the chain then drifts towards it from everywhere. A first,
 rough solve finds such a state. The rare chain that defeats this has likely regions between which it almost
-never moves. It goes to GTH if it is small, and is refused if not.
+never moves. It goes to GTH if it is small or has a narrow band, and is refused if not.
 """
 
 import copy
@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
 from sojourn.errors import LimitExceededError
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.markov.chain import CUT, Chain
 from sojourn.numerics.markov.occupation import UNDERFLOW, Occupation
-from sojourn.numerics.markov.stationary import stationary
+from sojourn.numerics.markov.stationary import banded_stationary, stationary
 
 _ROUGH_EXIT = 1e-11
 """The rough solve ends at this share of the fastest rate: late enough to settle, and with 4 digits left."""
@@ -29,6 +30,8 @@ _USELESS = 1e-3
 """An error estimate above this rests on factors too poor to trust it."""
 _MOST_DENSE_STATES = 3_000
 """GTH then needs 72 MB and about a second."""
+_MOST_BANDED_WORK, _STATE_WORK = 1e9, 5_000
+"""About three seconds of GTH within a band, and Python's overhead for one state, in updated entries."""
 _NEGLIGIBLE_MASS = 1e-19
 """Beyond a cut. It leaves a tail of 1e-15 its first four digits."""
 _GROWTH = (1.25, 4.0)
@@ -57,6 +60,14 @@ class SteadyState(NamedTuple):
         return np.asarray(np.bincount(np.asarray(counts), self.law), dtype=np.float64)
 
 
+def _suits_banded_gth(chain: Chain, likely: int) -> bool:
+    down, up = chain.reach
+    if not down * up or chain.size * (down * up + _STATE_WORK) > _MOST_BANDED_WORK:
+        return False
+    _, classes = connected_components(chain.inflows(chain.moving), connection="strong")
+    return bool(classes[0] == classes[likely])
+
+
 def steady_state(chain: Chain) -> SteadyState:
     """For a chain with one closed class. Transitions to `CUT` do not happen."""
     if chain.outcomes.keys() - {CUT}:
@@ -82,6 +93,8 @@ def steady_state(chain: Chain) -> SteadyState:
         order = np.roll(np.arange(chain.size), -likely)
         times[order] = stationary(chain.dense()[np.ix_(order, order)])
         errors = np.zeros(chain.size)
+    elif worst > _GOOD_ENOUGH and _suits_banded_gth(chain, likely):
+        times, errors = banded_stationary(chain), np.zeros(chain.size)
     elif worst > _USELESS:
         raise LimitExceededError(
             "The system moves between its likely states too rarely for double precision: "

@@ -2,25 +2,31 @@
 
 Uniformisation suits a large chain, and costs more the more events happen within the time. The matrix
 exponential of a small chain costs much the same however stiff that is. Both add positive terms only, and the
-cheaper is used.
+cheaper is used. A chain that is both large and stiff gets a Laguerre series for its transform.
 """
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy.signal import lfilter
 
+from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.phase_type import PhaseTypeTime, UniformizedTime
-from sojourn.distributions.tail import TailTime
+from sojourn.distributions.transformed import TransformedTime
 from sojourn.errors import LimitExceededError
 from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.chains.tagged import SERVED, Tagged
 from sojourn.models.multi_server.solution import RESIDUAL_MARGIN
-from sojourn.numerics.arrays import Floats
+from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
 from sojourn.numerics.markov.absorption import UNFOLLOWED
+from sojourn.numerics.markov.chain import Chain
+from sojourn.numerics.markov.laguerre import laguerre_series
 from sojourn.numerics.markov.phase_type import PH
 from sojourn.numerics.markov.uniformization import Ticks, after_each_tick, tick_rate
+from sojourn.numerics.transforms.inversion import Transform
+from sojourn.numerics.transforms.taylor import polynomial
 
 _LIFETIMES = -math.log(UNFOLLOWED)
 """After this many of its means, an exponential time has a negligible tail."""
@@ -28,20 +34,28 @@ _TICK_COST = 5_000
 """Costs are counted in entries of a sparse product. This is Python's overhead for one."""
 _DENSE_COST = 2.0
 """For each cube of the states: some 30 dense products, whose terms are each 15 times cheaper."""
+_SOLVE_COST = 4
+"""Of a solve with the factors, beside a product."""
+_TERMS_PER_ROOT = 25
+"""Terms of a Laguerre series, for each root of the ratio of the rates."""
+_UNFELT_COST = 5e8
+"""About half a second."""
+_OVERRUN = 1.5
+"""The work is only guessed beforehand, and what has been started is worth finishing."""
 
 
 class Passage(ABC):
-    """Times are in mean services within, and in the system's unit outside. `mean` is the chain's own."""
+    """Times are in mean services within, and in the system's unit outside."""
 
     def __init__(self, unit: float, error: float) -> None:
         self.unit, self.error = unit, error
 
     @abstractmethod
-    def time(self, mean: float) -> TailTime:
+    def time(self, mean: float) -> TimeDistribution:
         """Its `mean` is known from Little's law, and tests the chain."""
 
     @abstractmethod
-    def with_service(self, mean: float) -> TailTime:
+    def with_service(self, mean: float) -> TimeDistribution:
         """That time, and a service for all but those who gave up."""
 
     @abstractmethod
@@ -59,10 +73,10 @@ class DensePassage(Passage):
         super().__init__(unit, error)
         self.ph, self.served, self.at_once = ph.in_units_of(1 / unit), served / unit, at_once
 
-    def time(self, mean: float) -> TailTime:
+    def time(self, mean: float) -> TimeDistribution:
         return PhaseTypeTime(self.ph, self._checked(self.ph.moment(1), mean), mean)
 
-    def with_service(self, mean: float) -> TailTime:
+    def with_service(self, mean: float) -> TimeDistribution:
         ph = self.ph
         moves = np.pad(ph.moves, (0, 1))
         moves[:-1, -1] = self.served
@@ -77,21 +91,21 @@ class DensePassage(Passage):
 class UniformizedPassage(Passage):
     def __init__(self, tagged: Tagged, at_once: float, unit: float, error: float) -> None:
         super().__init__(unit, error)
-        chain, start, dropped = tagged
+        chain, start = tagged.chain, tagged.start
         self.at_once, self.rate = at_once, max(tick_rate(chain), 1.0)
         ends = np.column_stack([np.ones(chain.size), chain.outcomes[SERVED] / self.rate])
         floor, parts, lost = UNFOLLOWED * float(start.sum()) / chain.size, [], 0.0
-        for block in after_each_tick(chain, start, floor, self.rate, limits.TAGGED_WORK):
+        for block in after_each_tick(chain, start, floor, self.rate, _OVERRUN * limits.TAGGED_WORK):
             parts.append(block.laws @ ends[block.states])
             lost = block.dropped
         left, self.starts = np.concatenate(parts).T
-        self.ticks = Ticks(self.rate / unit, left, dropped + lost)
+        self.ticks = Ticks(self.rate / unit, left, tagged.dropped + lost)
         self.served = self.ticks._replace(left=np.cumsum(self.starts[::-1])[::-1])
 
-    def time(self, mean: float) -> TailTime:
+    def time(self, mean: float) -> TimeDistribution:
         return UniformizedTime(self.ticks, self._checked(self.ticks.mean, mean), mean)
 
-    def with_service(self, mean: float) -> TailTime:
+    def with_service(self, mean: float) -> TimeDistribution:
         if (more := math.ceil(_LIFETIMES * self.rate)) > limits.SERVICE_TICKS:
             raise LimitExceededError(
                 f"Under scaling, a sojourn is computed for up to {limits.SERVICE_TICKS:,} events "
@@ -107,18 +121,91 @@ class UniformizedPassage(Passage):
         return self.served.tail(time)
 
 
-def passage(tagged: Tagged, typical: float, at_once: float, unit: float, error: float) -> Passage:
-    """`typical` is the mean of the slowest stage that is known to lie on the way, in mean services."""
-    chain = tagged.chain
-    ticks = _LIFETIMES * tick_rate(chain) * typical
-    ticking = ticks * (chain.rates.size + chain.size + _TICK_COST)
-    if chain.size <= limits.DENSE_TAGGED_STATES and _DENSE_COST * chain.size**3 < ticking:
+class _InvertedTime(TransformedTime):
+    """Its `moment_error` is that of the chain's start and rates, and so adds to every result."""
+
+    def survival(self, values: Floats) -> Estimate:
+        tails, errors = super().survival(values)
+        return Estimate(tails, errors + self.moment_error * tails)
+
+    def quantiles(self, levels: Floats) -> Estimate:
+        values, errors = super().quantiles(levels)
+        return Estimate(values, errors + self.moment_error * (values + self.mean) * (values > 0))
+
+
+class LaguerrePassage(Passage):
+    """It keeps two series: the transforms of the tail, and of the density of those who are served."""
+
+    def __init__(self, tagged: Tagged, pace: float, at_once: float, unit: float, error: float) -> None:
+        super().__init__(unit, error + tagged.dropped)
+        chain, self.at_once, self.pace = tagged.chain, at_once, pace / unit
+        ends = np.array([np.full(chain.size, unit), chain.outcomes[SERVED]])
+        most_terms = limits.TAGGED_WORK // _solve_cost(chain)
+        self.tail, self.served = laguerre_series(chain, tagged.start, ends, pace, most_terms)
+        self.noise = EPSILON * (8 + math.sqrt(self.tail.size))
+
+    def _at(self, series: Floats, s: Complexes) -> Complexes:
+        return polynomial(series, (self.pace - s) / (self.pace + s))
+
+    def _slope(self, series: Floats) -> float:
+        """Minus the derivative in s at 0."""
+        return 2 / self.pace * float(series @ np.arange(series.size))
+
+    def _inverted(
+        self, transform: Transform, found: float, square: float, mean: float, zero: float
+    ) -> _InvertedTime:
+        time = _InvertedTime(transform, mean, square - mean**2, zero=zero, noise=self.noise)
+        time.moment_error = self._checked(found, mean) * square / time.variance
+        return time
+
+    def time(self, mean: float) -> TimeDistribution:
+        found, square = float(self.tail.sum()), 2 * self._slope(self.tail)
+        return self._inverted(lambda s: self._at(self.tail, s), found, square, mean, self.at_once)
+
+    def with_service(self, mean: float) -> TimeDistribution:
+        def transform(s: Complexes) -> Complexes:
+            return self._at(self.tail, s) + (self.at_once + self._at(self.served, s)) / (s + 1 / self.unit)
+
+        serving = (self.at_once + float(self.served.sum())) * self.unit
+        square = 2 * (self._slope(self.tail) + (self._slope(self.served) + serving) * self.unit)
+        return self._inverted(transform, float(self.tail.sum()) + serving, square, mean, 0.0)
+
+    @cached_property
+    def _served_later(self) -> TransformedTime:
+        """Its transform is that of the density, taken from its value at 0 and divided by s."""
+        beyond = np.cumsum(self.served[::-1])[::-1]
+
+        def transform(s: Complexes) -> Complexes:
+            return 2 / (self.pace + s) * self._at(beyond[1:], s)
+
+        zero = 1 - float(beyond[0])
+        return TransformedTime(transform, self._slope(self.served), math.inf, zero=zero, noise=self.noise)
+
+    def served_after(self, time: float) -> float:
+        return float(self._served_later.survival(np.array([time])).values[0])
+
+
+def _solve_cost(chain: Chain) -> int:
+    return _SOLVE_COST * (chain.rates.size + chain.size + _TICK_COST)
+
+
+def passage(tagged: Tagged, slowest: float, at_once: float, unit: float, error: float) -> Passage:
+    """`slowest` is about the mean of the slowest stage on the way, in mean services."""
+    chain, rate = tagged.chain, tick_rate(tagged.chain)
+    entries = chain.rates.size + chain.size
+    lasting = entries * tagged.lasting_states / chain.size + _TICK_COST
+    ticking = rate * (tagged.crowded_time * entries + _LIFETIMES * slowest * lasting)
+    squaring = _DENSE_COST * chain.size**3 if chain.size <= limits.DENSE_TAGGED_STATES else math.inf
+    solving = (_TERMS_PER_ROOT * math.sqrt(rate * slowest) + rate * tagged.crowded_time) * _solve_cost(chain)
+    # The series has the larger error in far tails, so it is used only where the others would be felt.
+    if min(ticking, squaring) > max(solving, _UNFELT_COST) and solving < limits.TAGGED_WORK:
+        return LaguerrePassage(tagged, math.sqrt(rate / slowest), at_once, unit, error)
+    if squaring < ticking:
         ph = PH(tagged.start, chain.dense(), chain.exits)
         return DensePassage(ph, chain.outcomes[SERVED], at_once, unit, error)
-    if ticks * _TICK_COST > limits.TAGGED_WORK:
+    if ticking > limits.TAGGED_WORK:
         raise LimitExceededError(
-            f"Under contention or scaling, times are computed for up to {limits.TAGGED_WORK // _TICK_COST:,} "
-            f"events in the longest stay, or {limits.DENSE_TAGGED_STATES:,} states of one customer; "
-            f"here they are {ticks:,.0f} and {chain.size:,}."
+            f"Under contention or scaling, times are computed for up to {limits.TAGGED_WORK:,} operations on "
+            f"one customer's chain; this one needs about {min(ticking, solving):,.0f}."
         )
     return UniformizedPassage(tagged, at_once, unit, error)

@@ -167,13 +167,13 @@ class PoolChain(Solution):
         if not pool.scales:
             return DensePassage(state.age.wait, state.age.wait.exits, self._at_once, pool.unit, self._error)
         tagged = under_scaling(state, self._admitted[0], self._admitted[0] * share)
-        typical = max(self.measure("mean_wait") / pool.unit / share, self._longest_queue)
-        return passage(tagged, typical, self._at_once, pool.unit, self._error)
+        return passage(tagged, self._slowest_wait, self._at_once, pool.unit, self._error)
 
     @property
-    def _longest_queue(self) -> float:
-        """In an unlimited queue, the mean wait from its slowest phase, in mean services."""
-        return float(self.occupancy.age.wait.remaining(1).max()) if self.pool.repeats else 0.0
+    def _slowest_wait(self) -> float:
+        """In mean services: the mean of a wait above 0, or that from an unlimited queue's slowest phase."""
+        mean = self.measure("mean_wait") / self.pool.unit / self.measure("prob_wait")
+        return max(mean, float(self.occupancy.age.wait.remaining(1).max())) if self.pool.repeats else mean
 
     @property
     def _staged(self) -> bool:
@@ -195,9 +195,9 @@ class PoolChain(Solution):
                 NO_WAIT if not waits else StagedWait(self._stages) if self._staged else self._wait.time(mean)
             )
         if pool.contention:
-            typical = max(mean / pool.unit, self._longest_queue if waits else 0.0)
+            slowest = max(mean / pool.unit, self._slowest_wait if waits else 0.0)
             tagged = under_contention(state, self._admitted[0])
-            return passage(tagged, typical, 0.0, pool.unit, self._error).time(mean)
+            return passage(tagged, slowest, 0.0, pool.unit, self._error).time(mean)
         if not waits:
             assert self.system.service
             return LawTime(self.system.service)

@@ -23,6 +23,8 @@ from sojourn.numerics.markov.absorption import UNFOLLOWED
 from sojourn.numerics.markov.chain import Chain, Ints, Transition, nested, nonzero_by_row
 
 SERVED, GAVE_UP = "served", "gave up"
+_CROWDED_EVENTS = 5
+"""Under scaling: arrivals and services, for each place, before the smaller totals are empty."""
 _OTHER_MOVES = 4
 """From a state, beside those for the sizes of a group."""
 
@@ -33,6 +35,10 @@ class Tagged(NamedTuple):
     """As shares of the admitted customers."""
     dropped: float
     """The share whose time may have been changed by a cut."""
+    crowded_time: float
+    """About how long most states hold probability. This and the next only guess the work."""
+    lasting_states: int
+    """Those that hold it to the end."""
 
 
 def _require_size(states: float, moves: int) -> None:
@@ -147,7 +153,8 @@ def under_contention(occupancy: Occupancy, admitted: float) -> Tagged:
         joining, shares = (sizes, chances) if pool.geometric else (following + 1, np.ones(1))
         state = -1 - np.arange(places), np.minimum(servers + joining, top), phase
         start += chain.law(state, shares * wait.initial)
-    return Tagged(chain, start, dropped)
+        return Tagged(chain, start, dropped, 0.0, chain.size)
+    return Tagged(chain, start, dropped, places / (pool.drain + places * pool.leaving / 2), top * pool.phases)
 
 
 def under_scaling(occupancy: Occupancy, admitted: float, waiting: float) -> Tagged:
@@ -201,6 +208,7 @@ def under_scaling(occupancy: Occupancy, admitted: float, waiting: float) -> Tagg
             lambda total, *_: (0, (pool.phases - 1) * (total < most)),
         ),
         transitions,
+        ordered=not pool.leaving,
     )
     used = np.flatnonzero((occupancy.present < top) & (occupancy.present >= occupancy.on))
     found, start = occupancy.present[used], np.zeros(chain.size)
@@ -216,4 +224,7 @@ def under_scaling(occupancy: Occupancy, admitted: float, waiting: float) -> Tagg
         targets = np.append(phases, chain.index(most, -top, growing, 0, 0))
         chain = chain.with_moves(np.repeat(phases, targets.size), np.tile(targets, beyond), rates.ravel())
         start[phases] = age.wait.initial
-    return Tagged(chain, start, unseen / admitted + occupancy.cut_mass)
+    # Until all servers are wanted, few can come or go before the customer is served or the total rises.
+    crowded_time = (int(room[:-1].max(initial=0)) * _CROWDED_EVENTS) / (pool.rate + most)
+    lasting = int(np.count_nonzero(chain.states[0] == most))
+    return Tagged(chain, start, unseen / admitted + occupancy.cut_mass, crowded_time, lasting)
