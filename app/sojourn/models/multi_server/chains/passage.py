@@ -36,6 +36,8 @@ _DENSE_COST = 2.0
 """For each cube of the states: some 30 dense products, whose terms are each 15 times cheaper."""
 _SOLVE_COST = 4
 """Of a solve with the factors, beside a product."""
+_FACTOR_COST = 10
+"""Of factorising a plane of states, for each entry and each state along its side."""
 _TERMS_PER_ROOT = 25
 """Terms of a Laguerre series, for each root of the ratio of the rates."""
 _UNFELT_COST = 5e8
@@ -196,7 +198,9 @@ def passage(tagged: Tagged, slowest: float, at_once: float, unit: float, error: 
     lasting = entries * tagged.lasting_states / chain.size + _TICK_COST
     ticking = rate * (tagged.crowded_time * entries + _LIFETIMES * slowest * lasting)
     squaring = _DENSE_COST * chain.size**3 if chain.size <= limits.DENSE_TAGGED_STATES else math.inf
-    solving = (_TERMS_PER_ROOT * math.sqrt(rate * slowest) + rate * tagged.crowded_time) * _solve_cost(chain)
+    solving = _TERMS_PER_ROOT * math.sqrt(rate * slowest) * _solve_cost(chain)
+    if tagged.crowded_time and not chain.ordered:
+        solving += _FACTOR_COST * entries * math.sqrt(chain.size)
     # The series has the larger error in far tails, so it is used only where the others would be felt.
     if min(ticking, squaring) > max(solving, _UNFELT_COST) and solving < limits.TAGGED_WORK:
         return LaguerrePassage(tagged, math.sqrt(rate / slowest), at_once, unit, error)
