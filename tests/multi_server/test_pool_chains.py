@@ -6,6 +6,7 @@ import pytest
 from sojourn.errors import UnsupportedError
 from sojourn.models.multi_server.chains import passage, solution
 from tests.multi_server.brute_pool import BrutePool
+from tests.simulation.support import disagreements, simulate
 from tests.support import measures, solve
 
 BURST = {"factor": 4, "share": 0.1, "mean_duration": 3}
@@ -120,6 +121,9 @@ def assert_same(spec, other, time=1.5, within=1e-8):
 @pytest.mark.parametrize(
     "option",
     [
+        {"burst": BURST | {"factor": 1}},
+        {"batch_size": {"type": "fixed", "value": 1}},
+        {"contention": {"cores": 4}},
         {"burst": BURST | {"factor": 1 + 1e-9}},
         {"batch_size": {"type": "geometric", "mean": 1 + 1e-12}},
         {"batch_size": {"type": "pmf", "probabilities": [1 - 1e-12, 1e-12]}},
@@ -127,7 +131,7 @@ def assert_same(spec, other, time=1.5, within=1e-8):
         {"scaling": {"setup": exponential(2), "keep_alive": exponential(1e13)}},
     ],
 )
-def test_an_option_that_all_but_vanishes_leaves_the_plain_pool(option, bound):
+def test_an_option_that_vanishes_or_nearly_leaves_the_plain_pool(option, bound):
     assert_same(pool(3, 4, **option, **bound), pool(3, 4, **bound))
 
 
@@ -186,15 +190,19 @@ def test_each_way_to_a_customers_time_matches_the_whole_chain(monkeypatch, way, 
     assert_matches(spec, BrutePool(spec), 1e-9, estimate=1e-7)
 
 
-def test_a_long_chain_with_two_peaks_keeps_both():
-    """With many in service less is done, so a second peak lies at the capacity."""
-    spec = pool(3.45, 150, capacity=4_000, contention={"quadratic": 1 / 500})
-    busy = np.minimum(np.arange(1, 4_001), 150)
-    logs = np.append(0, np.log(3.45 * (1 + busy * (busy - 1) / 500) / busy).cumsum())
+@pytest.mark.parametrize(
+    ("rate", "servers", "capacity", "quadratic"),
+    [(3.45, 150, 4_000, 1 / 500), (30, 2_500, 3_900, 1 / 50_000)],
+)
+def test_a_long_chain_with_two_peaks_keeps_both(rate, servers, capacity, quadratic):
+    """With many in service less is done, so a second peak lies at the capacity, past a deep valley."""
+    busy = np.minimum(np.arange(1, capacity + 1), servers)
+    logs = np.append(0, np.log(rate * (1 + quadratic * busy * (busy - 1)) / busy).cumsum())
     law = np.exp(logs - logs.max())
-    found = measures(spec)
-    assert found["prob_empty"] == pytest.approx(law[0] / law.sum(), rel=1e-9, abs=0)
-    assert found["prob_blocking"] == pytest.approx(law[-1] / law.sum(), rel=1e-9)
+    found = measures(pool(rate, servers, capacity=capacity, contention={"quadratic": quadratic}))
+    assert [found["prob_empty"], found["prob_blocking"]] == pytest.approx(
+        law[[0, -1]] / law.sum(), rel=1e-9, abs=0
+    )
 
 
 def test_blocking_keeps_its_digits():
@@ -236,3 +244,14 @@ def test_bursts_at_phase_type_servers(service):
     assert_same(spec | {"capacity": 250}, spec)
     calm = {name: value for name, value in spec.items() if name != "burst"}
     assert_same(calm | {"burst": BURST | {"factor": 1 + 1e-9}}, calm)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_simulator_agrees(seed):
+    spec = random_pool(100 + seed, bounded=seed % 2 == 0)
+    if "capacity" not in spec and "population" not in spec:
+        spec["arrival_rate"] *= 2.5
+    if seed % 4 == 3:
+        spec = pool(1.8, 3, burst=BURST | {"factor": 2}) | {"service": PHASED[seed // 4 % 2]}
+    report = {"quantiles": [0.9], "tail_at": [spec["service"].get("mean", 1)]}
+    assert disagreements(solve(spec, **report), simulate(spec, 100_000, seed, **report), widening=2.5) == []

@@ -130,6 +130,9 @@ def test_two_regions_that_hardly_ever_meet_are_solved_or_refused(monkeypatch):
     solved = steady_state(Chain(grid(range(80)), transitions))
     assert solved.law == pytest.approx(weights / weights.sum(), rel=1e-12, abs=0)
     monkeypatch.setattr(steady_state_module, "_MOST_DENSE_STATES", 0)
+    solved = steady_state(Chain(grid(range(80)), transitions))
+    assert solved.law == pytest.approx(weights / weights.sum(), rel=1e-12, abs=0)
+    monkeypatch.setattr(steady_state_module, "_MOST_BANDED_WORK", 0)
     with pytest.raises(LimitExceededError, match="too rarely"):
         steady_state(Chain(grid(range(80)), transitions))
 

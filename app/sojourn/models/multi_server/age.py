@@ -37,10 +37,17 @@ class Age:
 
     The parts are how many of the oldest customer's group follow it, the arrival phase just after it came, and
     the servers' state. Groups of geometric size have no memory, and so the first axis has one entry.
+    `returns` is Psi Q-+, if that is known already.
     """
 
     def __init__(
-        self, arrivals: MAP, sizes: Sizes, changes: Floats, departures: Floats, first: Floats
+        self,
+        arrivals: MAP,
+        sizes: Sizes,
+        changes: Floats,
+        departures: Floats,
+        first: Floats,
+        returns: Floats | None = None,
     ) -> None:
         self.shape, self.first = first.shape, first.ravel()
         groups, phases, states = map(np.eye, first.shape)
@@ -48,9 +55,12 @@ class Age:
         last = sizes.fall * groups[:, :1]
         rising = _joint(groups, phases, changes) + _joint(follows, phases, departures)
         dropping = _joint(last, phases, departures)
-        arriving = _joint(sizes.head[None, :] / sizes.fall, arrivals.arrivals, states)
-        falling = _joint(np.ones((1, 1)), arrivals.moves, states)
-        returns = first_return(np.block([[rising, dropping], [arriving, falling]]), len(rising)) @ arriving
+        if returns is None:
+            arriving = _joint(sizes.head[None, :] / sizes.fall, arrivals.arrivals, states)
+            falling = _joint(np.ones((1, 1)), arrivals.moves, states)
+            returns = (
+                first_return(np.block([[rising, dropping], [arriving, falling]]), len(rising)) @ arriving
+            )
         self.moves = rising + returns
         """K, but for its diagonal."""
         np.fill_diagonal(self.moves, 0.0)

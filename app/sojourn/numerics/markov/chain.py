@@ -134,7 +134,7 @@ class Chain:
         chain.sources = np.append(self.sources, sources[used])
         chain.targets = np.append(self.targets, targets[used])
         chain.rates = np.append(self.rates, rates[used])
-        for name in ("moving", "reach"):
+        for name in ("moving", "reach", "entries"):
             vars(chain).pop(name, None)
         return chain
 
@@ -160,6 +160,11 @@ class Chain:
         """The farthest that one move goes down the order of the states, and up it."""
         jumps = self.targets - self.sources
         return -int(jumps.min(initial=0)), int(jumps.max(initial=0))
+
+    @cached_property
+    def entries(self) -> int:
+        """Of the generator. Moves between the same two states count once."""
+        return int(self.inflows(self.moving).nnz)
 
     def inflows(self, diagonal: Floats, scale: float = 1.0) -> sparse.csr_array:
         """The rates times `scale`, with a row for each target, and this diagonal."""

@@ -28,6 +28,8 @@ _GOOD_ENOUGH = 1e-10
 """A hundredth of the accuracy promised for measures. Above this error, GTH is worth its cost."""
 _USELESS = 1e-3
 """An error estimate above this rests on factors too poor to trust it."""
+_HELD_SHARE = 1e-3
+"""Of the rough solve's time. States that the chain only passes through get far less."""
 _MOST_DENSE_STATES = 3_000
 """GTH then needs 72 MB and about a second."""
 _MOST_BANDED_WORK, _STATE_WORK = 1e9, 5_000
@@ -88,13 +90,16 @@ def steady_state(chain: Chain) -> SteadyState:
     times, errors = Occupation(cycle, exits).times(start)
 
     worst = float((errors / np.maximum(times, UNDERFLOW / EPSILON)).max()) if times.any() else math.inf
-    if worst > _GOOD_ENOUGH and chain.size <= _MOST_DENSE_STATES:
+    # A second likely region may lie beyond states so rare that they underflow. The rough solve still sees it.
+    hidden = rough[times < UNDERFLOW / EPSILON].sum() > _HELD_SHARE * rough.sum()
+    small = chain.size <= _MOST_DENSE_STATES
+    if (hidden or (worst > _GOOD_ENOUGH and not small)) and _suits_banded_gth(chain, likely):
+        times, errors = banded_stationary(chain), np.zeros(chain.size)
+    elif worst > _GOOD_ENOUGH and small:
         # GTH keeps its first state to the end, and so needs it in the closed class.
         order = np.roll(np.arange(chain.size), -likely)
         times[order] = stationary(chain.dense()[np.ix_(order, order)])
         errors = np.zeros(chain.size)
-    elif worst > _GOOD_ENOUGH and _suits_banded_gth(chain, likely):
-        times, errors = banded_stationary(chain), np.zeros(chain.size)
     elif worst > _USELESS:
         raise LimitExceededError(
             "The system moves between its likely states too rarely for double precision: "

@@ -107,7 +107,7 @@ class Occupancy:
         self.tail_error = 0.0
         """The relative error that the tail adds to every probability."""
         if pool.repeats:
-            solved, ratio = repeating_steady_state(
+            solved, self._ratio = repeating_steady_state(
                 chain := _chain(pool, pool.first_top), *self._levels(chain)
             )
         else:
@@ -126,7 +126,7 @@ class Occupancy:
         folded = solved.law.copy()
         if pool.repeats:
             upper = self._levels(self.chain)[1]
-            start, step, sums = self._by_single_steps(solved.law[upper], ratio)
+            start, step, sums = self._by_single_steps(solved.law[upper], self._ratio)
             folded[upper[-pool.width :]] += (start @ sums)[-pool.width :]
         scale = float(folded @ running)
         self._all = solved.law / scale
@@ -236,4 +236,12 @@ class Occupancy:
         first = np.array([flows[states] for _, flows in self.finding()][::-1])
         changes = np.eye(on.size, k=1) * (pool.servers - on[:, None]) * pool.starting
         departures = np.diag(on / pool.slowdown(on))
-        return Age(pool.arrivals, pool.sizes, changes, departures, first / (pool.rate * pool.mean_size))
+        returns = None
+        if self._ratio.shape == (pool.phases, pool.phases):
+            # The servers have one state and customers come singly, so R, as arrivals see it, gives the
+            # returns.
+            rates = pool.arrivals.arrivals.diagonal()
+            returns = pool.drain * self._ratio * rates / rates[:, None]
+        return Age(
+            pool.arrivals, pool.sizes, changes, departures, first / (pool.rate * pool.mean_size), returns
+        )

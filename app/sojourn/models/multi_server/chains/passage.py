@@ -188,13 +188,13 @@ class LaguerrePassage(Passage):
 
 
 def _solve_cost(chain: Chain) -> int:
-    return _SOLVE_COST * (chain.rates.size + chain.size + _TICK_COST)
+    return _SOLVE_COST * (chain.entries + _TICK_COST)
 
 
 def passage(tagged: Tagged, slowest: float, at_once: float, unit: float, error: float) -> Passage:
     """`slowest` is about the mean of the slowest stage on the way, in mean services."""
     chain, rate = tagged.chain, tick_rate(tagged.chain)
-    entries = chain.rates.size + chain.size
+    entries = chain.entries
     lasting = entries * tagged.lasting_states / chain.size + _TICK_COST
     ticking = rate * (tagged.crowded_time * entries + _LIFETIMES * slowest * lasting)
     squaring = _DENSE_COST * chain.size**3 if chain.size <= limits.DENSE_TAGGED_STATES else math.inf
