@@ -2,11 +2,14 @@
 
 from sojourn.models.base import Model, Seconds, Sketch
 from sojourn.models.multi_server import solver
+from sojourn.models.multi_server.chains.methods import chain_cost
 from sojourn.models.multi_server.spec import MultiServer
 
 
 def _cost(sketch: Sketch, servers: float, capacity: float) -> Seconds:
     """Exponential laws give a closed form or a birth-death chain, and others a chain with phases."""
+    if seconds := chain_cost(sketch, servers, capacity):
+        return seconds
     if sketch.system.get("patience") is not None and sketch.law_types != {"exponential"}:
         return Seconds(4e-3, 5e-3)
     if sketch.law_types == {"exponential"}:
