@@ -72,7 +72,7 @@ class Age:
 
     @cached_property
     def _taken(self) -> Floats:
-        return self.times @ self.departures.sum(axis=1)
+        return np.asarray(self.times @ self.departures.sum(axis=1))
 
     @cached_property
     def wait(self) -> PH:
@@ -83,7 +83,7 @@ class Age:
     @cached_property
     def endings(self) -> Floats:
         """The rates of exit of `wait`, by the servers' next state."""
-        return self.departures / self._taken[:, None]
+        return np.asarray(self.departures / self._taken[:, None])
 
     def reversed_wait(self) -> PH:
         """The same law with time reversed, so that a wait starts in the state that its own arrival left."""

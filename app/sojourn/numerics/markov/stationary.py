@@ -73,4 +73,4 @@ def banded_stationary(chain: Chain) -> Floats:
         law[state], exponent = math.frexp(inflow / leaving[state])
         exponents[state] = largest + exponent
     law = np.ldexp(law, exponents - exponents.max())
-    return law / float(law.sum())
+    return np.asarray(law / law.sum())

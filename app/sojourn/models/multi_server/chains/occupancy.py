@@ -107,9 +107,9 @@ class Occupancy:
         self.tail_error = 0.0
         """The relative error that the tail adds to every probability."""
         if pool.repeats:
-            solved, self._ratio = repeating_steady_state(
-                chain := _chain(pool, pool.first_top), *self._levels(chain)
-            )
+            chain = _chain(pool, pool.first_top)
+            lower, upper = self._levels(chain)
+            solved, self._ratio = repeating_steady_state(chain, lower, upper)
         else:
             # Blocking keeps its digits however small it is, and so do the waits of the few who wait.
             solved = truncated_steady_state(
@@ -125,7 +125,6 @@ class Occupancy:
         self._running = running = joining == 0
         folded = solved.law.copy()
         if pool.repeats:
-            upper = self._levels(self.chain)[1]
             start, step, sums = self._by_single_steps(solved.law[upper], self._ratio)
             folded[upper[-pool.width :]] += (start @ sums)[-pool.width :]
         scale = float(folded @ running)
@@ -143,9 +142,7 @@ class Occupancy:
             self.excess = above + self.tail.moments()[0]
             powers = self.excess / above if above else 0.0
             self.tail_error = rounding(_REDUCTION_STEPS + upper.size + _STEPS_PER_POWER * powers)
-            seen = solved.law[upper] > 0
-            worst = (solved.errors[upper][seen] / solved.law[upper][seen]) @ solved.law[upper][seen]
-            self.tail_error += float(worst) / max(float(solved.law[upper].sum()), _LEAST)
+            self.tail_error += float(solved.errors[upper].sum()) / max(float(solved.law[upper].sum()), _LEAST)
 
     def _levels(self, chain: Chain) -> tuple[Ints, Ints]:
         """The positions of the QBD's first two levels, each by the number present."""
