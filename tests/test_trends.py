@@ -76,6 +76,8 @@ def random_mg1(seed, random):
     )
     chosen = dict(list(chosen.items())[: 1 + seed % 4 // 2]) if seed % 2 else chosen
     rate = random.uniform(0.05, 1.5 if "capacity" in chosen else 0.25 if "service_limit" in chosen else 0.65)
+    if seed % 3 == 0 and not chosen.keys() & {"capacity", "start_threshold", "service_limit"}:
+        rate, chosen = rate / 3, chosen | {"batch_size": {"type": "geometric", "mean": 2.0}}
     return {"arrival_rate": rate, "service": random.choice(QUICK_LAWS), "start_threshold": 1} | chosen
 
 

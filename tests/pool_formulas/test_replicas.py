@@ -21,6 +21,8 @@ from tests.pool_formulas.checks import (
 )
 from tests.support import solve
 
+FOURS = {"type": "fixed", "value": 4}
+BURST = {"factor": 3, "share": 0.2, "mean_duration": 2}
 BASE = pool(arrival_rate=2.5, service=gamma(1, 0.5), servers=3)
 
 
@@ -104,5 +106,16 @@ def test_simulation_agrees(seed):
         {"classes": two(0), "service": exponential(2), "servers": 2, "patience": random_law(rng, 2)},
         {"interarrival": gamma(1 / rate, 0.5), "service": gamma(2, 0.5), "servers": 2},
         {"arrival_rate": rate, "service": exponential(1), "contention": {"cores": 1}},
+        {"arrival_rate": rate / 4, "service": random_law(rng, 1), "servers": 1, "batch_size": FOURS},
+        {
+            "arrival_rate": rate / 2,
+            "service": exponential(1),
+            "servers": 2,
+            "batch_size": FOURS,
+            "capacity": 4,
+        },
+        {"arrival_rate": rate, "service": exponential(1), "servers": 2, "burst": BURST},
+        {"arrival_rate": rate, "service": exponential(1), "servers": 2, "scaling": {"setup": exponential(1)}},
+        {"arrival_rate": 2 * rate, "service": random_law(rng, 1), "servers": 1, "batching": {"max_size": 3}},
     ]
-    assert_simulation_agrees(pool(replicas=copies, **options[seed % 5]), seed, [0, 1.1, 4.3])
+    assert_simulation_agrees(pool(replicas=copies, **options[seed % 10]), seed, [0, 1.1, 4.3])

@@ -10,6 +10,8 @@ def _cost(sketch: Sketch, capacity: float, threshold: float, limit: float) -> Se
     closed = sketch.has_closed_laws
     inversion = 2e-3 if closed else 1e-2
     measures = 1e-4 + 2e-6 * threshold
+    if sketch.system.get("batch_size"):
+        measures += 3e-4
     if capacity:
         measures += inversion / 4 + 5e-6 * capacity
     if limit:

@@ -61,7 +61,7 @@ class MG1Simulator(SingleServer):
         self._repeated = vacation if system.vacation and system.vacation.policy == "multiple" else None
         optional = {"first_service": system.first_service, "setup": system.setup, "vacation": vacation}
         streams = [
-            arrival_gaps("arrivals", system.arrival_rate),
+            arrival_gaps("arrivals", system.arrival_rate, batch=system.groups_of_several),
             services("service", system.service),
             *(plain(name, law) if law else None for name, law in optional.items()),
             uniforms("places") if self._repeated else None,
@@ -75,7 +75,7 @@ class MG1Simulator(SingleServer):
             1,
             system.capacity or math.inf,
             service=None if system.first_service else system.service,
-            poisson=True,
+            poisson=not system.groups_of_several,
             prompt=not (vacation or system.setup or system.start_threshold > 1),
             first_come=True,
         )

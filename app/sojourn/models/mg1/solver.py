@@ -10,9 +10,11 @@ import numpy as np
 
 from sojourn.distributions.base import Distribution
 from sojourn.distributions.table import TabulatedCount
+from sojourn.errors import UnsupportedError
 from sojourn.models.mg1 import counts
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.finite import FiniteQueue
+from sojourn.models.mg1.groups import Grouped
 from sojourn.models.mg1.served import ServedFinite, served_unlimited
 from sojourn.models.mg1.spec import MG1
 from sojourn.models.mg1.tagged import finite_waits
@@ -39,6 +41,12 @@ _UNSEEN_LOSSES = 1e-20
 
 def solve(system: MG1) -> Solution:
     cycle = system.cycle()
+    if groups := system.groups_of_several:
+        if not system.is_unrestricted():
+            raise UnsupportedError(
+                "No formula covers groups with a start threshold, a service limit or a capacity."
+            )
+        return Grouped(cycle, groups)
     return _Finite(cycle, cycle.capacity) if cycle.capacity else _Unlimited(cycle)
 
 

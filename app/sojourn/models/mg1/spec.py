@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from sojourn.laws import PositiveTimeLaw, TimeLaw
+from sojourn.laws.batch import MAX_BATCH_SIZE, Batch, BatchLaw
 from sojourn.models.base import COMMON_MEASURES, System, Trend, measures_named, variables_named
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.unlimited import unlimited_totals
@@ -67,6 +68,8 @@ class MG1(System):
     """The service time of each busy period's first customer, if it differs."""
     capacity: Annotated[int, Whole(1, MAX_CAPACITY)] | None = None
     """Room for this many customers, the one in service counted. Further arrivals are lost."""
+    batch_size: BatchLaw | None = Field(default=None, title="Group size")
+    """The number of customers who arrive together. The arrival rate then counts groups."""
 
     all_measures = measures_named(
         *COMMON_MEASURES,
@@ -89,6 +92,7 @@ class MG1(System):
         "capacity": MAX_CAPACITY,
         "start_threshold": MAX_START_THRESHOLD,
         "service_limit": MAX_SERVICE_LIMIT,
+        "batch_size": MAX_BATCH_SIZE,
         "capacity_with_service_limit": MAX_CAPACITY_WITH_LIMIT,
         "times_start_threshold_with_vacation_or_service_limit": MAX_TIMES_THRESHOLD,
         "times_service_limit_with_capacity": MAX_TIMES_LIMIT_WITH_CAPACITY,
@@ -123,9 +127,18 @@ class MG1(System):
     def offered_rate(self) -> float:
         return self.arrival_rate
 
+    @property
+    def groups_of_several(self) -> Batch | None:
+        """The law of a group's size, unless that is always 1."""
+        return self.batch_size if self.batch_size and self.batch_size.mean_size() > 1 else None
+
     def max_arrival_rate(self) -> float:
         if self.capacity is not None:
             return math.inf
+        return self._most_served() / (self.batch_size.mean_size() if self.batch_size else 1)
+
+    def _most_served(self) -> float:
+        """Per unit of time, while the queue is long."""
         service = self.service.moment(1)
         if self.service_limit is None:
             return 1 / service
@@ -148,8 +161,12 @@ class MG1(System):
             self.capacity,
         )
 
-    def _is_plain(self) -> bool:
+    def is_unrestricted(self) -> bool:
+        """Whether the server starts for one customer, serves until none is left, and refuses nobody."""
         return self.start_threshold == 1 and self.service_limit is None and self.capacity is None
+
+    def _is_plain(self) -> bool:
+        return self.is_unrestricted() and self.batch_size is None
 
     def has_closed_form(self) -> bool:
         quick = (getattr(law, "type", "") in _QUICK_LAWS for law in self.laws().values())
@@ -169,20 +186,24 @@ class MG1(System):
             if field in ("capacity", "start_threshold") or self.capacity is not None:
                 return 0
             return cast(Trend, -pushes) if pushes else None
+        if field.startswith("batch_size"):
+            return pushes if pushes and quantity == "throughput" and self.capacity is None else None
+        if self.batch_size and not self.is_unrestricted():
+            return None
         if pushes:
             return pushes if self._grows_with_load(field, quantity) else None
-        if self.service_limit is not None:
+        if self.service_limit is not None or self.batch_size:
             return None
         if field == "capacity":
             return self._trend_with_capacity(quantity)
         return self._trend_with_threshold(quantity) if field == "start_threshold" else None
 
     def _push_on_load(self, field: str) -> Trend:
-        """1 or -1 for a field that only scales the arrival rate or the service time."""
+        """1 or -1 for a field that only scales the arrival rate, the size of a group or the service time."""
         law, _, parameter = field.partition(".")
         if law == "service":
             return self.service.stretch(parameter) or 0
-        return 1 if field == "arrival_rate" else 0
+        return 1 if field in ("arrival_rate", "batch_size.mean", "batch_size.value") else 0
 
     def _grows_with_load(self, field: str, quantity: str) -> bool:
         if self.capacity is None and quantity == "throughput":

@@ -49,6 +49,9 @@ SERVICE_TICKS = 5_000_000
 PRIORITY_CLASSES = 20
 """On one server. The work grows with their square."""
 
+EXACT_BATCH = 512
+"""The largest `max_size`. The chain's cost grows with its cube, and that of a time with its square."""
+
 SLICED_STATES_FOR_TIMES = 65_536
 """Under time slicing, the most present with any real probability: on one core, a load of 0.9992."""
 
@@ -63,6 +66,7 @@ BY_NAME = {
     "attempts": MAX_ATTEMPTS,
     "priority_classes_on_one_server": PRIORITY_CLASSES,
     "time_slicing_present_for_times": SLICED_STATES_FOR_TIMES,
+    "exact_batching_size": EXACT_BATCH,
     "customers_present": PRESENT,
     "exponential_states": STATES,
     "patience_values": PATIENCE_BREAKS,

@@ -8,7 +8,14 @@ from sojourn.models.multi_server.birth_death import BirthDeath
 from sojourn.models.multi_server.chains.methods import CHAINS
 from sojourn.models.multi_server.deterministic import DDc, MDc
 from sojourn.models.multi_server.erlang_c import ErlangC
-from sojourn.models.multi_server.formulas import priorities, reductions, replicas, time_slicing
+from sojourn.models.multi_server.formulas import (
+    batching,
+    groups,
+    priorities,
+    reductions,
+    replicas,
+    time_slicing,
+)
 from sojourn.models.multi_server.general_arrivals import GMc, GMcK
 from sojourn.models.multi_server.patience import MMcG
 from sojourn.models.multi_server.phase_buffer import PhPhcK
@@ -44,6 +51,8 @@ FORMULAS: list[Method[MultiServer]] = [
     Method(lambda system: reductions.solve(system, _exactly), reductions.applies),
     Method(lambda system: replicas.solve(system, _exactly), replicas.applies),
     Method(priorities.solve, priorities.applies, priorities.past_limit),
+    Method(batching.solve, batching.applies, batching.past_limit),
+    Method(groups.solve, groups.applies),
     Method(time_slicing.solve, time_slicing.applies),
 ]
 EXACT = [*map(_for_plain_pools, PLAIN), *FORMULAS, *CHAINS]
