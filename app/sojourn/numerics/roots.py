@@ -37,7 +37,7 @@ def fixed_points(
     derivatives, and `sizes` are those of its terms. Plain iteration crawls in heavy traffic, so the secant
     method is used wherever it stays in the half-plane and lessens the miss.
     """
-    roots = np.maximum(start.real, lowest) + 1j * start.imag
+    roots: Complexes = np.maximum(start.real, lowest) + 1j * start.imag
     places, cuts = np.arange(roots.size), np.zeros(roots.size, dtype=np.intp)
     misses = miss(roots, places)
     for _ in range(_MOST_ROUNDS):

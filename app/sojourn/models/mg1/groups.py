@@ -139,6 +139,7 @@ class Grouped(Solution):
         def rested(at: Complexes) -> Complexes:
             return np.asarray((self.away.tail[0] - at * _tail(cycle.vacation, at)) / (1 - at / rate))
 
+        rest: Value
         if isinstance(s, Jet):
             excess, pairs = float(self.away.excess[1]), float(self.away.pair_excess[1])
             rest = (
@@ -184,6 +185,7 @@ class Grouped(Solution):
             s = u * sizes.members(u) * cycle.rate
             return u * self._slack_at(s, u, _tail(cycle.service, s)) * (1 - gaps) - gaps * (1 - u)
 
+        u: Value
         if isinstance(gap, Jet):
             u = gap / self.slack
             u = u - miss(u, gap) / self.slack

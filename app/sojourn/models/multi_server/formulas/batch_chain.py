@@ -73,7 +73,7 @@ class BatchChain:
         moves[moves < _LEAST_CHANCE] = 0.0
         rows = np.maximum(np.arange(most) - least, 0)
         short = stationary(moves[rows])
-        starts = np.bincount(rows, short, self.sizes.size)
+        starts = np.asarray(np.bincount(rows, short, self.sizes.size), dtype=np.float64)
         entries, beyond = self._with_items(starts @ poisson)
         returns = starts @ landings
 

@@ -57,7 +57,7 @@ class BatchTransforms:
         chain = self.chain
 
         def holds(rates: Floats) -> np.ndarray:
-            service = np.log1p(rates * np.abs(chain.service.transform(-rates + 0j, 1)))
+            service = np.log1p(rates * np.abs(chain.service.transform(np.asarray(-rates, complex), 1)))
             return np.asarray(chain.most * (np.log1p(rates / chain.rate) - rates * chain.per_item) > service)
 
         return last_holding(
@@ -163,7 +163,7 @@ class BatchTime:
         ready = chain.rate * (transforms.short_batches(gap, tail, np.ones_like(s)) + full)
         if not self._circle:
             return ready / chain.mean_size
-        gaps = np.add.outer(gap, self._circle.gaps)
+        gaps: Complexes = np.add.outer(gap, self._circle.gaps)
         queue = transforms.queue(gaps.ravel(), chain.service.transform(chain.rate * gaps.ravel(), 1))[1]
         by_queue = chain.short[: self.last - 1] - self._circle.coefficients(queue.reshape(gaps.shape))
         # For each queue from 1 up: the transform, less 1, of the time to fill the batch or to serve its

@@ -21,6 +21,7 @@ def applies(system: MultiServer) -> bool:
 
 
 def solve(system: MultiServer) -> Solution:
+    assert system.service
     same = MG1.model_construct(
         model="mg1", arrival_rate=system.offered_rate(), service=system.service, batch_size=system.batch_size
     )

@@ -65,6 +65,7 @@ class _TimeSlicing:
         self.room = min(system.places or math.inf, system.population or math.inf)
         self.cores = self.contention.cores or 1.0
         self.count: TabulatedCount | TransformedCount
+        self.error: float
         if self.room == math.inf and self.contention.linear:
             self._by_negative_binomial()
         else:

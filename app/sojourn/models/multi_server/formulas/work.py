@@ -53,7 +53,8 @@ class Work:
 
     def slack_at(self, rates: Floats) -> Floats:
         """s / sigma, at sigma = -rate."""
-        return self.slack - rates * self.curvature(-rates + 0j).real
+        curvature: Floats = self.curvature(np.asarray(-rates, complex)).real
+        return self.slack - rates * curvature
 
     @cached_property
     def reach(self) -> float:
@@ -81,12 +82,13 @@ class Work:
         root = np.sqrt(scaled + self.slack**2 / widest) * np.sqrt(scaled + widest)
         linear = self.slack - scaled
         above = linear.real > 0
-        start = np.where(above, 2 * s, root - linear) / np.where(above, root + linear, 2 * residual)
+        start: Complexes = np.where(above, 2 * s, root - linear)
+        start /= np.where(above, root + linear, 2 * residual)
 
         def miss(points: Complexes, places: np.ndarray) -> Complexes:
-            return points * (self.slack + points * self.curvature(points)) - s[places]
+            return np.asarray(points * (self.slack + points * self.curvature(points)) - s[places])
 
-        slopes = 1 - self.load / (1 + start * residual) ** 2
+        slopes = np.asarray(1 - self.load / (1 + start * residual) ** 2, complex)
         lowest = -self.reach if s.real.min() < 0 else 0.0
         return fixed_points(miss, start, slopes, np.abs(s) + self.slack * np.abs(start), lowest)
 
