@@ -83,6 +83,17 @@ def test_mixed_networks_agree_with_a_chain(seed):
     assert_agrees(system, brute_force(system, most_outside=13), 1e-8)
 
 
+@pytest.mark.parametrize("station", [pool(1.0, 10**6), {"service": exponential(1.0), "contention": {}}])
+def test_a_station_that_is_never_crowded_may_be_shared(station):
+    route = [{"visit": "a"}, {"visit": "b"}]
+    classes = {
+        "outside": {"arrival_rate": 0.5, "route": route[:1]},
+        "users": {"population": 3, "route": route},
+    }
+    system = network({"a": station, "b": pool(0.5)}, classes=classes)
+    assert_agrees(system, brute_force(system, most_outside=14), 1e-10)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_open_networks_agree_with_a_chain(seed):
     random = Random(seed)

@@ -87,6 +87,11 @@ def alone(node: Node, load: float) -> tuple[Beside, TabulatedCount]:
 
 
 def mixed(node: Node, load: float, users: int) -> Beside:
+    # A Poisson count passes this with a chance that underflows.
+    most = users + load + 2 * LOG_UNDERFLOW + math.sqrt(2 * LOG_UNDERFLOW * load)
+    contention = node.station.contention
+    if most < node.servers and (not contention or contention.slowdown(most) == 1):
+        return _never_crowded(node, load, users)
     if node.flat * min(users + 2, node.flat) > limits.TABLE:
         raise _too_wide()
     flat = int(node.flat)
@@ -124,6 +129,14 @@ def mixed(node: Node, load: float, users: int) -> Beside:
         min(flat + 1, users),
         error,
     )
+
+
+def _never_crowded(node: Node, load: float, users: int) -> Beside:
+    """Those from outside are a Poisson count, whatever the users do."""
+    counts = np.arange(users + 1.0)
+    busy = (counts + load) / node.width if node.width > 1 else np.where(counts, 1.0, -math.expm1(-load))
+    error = rounding(min(load, LOG_UNDERFLOW) + 1)
+    return Beside(0 * counts + load, busy, 0 * counts, 0 * counts, math.exp(-load), counts[1:], users, error)
 
 
 def _log_binomial(count: Floats, chosen: Floats) -> Floats:
