@@ -129,6 +129,20 @@ def test_held_servers_saturate_at_the_throughput_of_a_closed_network():
     assert problem["max_arrival_rate"] == pytest.approx(0.8)
 
 
+def test_few_callers_keep_a_station_from_thrashing():
+    """With one thread, the two stations are one server with two stages: an M/E2/1 queue."""
+    stations = {"web": pool(1), "db": {"service": exponential(1), "contention": {"quadratic": 1}}}
+    system = network(stations, [{"visit": "web", "calls": ["db"]}], arrival_rate=0.25)
+    assert simulate(system, 100_000)["measures"]["mean_sojourn"] == pytest.approx(3.5, rel=0.04)
+    assert unstable(system | {"route": ["web", "db"]})["max_arrival_rate"] == 0
+
+
+def test_every_overloaded_station_is_named():
+    problem = unstable(network(STATIONS, [{"visit": "web", "calls": ["db"]}], arrival_rate=15))
+    assert problem["station"] == "web"
+    assert 'too much for "db"' in problem["detail"]
+
+
 def test_a_run_that_keeps_growing_is_unstable():
     """The same network, but for a capacity at `db` that is never reached, and leaves no formula."""
     stations = {"web": pool(1, 2), "db": pool(1, capacity=5)}

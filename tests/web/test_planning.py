@@ -73,6 +73,15 @@ def test_a_model_that_no_script_knows_is_named_edited_and_swept(visit, tmp_path)
         bench.page.close()
 
 
+def test_a_network_shows_its_stations_and_takes_a_new_route(simple):
+    simple.page.get_by_label("Start from").select_option("network")
+    expect(simple.row("Stations", "web busiest").first).to_have_text("60%")
+    simple.control("/system/route").fill('["web", {"repeat": ["db"], "mean_times": 1.5}]')
+    expect(simple.row("Stations", "db busiest").first).to_have_text("72%")
+    simple.control("/system/route").fill('["web", "bd"]')
+    expect(simple.error("/system/route")).to_contain_text("no station")
+
+
 def test_a_sweep_and_a_search_show_the_margins_of_estimates(visit):
     service = {"type": "lognormal", "mean": 1, "scv": 1}
     pool = {"model": "multi_server", "arrival_rate": 1.2, "servers": 2, "service": service}

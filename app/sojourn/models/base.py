@@ -54,6 +54,8 @@ class System(Spec):
     """Likewise every distribution."""
     groups: ClassVar[tuple[str, ...]] = ()
     """The fields, such as `classes`, whose named members each get a part of the reply."""
+    of_stations_only: ClassVar[tuple[str, ...]] = ()
+    """The measures and distributions that a station has, and the whole system never."""
     limits: ClassVar[Mapping[str, float]]
     """Every size limit, by name, for `/v1/models`."""
     example: ClassVar[Mapping[str, Any]]

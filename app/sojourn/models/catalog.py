@@ -38,6 +38,8 @@ class ModelEntry(TypedDict):
     """The JSON Schema of its `system`."""
     measures: list[str]
     distributions: list[str]
+    of_stations_only: list[str]
+    """Those of the two lists that are named by a station, as in `stations.db.utilization`."""
     service_level: bool
     """Whether its replies have a `service_level`."""
     limits: dict[str, float]
@@ -83,6 +85,7 @@ def _entry(name: str, model: Model[Any]) -> ModelEntry:
         "schema": system.model_json_schema(),
         "measures": list(system.all_measures),
         "distributions": list(system.distributions),
+        "of_stations_only": list(system.of_stations_only),
         "service_level": system.reports_service_level,
         "limits": dict(system.limits),
         "example": {"system": dict(system.example)},

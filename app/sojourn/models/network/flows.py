@@ -48,6 +48,8 @@ class Visit:
     """The least time for which the calls of those sure visits hold the server."""
     calls: Sequence["Visit"] | None = None
     """The visits among its calls, if it has any calls."""
+    enclosed: bool = False
+    """Whether it is among the calls of a station with `servers`, which bounds how many are under way."""
 
 
 class _Passage(NamedTuple):
@@ -144,6 +146,8 @@ class Flow:
         first = len(self.visits)
         calls = self._follow(step.calls or (), count, visit.sure)
         visit.held, visit.calls = calls.sure_time, self.visits[first:] if calls.time else None
+        for call in self.visits[first:]:
+            call.enclosed |= self.stations[name].servers is not None
         mean = law.moment(1)
         return _Passage(count * mean + calls.time, visit.sure * mean + calls.sure_time, calls.sure)
 

@@ -51,6 +51,7 @@ class Network(Traffic, _Stations):
 
     all_measures = measures_named(*_OF_REQUESTS, *COMMON_MEASURES, *STATION_MEASURES, *_WHERE_TIME_GOES)
     distributions = variables_named("in_system", "wait", "sojourn")
+    of_stations_only = (*(name for name in all_measures if name not in _OF_REQUESTS), "in_system", "wait")
     groups = ("classes", "stations")
     aliases: ClassVar = ("jackson", "bcmp", "tandem", "queueing_network")
     limits: ClassVar = limits.BY_NAME
@@ -59,7 +60,7 @@ class Network(Traffic, _Stations):
         "arrival_rate": 12,
         "stations": {
             "web": {"servers": 4, "service": {"type": "exponential", "mean": 0.2}},
-            "db": {"servers": 2, "service": {"type": "exponential", "mean": 0.1}},
+            "db": {"servers": 2, "service": {"type": "exponential", "mean": 0.08}},
         },
         "route": ["web", "db"],
     }

@@ -11,6 +11,7 @@ See "Stability" in docs/methods/network.md.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,9 @@ from sojourn.models.multi_server.plain import is_fixed
 from sojourn.models.network import closed, limits, open_queue
 from sojourn.models.network.flows import Demands, may_fail
 from sojourn.models.network.nodes import Node, has_product_form
-from sojourn.spec.echo import pointer, quoted
+from sojourn.spec.echo import listed, pointer, quoted
+
+_TIE = 1 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -32,17 +35,19 @@ class Saturation:
     station: str = ""
     sharp: bool = True
     """Whether no station's mean load can reach its capacity at a lower rate."""
+    others: Sequence[str] = ()
+    """The other stations that cannot keep up with the present rate."""
 
 
 def saturation(demands: Demands) -> Saturation:
-    found = [_of_station(demands, name) for name in unbounded(demands)]
+    found = sorted((_of_station(demands, name) for name in unbounded(demands)), key=lambda one: one.rate)
+    if not found:
+        return Saturation()
     # A caller that saturates together with the station that it calls is not the cause.
-    first = min(
-        found, key=lambda one: one.rate * (1 + 1e-9 * demands.holds(one.station)), default=Saturation()
-    )
-    return Saturation(
-        min((one.rate for one in found), default=math.inf), first.station, all(one.sharp for one in found)
-    )
+    tied = [one.station for one in found if one.rate <= _TIE * found[0].rate]
+    first = min(tied, key=demands.holds)
+    others = [one.station for one in found if one.station != first and one.rate <= demands.rate]
+    return Saturation(found[0].rate, first, all(one.sharp for one in found), others)
 
 
 def unbounded(demands: Demands) -> list[str]:
@@ -66,6 +71,12 @@ def _of_station(demands: Demands, name: str) -> Saturation:
         # A batch takes the law of its first member.
         means = {visit.law.moment(1) for _, visit in demands.at[name]}
         service, sharp = min(means), sharp and len(means) == 1
+    cores = (station.contention.cores if station.contention else None) or math.inf
+    if station.contention and all(visit.enclosed for _, visit in pairs):
+        # Its callers keep it from being crowded, and any queue grows at theirs.
+        return Saturation(
+            station.replicas * min(cores, station.servers or math.inf) / (service * visits), name
+        )
     if not (station.servers and demands.holds(name)):
         return Saturation(station.saturated_rate(service) / visits, name, sharp)
     if (rate := _with_all_servers_held(demands, name)) is not None:
@@ -73,7 +84,6 @@ def _of_station(demands: Demands, name: str) -> Saturation:
     held = math.fsum(share * visit.held for share, visit in pairs) / visits
     if station.contention:
         # A held server uses no core, so those in service may be slowed less than when all are.
-        cores = station.contention.cores or math.inf
         rate = station.replicas * min(station.servers / (service + held), cores / service)
     else:
         rate = station.saturated_rate(service + held)
@@ -137,6 +147,8 @@ def require_stable(demands: Demands, most: Saturation, time_unit: str | None) ->
     rates = f"from {demands.rate:.10g}{per} to below {most.rate:.10g}{per}"
     cure = f"lower the arrival rate {rates}, or {other_cure}"
     doubt = "" if most.sharp else " That rate is an upper bound, and the network may saturate sooner."
+    if most.others:
+        doubt += f" The present rate is also too much for {listed(most.others)}."
     raise UnstableError(
         f"The queue at {quoted(name)} grows without bound: {cure}.{doubt}",
         max_arrival_rate=most.rate,

@@ -45,6 +45,11 @@ export function fieldName(name, title) {
 
 /** The label and dimension of a measure, a distribution, a quantile (`wait.p99`) or a tail (`wait.tail@20`). */
 export function measureNamed(name, unit) {
+  const [, station, own] = name.match(/^stations\.([^.]+)\.(.+)/) ?? [];
+  if (station) {
+    const { label, dimension } = measureNamed(own, unit);
+    return { label: `${label} at ${station}`, dimension };
+  }
   const [base, at] = name.split("@");
   const [head, ...rest] = base.split(".");
   const part = rest.join(".");

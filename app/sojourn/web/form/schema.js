@@ -36,6 +36,8 @@ export function shapeOf(node, root = node) {
   if (node.enum) return { ...shape, kind: "choice", choices: node.enum, labels: node["x-labels"] };
   if (node.type === "boolean") return { ...shape, kind: "flag" };
   if (node.type === "array") {
+    // A route's steps nest, and each is a name or an object.
+    if (node.items.anyOf?.some((choice) => choice.$ref)) return { ...shape, kind: "json" };
     const item = child(node.items);
     const kind = { union: "components", list: "matrix" }[item.kind] ?? "list";
     return { ...shape, kind, item, dimension: item.dimension };

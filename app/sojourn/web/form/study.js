@@ -8,6 +8,7 @@ import { numericFields, pathName } from "./schema.js";
 
 const MOST_VARIED = 3;
 const PARTS = ["p50", "p90", "p95", "p99", "p99.9", "tail"];
+const OF_STATIONS = ["utilization", "mean_wait", "time_share"];
 
 export const variables = (bench) => numericFields(bench.shape, bench.state.system);
 const variableName = (bench, path) => pathName(bench.shape, bench.state.system, path);
@@ -109,16 +110,29 @@ export function varyClause(bench, vary, stepPlaceholder, onRename) {
 
 const needsTime = (name) => name === "service_level" || name.endsWith(".tail");
 
-export function measureChoices({ model }) {
-  const distributions = model.distributions.filter((name) => declarationOf(name).main);
+export function measureChoices({ model, state }) {
+  const ofWhole = (name) => !model.of_stations_only.includes(name);
+  const distributions = model.distributions.filter((name) => ofWhole(name) && declarationOf(name).main);
   const parts = distributions.flatMap((name) => PARTS.map((part) => `${name}.${part}`));
-  return [...model.measures, ...(model.service_level ? ["service_level"] : []), ...parts];
+  const ofStations = Object.keys(state.system.stations ?? {}).flatMap((station) =>
+    OF_STATIONS.filter((name) => !ofWhole(name)).map((name) => `stations.${station}.${name}`),
+  );
+  const level = model.service_level ? ["service_level"] : [];
+  return [...model.measures.filter(ofWhole), ...level, ...parts, ...ofStations];
 }
 
-/** Those of the `usual` measures that the model has, or else its first. */
+/** The field to vary at first: the load, or else the model's first number. */
+export function firstVariable(bench) {
+  const all = [...variables(bench)];
+  return all.find(([path]) => path === "arrival_rate") ?? all[0] ?? [];
+}
+
+/** Those of the `usual` measures that the model or its stations have, or else its first. */
 export function usualMeasures(bench, ...usual) {
   const choices = measureChoices(bench);
-  const offered = usual.filter((name) => choices.includes(name));
+  const offered = usual.flatMap((name) =>
+    choices.includes(name) ? [name] : choices.filter((choice) => choice.endsWith(`.${name}`)).slice(0, 1),
+  );
   return offered.length ? offered : choices.slice(0, 1);
 }
 

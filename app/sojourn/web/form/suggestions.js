@@ -71,6 +71,7 @@ export function suggest(shape, name, parent, model, state) {
     );
   }
   if (shape.kind === "list") return name === "weights" ? parent.samples?.map(() => 1) : [];
+  if (shape.kind === "json") return [];
   if (!shape.whole) return undefined;
   if (shape.fallback) return shape.fallback + 1;
   // A limit, such as a capacity, must as a rule exceed the counts that are already there.

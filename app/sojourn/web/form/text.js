@@ -29,12 +29,25 @@ function readPair(item) {
   return [key, readNumber(value) ?? ""];
 }
 
+function readJson(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text.trim() || undefined;
+  }
+}
+
 const lines = (text) => text.split(/[;\n]/).filter((line) => line.trim());
 const writeList = (items) => [items ?? []].flat().join(", ");
 
 export const TEXT = {
   number: { read: readNumber, write: (value) => String(value ?? "") },
   list: { read: readList, write: writeList },
+  json: {
+    read: readJson,
+    write: (value) =>
+      typeof value === "string" ? value : JSON.stringify(value ?? [], null, 1).replace(/\n */g, " "),
+  },
   matrix: {
     read: (text) => lines(text).map(readList),
     write: (rows) => [rows ?? []].flat().map(writeList).join("\n"),

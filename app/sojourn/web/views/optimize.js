@@ -7,14 +7,14 @@ import { systemRequest } from "../core/state.js";
 import { asTyped, unitsOf } from "../core/units.js";
 import { constraintsClause, objectiveClause, objectiveOf, weightsOf } from "../form/goal.js";
 import { setField } from "../form/schema.js";
-import { named, rename, suggestRange, usualMeasures, variables, varyClause } from "../form/study.js";
+import { firstVariable, named, rename, suggestRange, usualMeasures, varyClause } from "../form/study.js";
 import { isItsOwnObjective, judge, landscapeCards, landscapeRequest, limitedMeasures } from "./landscape.js";
 import { sweepCsv } from "./sweep.js";
 import { figures, margin, warningsNotice, worded } from "./tables.js";
 
 /** At first it asks how much load the system takes at a utilisation of 80%. */
 function settings(bench) {
-  const [path, variable] = [...variables(bench)][0] ?? [];
+  const [path, variable] = firstVariable(bench);
   const { from, to } = suggestRange(variable ?? {}, bench.state);
   bench.state.optimize ??= {
     vary: path ? { [path]: { from, to } } : {},

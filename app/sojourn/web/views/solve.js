@@ -92,6 +92,7 @@ function results(runs, state, notes) {
       tables.figures(items),
       tables.warningsNotice([...notes, ...warnings]),
       element("div", { class: "cards" }, tailCard(runs, units.time), queueCard(runs)),
+      tables.stationsCard(runs[0], units),
       element(
         "div",
         { class: "cards" },

@@ -8,13 +8,13 @@ import { asTyped, displayFactor, roughly, unitsOf } from "../core/units.js";
 import { addButton } from "../form/controls.js";
 import {
   clause,
+  firstVariable,
   measureChoices,
   measureFields,
   named,
   row,
   suggestRange,
   usualMeasures,
-  variables,
   varyClause,
 } from "../form/study.js";
 import { roundStep } from "./grid.js";
@@ -26,7 +26,7 @@ const MOST_CHARTS = 6;
 const MOST_WARNINGS = 3;
 
 function settings(bench) {
-  const [path, variable] = [...variables(bench)][0] ?? [];
+  const [path, variable] = firstVariable(bench);
   bench.state.sweep ??= {
     vary: path ? { [path]: suggestRange(variable, bench.state) } : {},
     measures: usualMeasures(bench, "mean_wait", "sojourn.p99"),

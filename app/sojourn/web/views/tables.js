@@ -5,6 +5,7 @@ import { number, percent, percentileName, quantity, sentence } from "../core/for
 import { displayFactor } from "../core/units.js";
 import { declarationOf, measureNamed } from "../core/words.js";
 
+const OF_STATIONS = ["utilization", "visits", "mean_wait", "mean_sojourn", "time_share", "tail_share"];
 const OTHER_NULLS = ["limit_exceeded", "unsupported"];
 // The service words these for someone who reads its JSON.
 const REWORDED = new Map([
@@ -101,6 +102,24 @@ export function measuresCard(runs, units) {
     return [element("span", { title: `${name}: ${declarationOf(name).meaning}` }, label), ...cells];
   });
   return card("Measures", table("Measures", ["Measure", ...heads(runs)], rows));
+}
+
+/** A row for each station of a network. */
+export function stationsCard(run, units) {
+  const { stations, bottleneck, confidence } = run.reply;
+  if (!stations) return null;
+  const names = OF_STATIONS.filter((name) =>
+    Object.values(stations).some(({ measures }) => name in measures),
+  );
+  const rows = Object.entries(stations).map(([station, part]) => {
+    const reply = { ...run.reply, ...part, confidence: confidence?.stations?.[station] };
+    return [
+      withAside(station, station === bottleneck && "busiest"),
+      ...names.map((name) => withMargin({ ...run, reply }, name, units, 3)),
+    ];
+  });
+  const head = ["Station", ...names.map((name) => measureNamed(name).label)];
+  return names.length > 0 && card("Stations", table("Stations", head, rows));
 }
 
 const rowName = (text, run, index) => (index ? element("small", { class: "same" }, run.name) : text);
