@@ -20,6 +20,8 @@ async def replies_are_typed(blocking: sojourn.Client, awaited: sojourn.AsyncClie
         assert_type(batch["results"][0]["id"], str | int)
     for fitted in (sojourn.fit([1]), blocking.fit([1]), await awaited.fit([1])):
         assert_type(fitted["summary"]["mean"], float)
+    for day in (sojourn.timeline({}), blocking.timeline({}), await awaited.timeline({})):
+        assert_type(day["intervals"][0]["duration"], float)
     for plan in (sojourn.staff({}), blocking.staff({}), await awaited.staff({})):
         assert_type(plan["intervals"][0]["agents"], int)
     for catalog in (sojourn.catalog(), blocking.catalog(), await awaited.catalog()):

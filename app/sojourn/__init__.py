@@ -23,12 +23,13 @@ __all__ = [
     "staff",
     "sweep",
     "table",
+    "timeline",
     "value",
 ]
 
 if TYPE_CHECKING:
     from sojourn.client import AsyncClient, Client
-    from sojourn.library import batch, catalog, fit, optimize, simulate, solve, staff, sweep
+    from sojourn.library import batch, catalog, fit, optimize, simulate, solve, staff, sweep, timeline
     from sojourn.operations.flat import table, value
 else:
     _HOMES = {

@@ -12,6 +12,7 @@ from sojourn.planning.guard import as_problem
 from sojourn.planning.replies import BatchReply, OptimizeReply, SimulateReply, SweepReply
 from sojourn.results.reply import SolveReply
 from sojourn.staffing.reply import StaffReply
+from sojourn.transient.reply import TimelineReply
 
 
 def solve(request: Mapping[str, Any]) -> SolveReply:
@@ -45,6 +46,15 @@ def fit(data: Timings, **options: Any) -> FitReply:
     `data` is a file's content as bytes or text, a `pathlib.Path` to the file, or the timings themselves.
     """
     return cast(FitReply, _call("fit", data, options))
+
+
+def timeline(request: Mapping[str, Any] | Timings, **options: Any) -> TimelineReply:
+    """A pool through intervals of time, as `POST /v1/timeline` gives it.
+
+    In place of a request, give a file of rates over time as `staff` takes one, with `options` such as
+    `servers=12`.
+    """
+    return cast(TimelineReply, _call("timeline", request, options))
 
 
 def staff(forecast: Mapping[str, Any] | Timings, **options: Any) -> StaffReply:

@@ -77,6 +77,8 @@ def folder(page, tmp_path, monkeypatch):
 
 
 def operation_of(request):
+    if "system" in request and "intervals" in request:
+        return "timeline"
     if "requests" in request:
         return "batch"
     if "vary" in request:

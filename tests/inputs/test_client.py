@@ -26,6 +26,10 @@ REQUESTS = {
     | {"minimize": {"capacity": 1}, "subject_to": [{"measure": "prob_blocking", "max": 0.01}]},
     "simulate": {"system": SYSTEM, "customers": 1000},
     "fit": [1, 2, 3, 5],
+    "timeline": {
+        "system": {"model": "multi_server", "service": {"type": "exponential", "mean": 1}, "servers": 2},
+        "intervals": [{"duration": 5, "arrival_rate": 3}],
+    },
     "staff": {"intervals": [{"duration": 1800, "volume": 100, "handle_time": 180}], "max_mean_wait": 10},
 }
 

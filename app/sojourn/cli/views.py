@@ -13,6 +13,10 @@ from sojourn.operations import flat
 
 LONGEST_LAW = 400
 MOST_ERRORS = 5
+_OF_INTERVALS = (
+    *("utilization", "mean_at_end", "mean_wait", "prob_blocking", "prob_abandon"),
+    *("mean_servers", "prob_failure", "goodput"),
+)
 
 Dimensions = Callable[[], Mapping[str, str]]
 """Gives the dimension of each measure and distribution. Only a reply with a unit needs it."""
@@ -87,6 +91,40 @@ def _provenance(reply: Json) -> Iterator[str]:
         yield f"exact; numerical error about {accuracy['error_estimate']:.0e}"
     else:
         yield f"approximate; error about {accuracy['error_estimate']:.0e}"
+
+
+def timeline(reply: Json) -> None:
+    """A line for each interval and class, and then the totals. --csv has every column."""
+    total, *parts = flat.parts(reply)
+    rows = []
+    for part in parts:
+        times = (
+            name
+            for name in part.members["distributions"]
+            if name != "wait" or len(part.members["distributions"]) == 1
+        )
+        # Of the highest percentiles, that of the last distribution is the one that a caller feels.
+        highest = [name for subject in times for name in part.figures if name.startswith(f"{subject}.p")][-1:]
+        names = [
+            *_OF_INTERVALS,
+            *highest,
+            *(name for name in part.figures if name.startswith("service_level")),
+        ]
+        named = part.members.get("label") or part.members.get("start", part.path)
+        rows.append(
+            {"from": named}
+            | {tables.spelled(name): part.figures[name].value for name in names if name in part.figures}
+        )
+    print_table(tables.of_rows(rows))
+    say(label="In all:")
+    measures = {
+        name: x for name, x in total.figures.items() if name.partition(".")[0] not in reply["distributions"]
+    }
+    print_table(tables.of_figures(measures))
+    if reply["distributions"]:
+        print_table(_distributions(total, tables.spelled))
+    _unit_line(reply)
+    say("; ".join(_provenance(reply)) + ".", label=f"{reply['model']}: ")
 
 
 def optimize(reply: Json, dimensions: Dimensions) -> None:
@@ -181,5 +219,5 @@ def _definitions(rows: Iterable[Iterable[str]]) -> None:
 
 _WITH_UNITS = {"solve": solve, "simulate": solve, "optimize": optimize}
 _VIEWS: dict[str, Callable[[Json], None]] = {
-    view.__name__: view for view in (sweep, batch, fit, staff, models, model)
+    view.__name__: view for view in (sweep, batch, fit, staff, timeline, models, model)
 }

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sojourn.planning.replies import BatchReply, OptimizeReply, SimulateReply, SweepReply  # noqa: F401
     from sojourn.results.reply import SolveReply  # noqa: F401
     from sojourn.staffing.reply import StaffReply  # noqa: F401
+    from sojourn.transient.reply import TimelineReply  # noqa: F401
 
 __all__ = ["API_KEY_VARIABLE", "AsyncClient", "Client", "Json", "Progress"]
 
@@ -34,12 +35,13 @@ Optimized = TypeVar("Optimized")
 Simulated = TypeVar("Simulated")
 Fitted = TypeVar("Fitted")
 Staffed = TypeVar("Staffed")
+Followed = TypeVar("Followed")
 Listed = TypeVar("Listed")
 Reply = TypeVar("Reply")
 Later = Coroutine[Any, Any, Reply]
 
 
-class _Methods(Generic[Solved, Batched, Swept, Optimized, Simulated, Fitted, Staffed, Listed]):
+class _Methods(Generic[Solved, Batched, Swept, Optimized, Simulated, Fitted, Staffed, Followed, Listed]):
     _connection: ClassVar[type[httpx.Client] | type[httpx.AsyncClient]]
 
     def __init__(
@@ -93,6 +95,10 @@ class _Methods(Generic[Solved, Batched, Swept, Optimized, Simulated, Fitted, Sta
         """A time law from a file's content, a `pathlib.Path` to the file, or the timings themselves."""
         return cast(Fitted, self._call("fit", data, options))
 
+    def timeline(self, request: Mapping[str, Any] | Timings, **options: Any) -> Followed:
+        """A pool through the intervals of a request, or of a file of rates with its `options`."""
+        return cast(Followed, self._call("timeline", request, options))
+
     def staff(self, forecast: Mapping[str, Any] | Timings, **options: Any) -> Staffed:
         """The agents for each interval of a request, or of a forecast file with its `options`."""
         return cast(Staffed, self._call("staff", forecast, options))
@@ -117,6 +123,7 @@ class Client(
         "SimulateReply",
         "FitReply",
         "StaffReply",
+        "TimelineReply",
         "Catalog",
     ]
 ):
@@ -152,6 +159,7 @@ class AsyncClient(
         Later["SimulateReply"],
         Later["FitReply"],
         Later["StaffReply"],
+        Later["TimelineReply"],
         Later["Catalog"],
     ]
 ):

@@ -33,6 +33,8 @@ def precompile() -> None:
     examples = [dict(model.system.example) for model in MODELS.values() if model.simulator]
     for system in (*_SYSTEMS, *examples):
         running.run(running.plan("simulate", {"system": system, "customers": _CUSTOMERS}))
+    timeline = {"system": _SYSTEMS[0], "intervals": [{"duration": 1}], "precision": 0.5}
+    running.run(running.plan("timeline", timeline))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from sojourn.spec.parsing import parse
 
 if TYPE_CHECKING:
     from sojourn.models.estimation import Estimation
-    from sojourn.results.reply import SolveReply
+    from sojourn.transient.simulated import Replication
 
 # Another round of streams is seldom needed, so each round is said to do this share of what is left.
 _SHARE_A_ROUND = 0.9
@@ -50,10 +50,14 @@ def _checked(results: list[Any]) -> list[Any]:
     return results
 
 
-def _estimation(payload: Mapping[str, Any]) -> "Estimation":
+def _estimation(payload: Mapping[str, Any]) -> "Estimation | Replication":
     from sojourn.models.estimation import Estimation
 
     raw, draft = payload["request"], Draft(*payload["draft"])
+    if payload["operation"] == "timeline":
+        from sojourn.transient.simulated import Replication
+
+        return Replication(raw)
     request = parse(SolveRequest, raw) if payload["operation"] == "solve" else parse(SimulateRequest, raw)
     return Estimation(request, draft, payload.get("share"))
 
@@ -62,7 +66,7 @@ def _advance(payload: Mapping[str, Any]) -> Json:
     from sojourn.models.estimation import Progress, Stream
 
     estimation = _estimation(payload)
-    found: SolveReply | Progress
+    found: Mapping[str, Any] | Progress
     if payload["progress"]:
         slices, warm_up, seconds, streams = payload["progress"]
         progress = Progress(slices, warm_up, seconds, [Stream(*stream) for stream in streams])

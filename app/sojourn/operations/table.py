@@ -136,6 +136,14 @@ OPERATIONS = {
             planned=True,
         ),
         Operation(
+            "timeline",
+            "Follow a pool through time: a spike, an outage, a backlog, a day of changing load",
+            "sojourn.operations.timeline",
+            file_options="sojourn.transient.options:TimelineOptions",
+            flags=("method",),
+            has_csv=True,
+        ),
+        Operation(
             "staff",
             "Find the agents and the staff that each interval of a forecast needs",
             "sojourn.operations.staff",

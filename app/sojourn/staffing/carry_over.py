@@ -20,10 +20,10 @@ from sojourn.models.multi_server.plain import is_exponential
 from sojourn.staffing.outcome import UNSTABLE, Outcome
 from sojourn.staffing.request import ForecastInterval, StaffRequest
 from sojourn.staffing.search import Need, need_of
-from sojourn.timeline import interval as timeline
-from sojourn.timeline.forward import Present, end_of
-from sojourn.timeline.limits import Work
-from sojourn.timeline.period import Period
+from sojourn.transient import interval as timeline
+from sojourn.transient.forward import Present, end_of
+from sojourn.transient.limits import Work
+from sojourn.transient.period import Period
 
 METHOD = "the queue's forward equations, from each interval to the next"
 

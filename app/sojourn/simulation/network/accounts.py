@@ -11,7 +11,10 @@ def _accumulate(now: float, gauges: Records, totals: Records, counts: Floats, sc
     gauge, total = gauges[scope], totals[scope]
     span = now - gauge.updated
     gauge.updated = now
-    counts[scope, gauge.present] += span
+    if counts.shape[0]:
+        counts[scope, gauge.present] += span
+    else:
+        total.present += span * gauge.present
     total.busy += span * gauge.busy * gauge.unit
     total.queued += span * (gauge.present - gauge.serving)
     total.servers += span * gauge.servers

@@ -9,6 +9,7 @@ from sojourn.simulation.network.structures import (
     BATCH_SERVED,
     LEAVE,
     NONE,
+    PAUSE,
     PREEMPTIVE,
     RESUME,
     SERVED,
@@ -27,6 +28,8 @@ SPARE_TOKENS = 4
 _MOST_EVENTS_AN_ARRIVAL = 30_000_000
 # Between the lags of `ARRIVING` and `EXPIRING`.
 _DISPATCH_LAG = 1.5
+PAUSED = -1
+"""The status when a `PAUSE` timer is next, or few enough are present. Only a schedule asks for either."""
 
 
 @compiled
@@ -50,10 +53,12 @@ def play(net: Network) -> int:
             continue
         elif state.timers:
             index = calendar[0].token
+            if tokens[index].action == PAUSE or net.gauges[0].present < state.low:
+                return PAUSED
             state.now = max(calendar[0].time - tokens[index].lag * state.tie, state.now)
             cancel_timer(state, tokens, calendar, index)
             if state.now > state.horizon:
-                _set_clock_back(net)
+                set_clock_back(net)
         else:
             return STALLED
         if tokens[index].action != STEP and not _act(net, index):
@@ -111,7 +116,7 @@ def _act(net: Network, index: int) -> bool:
 
 
 @inlined
-def _set_clock_back(net: Network) -> None:
+def set_clock_back(net: Network) -> None:
     """Keeps the clock small, so that a short time loses no digits beside it."""
     state = net.state[0]
     now = state.now

@@ -131,7 +131,7 @@ class Program:
 
         return add
 
-    def retry(self, route: Route, retry: Retry) -> Route:
+    def retry(self, route: Route, retry: Retry, name: str = "retry") -> Route:
         """For a request's whole route."""
         return lambda then, abort: self._add(
             RETRY,
@@ -141,7 +141,7 @@ class Program:
             count=retry.attempts,
             value=retry.timeout or math.inf,
             factor=retry.multiplier,
-            stream=self.times("retry.backoff", retry.backoff),
+            stream=self.times(f"{name}.backoff", retry.backoff),
         )
 
     def _of_law(self, stream: Stream, law: Law) -> int:

@@ -62,7 +62,15 @@ def await_arrival(net: Network, source: Record) -> None:
     if outside:
         gap = draw(net.blocks, source.gaps)
         source.together = gap == 0
-        set_timer(net.state[0], net.tokens, net.calendar, source.token, gap / outside, ARRIVAL, ARRIVING)
+        set_timer(
+            net.state[0],
+            net.tokens,
+            net.calendar,
+            source.token,
+            gap / (outside * source.pace),
+            ARRIVAL,
+            ARRIVING,
+        )
 
 
 @inlined
@@ -124,6 +132,9 @@ def take_step(net: Network, index: int) -> bool:
             child = spawn(state, tokens, index, token.kind, step.other)
             if operation == RETRY:
                 tokens[child].root, token.child = child, child
+                if state.members:
+                    # An attempt counts where it arrives, which may be later than its request did.
+                    tokens[child].kind = state.cohort + token.kind % state.members
                 if step.value < math.inf:
                     set_timer(state, tokens, net.calendar, index, step.value, TIMEOUT, EXPIRING)
         if operation != FORK:
@@ -136,6 +147,9 @@ def take_step(net: Network, index: int) -> bool:
 @inlined
 def _count_request(net: Network, token: Record, begins: bool) -> None:
     state, kind = net.state[0], net.classes[token.kind]
+    if kind.measured:
+        state.open += 1 if begins else -1
+        net.tables.totals[kind.scope].unfinished += 1 if begins else -1
     if begins:
         state.due -= 1
         state.last_arrival = state.events

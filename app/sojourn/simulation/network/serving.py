@@ -10,13 +10,18 @@ from sojourn.simulation.compiler import inlined
 from sojourn.simulation.draws import draw
 from sojourn.simulation.network.accounts import class_scope, gauge_of, note
 from sojourn.simulation.network.structures import (
+    BATCH,
     BATCH_SERVED,
     BATCHING,
+    CARRIED,
     CONTENTION,
+    ELSEWHERE,
     ENDING,
     EXPIRING,
     FREED,
+    IDLE,
     IDLED,
+    INTERRUPTED,
     LEAST_LOADED,
     LIFO,
     NONE,
@@ -27,12 +32,14 @@ from sojourn.simulation.network.structures import (
     SERIES,
     SERVED,
     SERVED_WAIT,
+    SERVING,
     SHARE_SERVED,
     SHORTEST_FIRST,
     SOJOURN,
     STARTED,
     WAIT,
     WAITED,
+    WAITING,
     Network,
 )
 from sojourn.simulation.network.tokens import (
@@ -51,7 +58,7 @@ _NEARLY_WHOLE = 1 - 1e-12
 
 
 @inlined
-def _mark_dirty(state: Record, pool: Record, index: int) -> None:
+def mark_dirty(state: Record, pool: Record, index: int) -> None:
     if not pool.is_dirty:
         pool.is_dirty, pool.below = 1, state.dirty
         state.dirty = index
@@ -112,7 +119,7 @@ def admit(net: Network, index: int, step: Record) -> bool:
     stream = kind.patience if kind.patience != NONE else station.patience
     patience = draw(net.blocks, stream) if stream != NONE else math.inf
     pool = net.pools[token.pool]
-    fits: bool = pool.present != station.capacity
+    fits: bool = pool.present < station.capacity
     for scope in (station.scope, class_scope(net, token)):
         if scope != NONE:
             net.tables.totals[scope].arrivals += 1
@@ -121,7 +128,7 @@ def admit(net: Network, index: int, step: Record) -> bool:
     if fits:
         state.serial += 1
         token.serial, token.arrived, token.deadline = state.serial, state.now, state.now + patience
-        token.started, token.overdue, token.batch = 0, 0, NONE
+        token.started, token.overdue, token.batch, token.status = 0, 0, NONE, WAITING
         pool.present += 1
         pool.waiting += 1
         pool.queue = enqueue(net.tokens, pool.queue, index, kind.priority, _key(station, token))
@@ -129,7 +136,7 @@ def admit(net: Network, index: int, step: Record) -> bool:
             set_timer(
                 state, net.tokens, net.calendar, index, min(patience, station.max_delay), WAITED, EXPIRING
             )
-        _mark_dirty(state, pool, token.pool)
+        mark_dirty(state, pool, token.pool)
     return fits
 
 
@@ -139,7 +146,7 @@ def has_waited(net: Network, index: int) -> bool:
     state, token = net.state[0], net.tokens[index]
     pool = net.pools[token.pool]
     station = net.stations[pool.station]
-    _mark_dirty(state, pool, token.pool)
+    mark_dirty(state, pool, token.pool)
     if (
         not token.overdue
         and token.arrived + station.max_delay <= token.deadline + state.tie
@@ -156,11 +163,13 @@ def has_waited(net: Network, index: int) -> bool:
     pool.present -= 1
     pool.waiting -= 1
     pool.overdue -= token.overdue
+    token.status = ELSEWHERE
     for scope in (station.scope, class_scope(net, token)):
         if scope != NONE:
             gauge_of(net, scope).present -= 1
-            net.tables.totals[scope].abandoned += 1
-            note(net.tables, scope, WAIT, token.deadline - token.arrived)
+            if not token.started:
+                net.tables.totals[scope].abandoned += 1
+                note(net.tables, scope, WAIT, token.deadline - token.arrived)
             note(net.tables, scope, SOJOURN, token.deadline - token.arrived)
     return True
 
@@ -171,7 +180,7 @@ def dispatch(net: Network, number: int) -> bool:
     state, tokens, pool = net.state[0], net.tokens, net.pools[number]
     station = net.stations[pool.station]
     if station.mode == SCALING and pool.on + pool.starting < min(
-        station.servers, pool.present / station.target * _NEARLY_WHOLE
+        station.servers, max(pool.present / station.target * _NEARLY_WHOLE, station.min_servers)
     ):
         server = take(state, tokens)
         tokens[server].pool = number
@@ -204,7 +213,9 @@ def _start(net: Network, station: Record, pool: Record, number: int) -> None:
     if station.mode == BATCHING:
         duration = draw(net.blocks, tokens[timed].law) + size * station.per_item
         timed = take(state, tokens)
-        tokens[timed].child, tokens[timed].pending = NONE, size
+        batch = tokens[timed]
+        batch.child, batch.pending, batch.status, batch.deadline = NONE, size, BATCH, state.now
+        batch.pool, batch.kind = number, tokens[pool.queue].kind
         net.tables.totals[station.scope].batches += 1
         net.tables.totals[station.scope].batched += size
     for _ in range(size):
@@ -220,11 +231,11 @@ def _start(net: Network, station: Record, pool: Record, number: int) -> None:
                     note(net.tables, scope, WAIT, state.now - token.arrived)
                     if net.tables.rows[scope * SERIES + SERVED_WAIT] >= 0:
                         note(net.tables, scope, SERVED_WAIT, state.now - token.arrived)
-        token.started = 1
+        token.started, token.status, token.deadline = 1, SERVING, state.now
         if station.mode != CONTENTION:
             _credit(net, station, token, duration / size)
         if station.mode == BATCHING:
-            token.batch, token.next = timed, tokens[timed].child
+            token.batch, token.next, token.status = timed, tokens[timed].child, CARRIED
             tokens[timed].child = index
     pool.waiting -= size
     pool.busy += 1
@@ -257,7 +268,7 @@ def _interrupt(net: Network, station: Record, pool: Record) -> None:
     """The latest arrival of the lowest class in service goes back to the queue, with the work it has left."""
     state, tokens, index = net.state[0], net.tokens, pool.active
     token = tokens[index]
-    token.work = max(net.calendar[token.place].time - state.now, 0.0)
+    token.work, token.status = max(net.calendar[token.place].time - state.now, 0.0), INTERRUPTED
     cancel_timer(state, tokens, net.calendar, index)
     pool.active = dequeue(tokens, index, index)
     pool.queue = enqueue(tokens, pool.queue, index, -token.rank, _key(station, token))
@@ -283,15 +294,7 @@ def change_sharing(net: Network, station: Record, pool: Record, newcomer: int) -
     All in service advance at one pace, so each ends when the pool's progress reaches its own mark.
     """
     state, tokens, before = net.state[0], net.tokens, pool.sharing
-    # With no cores, a pool that serves everyone at once counts as one core.
-    cores = station.cores if station.cores < math.inf else 1.0
-    if before:
-        span = state.now - pool.updated
-        pool.progress += span / _slowdown(station, before)
-        pool.usage += span * (min(before, cores) / before if station.per_core else 1.0)
-    else:
-        pool.progress = pool.usage = 0.0
-    pool.updated = state.now
+    pass_sharing(state, station, pool)
     if newcomer != NONE:
         tokens[newcomer].usage = pool.usage
         pool.active = enqueue(tokens, pool.active, newcomer, 0, pool.progress + tokens[newcomer].work)
@@ -303,10 +306,36 @@ def change_sharing(net: Network, station: Record, pool: Record, newcomer: int) -
         _credit(net, station, tokens[done], pool.usage - tokens[done].usage)
         make_ready(state, tokens, done, SERVED)
     if station.per_core:
-        gauge_of(net, station.scope).busy += min(pool.sharing, cores) - min(before, cores)
+        gauge_of(net, station.scope).busy += min(pool.sharing, _cores(station)) - min(before, _cores(station))
+    time_sharing(net, station, pool)
+
+
+@inlined
+def _cores(station: Record) -> float:
+    """With no cores, a pool that serves everyone at once counts as one core."""
+    cores: float = station.cores if station.cores < math.inf else 1.0
+    return cores
+
+
+@inlined
+def pass_sharing(state: Record, station: Record, pool: Record) -> None:
+    """Brings the pool's progress up to now."""
+    count = pool.sharing
+    if count:
+        span = state.now - pool.updated
+        pool.progress += span / _slowdown(station, count)
+        pool.usage += span * (min(count, _cores(station)) / count if station.per_core else 1.0)
+    else:
+        pool.progress = pool.usage = 0.0
+    pool.updated = state.now
+
+
+@inlined
+def time_sharing(net: Network, station: Record, pool: Record) -> None:
+    """Sets the pool's timer for the service that ends next."""
     if pool.sharing:
-        left = max(tokens[pool.active].key - pool.progress, 0.0) * _slowdown(station, pool.sharing)
-        set_timer(state, tokens, net.calendar, pool.token, left, SHARE_SERVED, ENDING)
+        left = max(net.tokens[pool.active].key - pool.progress, 0.0) * _slowdown(station, pool.sharing)
+        set_timer(net.state[0], net.tokens, net.calendar, pool.token, left, SHARE_SERVED, ENDING)
 
 
 @inlined
@@ -324,6 +353,7 @@ def leave(net: Network, index: int) -> None:
             net.tables.totals[scope].served += 1
             note(net.tables, scope, SOJOURN, state.now - token.arrived)
     pool.present -= 1
+    token.status = ELSEWHERE
     if token.batch != NONE:
         tokens[token.batch].pending -= 1
         if tokens[token.batch].pending:
@@ -331,7 +361,7 @@ def leave(net: Network, index: int) -> None:
         give_back(state, tokens, token.batch)
     pool.busy -= 1
     net.gauges[station.scope].busy -= not station.per_core
-    _mark_dirty(state, pool, token.pool)
+    mark_dirty(state, pool, token.pool)
     if station.mode == SCALING:
         server = take(state, tokens)
         tokens[server].pool = token.pool
@@ -344,12 +374,13 @@ def move_server(net: Network, index: int, action: int) -> None:
     state, tokens, number = net.state[0], net.tokens, net.tokens[index].pool
     pool = net.pools[number]
     station = net.stations[pool.station]
-    _mark_dirty(state, pool, number)
+    mark_dirty(state, pool, number)
     if action == STARTED:
         pool.starting -= 1
         pool.on += 1
     if action != IDLED:
         state.serial += 1
+        tokens[index].status = IDLE
         pool.active = enqueue(tokens, pool.active, index, 0, -float(state.serial))
     elif pool.on > station.min_servers:
         pool.active = dequeue(tokens, pool.active, index)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, get_args
+from typing import Any, ClassVar, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ from sojourn.stations.station import Station
 _TOTALS = (
     *QUEUE_TOTALS,
     *("abandoned", "servers", "starts", "batches", "batched"),
-    *("requests", "attempts", "failures", "successes", "collapses"),
+    *("requests", "attempts", "failures", "successes", "collapses", "present", "unfinished"),
 )
 _SERIES = ("wait", "sojourn", SERVED_WAIT, "response")
 _OF_VISITS: Ratios = {
@@ -90,6 +90,9 @@ class NetworkSimulator(Simulator):
     classes count whole requests.
     """
 
+    counts: ClassVar[tuple[str, ...]] = ("in_system",)
+    """Without a histogram of the number present, its time integral is the total `present`."""
+
     def __init__(
         self,
         stations: Mapping[Scope, Station],
@@ -114,13 +117,17 @@ class NetworkSimulator(Simulator):
         self.classes, self.sources = self._lay_out_traffic(traffic, program)
         self.steps = program.table()
         self._gap_seconds = max(part.gaps.seconds if part.gaps else 0.0 for part in traffic)
-        layout = Layout(_TOTALS, _SERIES, scopes=self._scopes)
+        layout = Layout(_TOTALS, _SERIES, self.counts, self._scopes)
         super().__init__(layout, program.streams, program.laws, seed, watch)
         self.queues = {scope: queue_of(station) for scope, station in stations.items()}
         self.grow(self.recorder.room)
         self._begin(traffic)
 
     def advance(self) -> int:
+        return loop.play(self.network)
+
+    @property
+    def network(self) -> Network:
         parts = (
             self.tokens,
             self.calendar,
@@ -132,7 +139,7 @@ class NetworkSimulator(Simulator):
             self.gauges,
             self.spent,
         )
-        return loop.play(Network(self.state, *parts, self.draws.blocks, self.recorder.tables))
+        return Network(self.state, *parts, self.draws.blocks, self.recorder.tables)
 
     def grow(self, room: int) -> None:
         held = self.tokens.size
@@ -195,11 +202,11 @@ class NetworkSimulator(Simulator):
         first = 0
         for row, (scope, station) in zip(table, self._stations.items(), strict=True):
             number = self._scopes.index(scope)
-            _fill(
+            fill(
                 row,
                 scope=number,
                 first_pool=first,
-                **_settings(station, program, f"{scope}." if scope else ""),
+                **settings_of(station, program, f"{scope}." if scope else ""),
             )
             cores = station.contention.cores if station.contention else None
             self.gauges["unit"][number] = 1 / (station.replicas * (station.servers or cores or 1))
@@ -217,20 +224,21 @@ class NetworkSimulator(Simulator):
         sources = structures.new_sources(len(traffic))
         first = 0
         for number, (kinds, gaps, population) in enumerate(traffic):
-            _fill(
+            fill(
                 sources[number],
                 first_class=first,
                 last_class=first,
                 classes=len(kinds),
                 population=population,
+                pace=1.0,
             )
             if gaps:
                 choices = program.choices(f"{gaps.name}.classes") if len(kinds) > 1 else NONE
-                _fill(sources[number], gaps=program.stream(gaps), choices=choices)
+                fill(sources[number], gaps=program.stream(gaps), choices=choices)
             shares = np.cumsum([kind.share for kind in kinds])
             for row, kind, share in zip(classes[first:], kinds, shares / shares[-1], strict=False):
                 scope = self._scopes.index(kind.scope) if kind.scope else NONE
-                _fill(
+                fill(
                     row, **kind._asdict() | {"scope": scope, "share": share}, source=number if gaps else NONE
                 )
             first += len(kinds)
@@ -251,12 +259,12 @@ class NetworkSimulator(Simulator):
                 )
 
 
-def _fill(row: Any, **values: Any) -> None:
+def fill(row: Any, **values: Any) -> None:
     for name, value in values.items():
         row[name] = value
 
 
-def _settings(station: Station, program: Program, path: str) -> dict[str, Any]:
+def settings_of(station: Station, program: Program, path: str) -> dict[str, Any]:
     """A station's row. Each option's fields have values that do nothing where it is absent."""
     contention, batching, scaling = station.contention, station.batching, station.scaling
     picks = station.replicas > 1 and station.balancer != "round_robin"
@@ -267,7 +275,7 @@ def _settings(station: Station, program: Program, path: str) -> dict[str, Any]:
         "choices": program.choices(f"{path}balancer") if picks else NONE,
         "servers": station.servers or np.iinfo(np.int64).max,
         "per_core": station.servers is None,
-        "capacity": station.places or NONE,
+        "capacity": np.iinfo(np.int64).max if station.places is None else station.places,
         "patience": program.times(f"{path}patience", station.patience),
         "order": get_args(Station.model_fields["order"].annotation).index(station.order),
         "min_size": batching.min_size if batching else 1,

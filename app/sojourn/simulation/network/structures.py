@@ -18,6 +18,11 @@ NONE = -1
 STEP, RESUME, ARRIVAL, TIMEOUT = range(4)
 SERVED, LEAVE, WAITED, BATCH_SERVED, SHARE_SERVED = range(4, 9)
 STARTED, FREED, IDLED = range(9, 12)
+PAUSE = 12
+
+# What a token is to a station, so that a change of settings can find it. A batch is one service that carries
+# its members. One who is displaced has lost its server to the change, and has yet to get a new patience.
+ELSEWHERE, WAITING, INTERRUPTED, DISPLACED, SERVING, CARRIED, BATCH, IDLE = range(8)
 
 # The steps of a route.
 END, BEGIN, FINISH, VISIT, DELAY, CHOOSE, FORK, JOIN, REPEAT, RETRY = range(10)
@@ -36,15 +41,18 @@ SERIES = 4
 ENDING, ARRIVING, EXPIRING = range(3)
 
 
-def _table(count: int, whole: str, real: str = "") -> Records:
+def table_of(count: int, whole: str, real: str = "") -> Records:
     return records(count, **dict.fromkeys(whole.split(), np.int64), **dict.fromkeys(real.split(), np.float64))
 
 
 def new_state() -> Records:
-    """`ready`, `dirty` and `free` head the stacks of tokens to move, pools to look at, and unused tokens."""
-    return _table(
-        1, "due timers ready dirty free unused serial events last_arrival by_class", "now tie horizon"
-    )
+    """`ready`, `dirty` and `free` head the stacks of tokens to move, pools to look at, and unused tokens.
+
+    The rest serve a schedule. The loop pauses while fewer than `low` are present. Those who arrive now belong
+    to the `members` classes from `cohort` on, and `open` counts the measured requests that have not ended.
+    """
+    whole = "due timers ready dirty free unused serial events last_arrival by_class low cohort members open"
+    return table_of(1, whole, "now tie horizon")
 
 
 def new_tokens(count: int) -> Records:
@@ -54,12 +62,12 @@ def new_tokens(count: int) -> Records:
     - `step`, `kind`, `parent`, `root`, `pending`, `left`, `failed` and `born`: its place on a route, its
       class, who waits for it, its request, its open branches, and its repeats or attempts.
     - `pool`, `law`, `batch`, `started`, `overdue`, `serial`, `arrived`, `deadline`, `work`, `usage`: its
-      visit.
+      visit. Once it is in service, `deadline` is when that began. `status` is what it is to the station.
     - `rank`, `key`, `child`, `next` and `previous`: its place in a queue. `below` links a stack.
     """
     whole = (
         "action place lag step kind parent root pending left failed pool law batch started overdue "
-        "rank child next previous below"
+        "rank child next previous below status"
     )
     narrow = dict.fromkeys(whole.split(), np.int32)
     tokens = records(
@@ -72,26 +80,31 @@ def new_tokens(count: int) -> Records:
 
 
 def new_calendar(count: int) -> Records:
-    return _table(count, "token", "time")
+    return table_of(count, "token", "time")
 
 
 def new_steps(count: int) -> Records:
     """After a step comes `then`, or `abort` if the request has failed. `other` is a branch or a body."""
-    return _table(count, "operation then abort other station stream count", "value factor")
+    return table_of(count, "operation then abort other station stream count", "value factor")
 
 
 def new_classes(count: int) -> Records:
     """`share` adds up over the classes of one source. `service` and `patience` are streams."""
-    return _table(count, "entry priority service patience scope source", "share")
+    return table_of(count, "entry priority service patience scope source measured", "share")
 
 
 def new_sources(count: int) -> Records:
-    """With a `population`, the gaps are those of one customer, and `inside` of them cannot arrive."""
-    return _table(count, "token gaps choices first_class classes last_class together population inside")
+    """With a `population`, the gaps are those of one customer, and `inside` of them cannot arrive.
+
+    The gaps pass at the speed `pace`.
+    """
+    return table_of(
+        count, "token gaps choices first_class classes last_class together population inside", "pace"
+    )
 
 
 def new_stations(count: int) -> Records:
-    return _table(
+    return table_of(
         count,
         "scope mode first_pool replicas balancer choices turn servers capacity patience order per_core "
         "min_size max_size setup keep_alive min_servers",
@@ -105,7 +118,7 @@ def new_pools(count: int) -> Records:
     Under contention, `progress` is the work that a customer in service has had done since the pool was last
     empty, and `usage` its part of the pool's busy time.
     """
-    return _table(
+    return table_of(
         count,
         "station token queue active present waiting busy sharing overdue on starting is_dirty below",
         "progress usage updated",
@@ -114,7 +127,7 @@ def new_pools(count: int) -> Records:
 
 def new_gauges(count: int) -> Records:
     """For each scope, the levels whose time averages are recorded. `unit` turns `busy` into a share."""
-    return _table(count, "present serving servers", "busy unit updated")
+    return table_of(count, "present serving servers", "busy unit updated")
 
 
 class Network(NamedTuple):

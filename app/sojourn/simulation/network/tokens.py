@@ -6,7 +6,7 @@ themselves, so any number of queues share their memory, and a customer who gives
 """
 
 from sojourn.simulation.compiler import called, inlined
-from sojourn.simulation.network.structures import NONE
+from sojourn.simulation.network.structures import ELSEWHERE, NONE
 from sojourn.simulation.recorder import Record, Records
 
 
@@ -20,7 +20,7 @@ def take(state: Record, tokens: Records) -> int:
 
 @inlined
 def give_back(state: Record, tokens: Records, index: int) -> None:
-    tokens[index].below = state.free
+    tokens[index].below, tokens[index].status = state.free, ELSEWHERE
     state.free = index
     state.unused += 1
 

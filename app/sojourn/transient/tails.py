@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.distributions.tail import TailTime
-from sojourn.timeline.panels import WEIGHTS, Panel
+from sojourn.transient.panels import WEIGHTS, Panel
 
 
 class PanelTime(TailTime):

@@ -17,9 +17,9 @@ from scipy import fft, special
 
 from sojourn.numerics.arrays import TINY, Floats
 from sojourn.numerics.poisson import ROUNDING_DISTANCE, reach
-from sojourn.timeline.limits import Work, require_states
-from sojourn.timeline.panels import Rows
-from sojourn.timeline.period import Service
+from sojourn.transient.limits import Work, require_states
+from sojourn.transient.panels import Rows
+from sojourn.transient.period import Service
 
 # Places share one transform while the square roots of their r / theta lie within this distance. Its rounding
 # then grows by no more than about exp(distance^2 / 2).

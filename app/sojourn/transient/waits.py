@@ -20,11 +20,11 @@ import numpy as np
 
 from sojourn.errors import InvalidError, LimitExceededError
 from sojourn.numerics.arrays import Floats
-from sojourn.timeline import tagged
-from sojourn.timeline.forward import Present, Step, Sum
-from sojourn.timeline.limits import KEPT_NUMBERS, Work
-from sojourn.timeline.panels import GAUSS_NODES, GAUSS_WEIGHTS, NODES, POINTS, WEIGHTS, Panel, Rows, fit
-from sojourn.timeline.period import Period, Service
+from sojourn.transient import tagged
+from sojourn.transient.forward import Present, Step, Sum
+from sojourn.transient.limits import KEPT_NUMBERS, Work
+from sojourn.transient.panels import GAUSS_NODES, GAUSS_WEIGHTS, NODES, POINTS, WEIGHTS, Panel, Rows, fit
+from sojourn.transient.period import Period, Service
 
 # Each is a share of those who wait: the error of a polynomial, and what is too rare to follow.
 _TOLERANCE, _NEGLIGIBLE = 3e-10, 1e-13

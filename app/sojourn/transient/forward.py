@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.numerics.arrays import Floats
-from sojourn.timeline import pade
-from sojourn.timeline.limits import Work, require_states
-from sojourn.timeline.period import Period
+from sojourn.transient import pade
+from sojourn.transient.limits import Work, require_states
+from sojourn.transient.period import Period
 
 STEP_TOLERANCE = 1e-10
 """On the sum of the coarser approximant's errors in one step."""

@@ -8,11 +8,11 @@ from itertools import chain, groupby
 import numpy as np
 
 from sojourn.numerics.arrays import Floats
-from sojourn.timeline.forward import Present, Step, Sum, march
-from sojourn.timeline.limits import KEPT_NUMBERS, Work
-from sojourn.timeline.period import Period
-from sojourn.timeline.tails import PanelTime
-from sojourn.timeline.waits import Spell, Waits
+from sojourn.transient.forward import Present, Step, Sum, march
+from sojourn.transient.limits import KEPT_NUMBERS, Work
+from sojourn.transient.period import Period
+from sojourn.transient.tails import PanelTime
+from sojourn.transient.waits import Spell, Waits
 
 SMALL = 1e-6
 """The error of a smaller share is taken relative to this."""

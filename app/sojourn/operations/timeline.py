@@ -1,0 +1,101 @@
+"""`timeline`: a pool whose load and settings change over time."""
+
+import base64
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Base64Bytes
+
+from sojourn.files.forecast.rates import read_rates
+from sojourn.models.reply import OUT_OF_REACH, refusal
+from sojourn.operations import flat, streams
+from sojourn.operations.table import Implementation, Json
+from sojourn.planning.plan import Plan
+from sojourn.planning.table import write_csv
+from sojourn.results.writer import Draft, blank_reply
+from sojourn.spec.fields import Spec
+from sojourn.spec.parsing import parse, validate
+from sojourn.transient import exact, limits
+from sojourn.transient.options import TimelineOptions
+from sojourn.transient.playable import require_playable
+from sojourn.transient.reply import TimelineReply
+from sojourn.transient.request import TimelineRequest
+
+
+class _File(Spec):
+    """A file with its query parameters, as a task carries them."""
+
+    data: Base64Bytes
+    options: dict[str, Any]
+
+
+def _is_file(request: Any) -> bool:
+    return isinstance(request, dict) and request.keys() == _File.model_fields.keys()
+
+
+def _check(request: Any) -> object:
+    if _is_file(request):
+        return validate(TimelineOptions, validate(_File, request).options)
+    return parse(TimelineRequest, request).pools
+
+
+def _of_file(file: _File) -> tuple[Json, Json]:
+    """The request that a file stands for, and what the reply is to say of the reading."""
+    options = validate(TimelineOptions, file.options)
+    intervals, source, warnings = read_rates(file.data, options, limits.INTERVALS)
+    return options.as_request() | {"intervals": intervals}, {"source": source, "warnings": warnings}
+
+
+def _start(given: Any) -> Mapping[str, Any]:
+    raw, reading = _of_file(validate(_File, given)) if _is_file(given) else (given, {})
+    request = parse(TimelineRequest, raw)
+    _ = request.pools
+    if request.method != "simulate":
+        try:
+            return _with_reading(exact.answer(request), reading)
+        except OUT_OF_REACH as error:
+            if request.method != "auto":
+                raise refusal(error, request.method) from None
+    require_playable(request)
+    state = streams.deferred("timeline", Draft(blank_reply(request.system.model, None), []))["continuation"]
+    return {"continuation": {"streams": state, "request": raw if reading else None, "reading": reading}}
+
+
+def _resume(given: Any, state: Mapping[str, Any]) -> Plan:
+    reply = yield from streams.resume(state["request"] or given, state["streams"])
+    return _with_reading(reply, state["reading"])
+
+
+def _with_reading(reply: Mapping[str, Any], reading: Json) -> Json:
+    return {**reply, **reading, "warnings": [*reading.get("warnings", ()), *reply["warnings"]]}
+
+
+def _to_csv(reply: Json) -> str:
+    """A line for each interval and class, and then the total."""
+    total, *rows = flat.table(reply)
+    first = ("part", "label", "start", "duration")
+    names = sorted(total, key=lambda name: first.index(name) if name in first else len(first))
+    return write_csv(names, (map(row.get, names) for row in (*rows, total)))
+
+
+IMPLEMENTATION = Implementation(
+    reply=TimelineReply,
+    request=TimelineRequest,
+    read_file=lambda data, options: {"data": base64.b64encode(data).decode(), "options": dict(options)},
+    check=_check,
+    start=_start,
+    resume=_resume,
+    to_csv=_to_csv,
+    limits=limits.BY_NAME,
+    examples={
+        "morning": {
+            "system": {"model": "multi_server", "service": {"type": "exponential", "mean": "3min"}},
+            "intervals": [
+                {"label": "09:00", "duration": "15min", "arrival_rate": "72/h", "servers": 6},
+                {"label": "09:15", "duration": "15min", "arrival_rate": "216/h", "servers": 10},
+            ],
+            "report": {"tail_at": ["20s"]},
+        },
+        "rates": "Time,Calls offered,AHT,Agents\n09:00,100,3:00,12\n09:30,140,3:05,15\n",
+    },
+)
