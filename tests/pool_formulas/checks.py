@@ -95,6 +95,7 @@ def assert_count(found, law, count):
 def assert_time(part, name, truth):
     expected, mean, variance = truth
     assert tails(part, name) == pytest.approx(expected, abs=1e-9)
+    assert tails(part, name) == pytest.approx(expected, rel=1e-3, abs=1e-18)
     assert part["distributions"][name]["mean"] == pytest.approx(mean, rel=1e-8)
     assert part["distributions"][name]["variance"] == pytest.approx(variance, rel=1e-7)
 

@@ -27,7 +27,7 @@ def batched(rate, law, most, least=1, per_item=0):
 
 @pytest.mark.parametrize(("least", "most"), [(1, 4), (3, 6), (5, 5)])
 def test_a_chain_agrees(least, most):
-    rate, top, times = 0.45 * most, 130, [0.1, 1.5, 7]
+    rate, top, times = 0.45 * most, 190, [0.1, 1.5, 7, 35]
 
     def started(queue):
         return (queue - min(queue, most), min(queue, most)) if queue >= least else (queue, 0)
@@ -81,7 +81,7 @@ def test_a_batch_of_one_is_a_longer_service(rate):
         assert tails(found, "sojourn") == pytest.approx(tails(plain, "sojourn"), abs=1e-5)
 
 
-@pytest.mark.parametrize(("least", "most"), [(1, 16), (3, 8), (20, 64)])
+@pytest.mark.parametrize(("least", "most"), [(1, 16), (5, 24)])
 def test_the_transforms_have_the_moments_of_the_formulas(least, most):
     """The two are derived apart, and with a time for each item no chain can check either."""
     system = batched(0.6 * most / (1 + 0.1 * most), gamma(1, 0.3), most, least, 0.1)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sojourn.errors import UnsupportedError
+from sojourn.numerics.transforms.paths import along_path
 from tests.pool_formulas.checks import (
     assert_count,
     assert_simulation_agrees,
@@ -135,7 +136,7 @@ def test_twenty_priorities_conserve_work(load):
     means = np.geomspace(0.1, 10, 20)[::-1]
     rates = load / 20 / means
     rows = [(float(rates[k]), gamma(float(means[k]), 0.5), k // 2) for k in range(20)]
-    reply = exactly(classes(*rows), distributions=["wait"])
+    reply = exactly(classes(*rows), distributions=["wait"], quantiles=[0.9])
     waits = np.array([reply["classes"][f"c{k}"]["measures"]["mean_wait"] for k in range(20)])
     residual = rates @ (1.5 * means**2) / 2
     assert rates * means @ waits == pytest.approx(load * residual / (1 - load), rel=1e-9)
@@ -171,3 +172,17 @@ def test_simulation_agrees(seed):
         law = random_law(rng, mean) if servers == 1 else exponential(1)
         rows.append((float(load) / mean, law, int(rng.integers(3))))
     assert_simulation_agrees(classes(*rows, servers=servers, preemptive=seed % 3 == 0), seed, [0, 1.1, 4.3])
+
+
+@pytest.mark.parametrize("frequency", [0, 40])
+def test_a_path_is_interpolated_only_where_that_is_right(frequency):
+    points, sizes = 0.01 + 0.003j * np.arange(5_000), []
+
+    def function(s):
+        sizes.append(s.size)
+        return np.exp(-frequency * s) / np.sqrt(s)
+
+    assert along_path(function, points, 1e-15) == pytest.approx(
+        np.exp(-frequency * points) / np.sqrt(points), rel=1e-13
+    )
+    assert (sum(sizes) < 400) == (frequency == 0)

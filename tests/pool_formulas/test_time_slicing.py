@@ -64,7 +64,7 @@ def test_a_chain_agrees(rate, contention, bounds):
 
 @pytest.mark.parametrize("load", [1e-9, 0.5, 0.995])
 def test_one_core_has_its_known_variance(load):
-    reply = exactly(pool(arrival_rate=load, service=exponential(1), contention={"cores": 1}))
+    reply = exactly(pool(arrival_rate=load, service=exponential(1), contention={"cores": 1}), quantiles=[])
     variance = (2 + load) / (2 - load) / (1 - load) ** 2
     assert reply["distributions"]["sojourn"]["variance"] == pytest.approx(variance, rel=1e-9)
 

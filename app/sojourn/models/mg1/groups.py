@@ -55,6 +55,8 @@ _ROUNDING = 256 * EPSILON
 _CLOSEST = 1e-4
 # Atoms are listed for this many members of a group. Those of later ones are lighter than 1e-6.
 _MOST_MEMBERS = 50_000
+# The terms of a table of sizes that one window of times may sum, which take about a second.
+_WORK, _MOST_TERMS = 1 << 30, 1 << 19
 
 
 def _tail(law: Law | None, s: Value, order: int = 1) -> Value:
@@ -251,7 +253,6 @@ class Grouped(Solution):
             lambda gap: (1 - generating(gap)) / gap,
             mean,
             variance + mean,
-            least_size=2 * self.sizes.terms,
             noise=self.noise,
             decay=decay,
         )
@@ -320,6 +321,7 @@ class Grouped(Solution):
             spacings=steps_of(filter(None, (cycle.service, cycle.vacation))),
             scale=None if mean < math.inf else self.sizes.mean * sum(law.moment(1) for law in cycle.laws),
             noise=self.noise,
+            most_terms=min(_WORK // self.sizes.terms, _MOST_TERMS),
             decay=self._time_decay,
         )
         time.moment_error = self.error * (1 + mean**2 / variance if 0 < variance < math.inf else 1)

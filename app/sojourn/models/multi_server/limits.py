@@ -53,7 +53,7 @@ EXACT_BATCH = 512
 """The largest `max_size`. The chain's cost grows with its cube, and that of a time with its square."""
 
 SLICED_STATES_FOR_TIMES = 65_536
-"""Under time slicing, the most present with any real probability: on one core, a load of 0.9992."""
+"""Under time slicing, how many numbers present may have any real chance: on one core, a load of 0.9992."""
 
 BY_NAME = {
     "servers": MAX_SERVERS,
@@ -65,7 +65,7 @@ BY_NAME = {
     "batching_size": MAX_BATCH,
     "attempts": MAX_ATTEMPTS,
     "priority_classes_on_one_server": PRIORITY_CLASSES,
-    "time_slicing_present_for_times": SLICED_STATES_FOR_TIMES,
+    "time_slicing_states_for_times": SLICED_STATES_FOR_TIMES,
     "exact_batching_size": EXACT_BATCH,
     "customers_present": PRESENT,
     "exponential_states": STATES,

@@ -35,6 +35,7 @@ from sojourn.models.multi_server.formulas.priorities import share_one_exponentia
 from sojourn.models.multi_server.spec import Customers, MultiServer
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.numerics.arrays import EPSILON, TINY, Complexes, Floats
+from sojourn.numerics.transforms.paths import along_path
 from sojourn.results.source import Scope
 
 _METHOD = "processor sharing"
@@ -80,9 +81,9 @@ class _TimeSlicing:
         """How many streams of arrivals are open, with these numbers present."""
         return self.system.population - counts if self.system.population else np.ones_like(counts)
 
-    def _table(self, last: float, log_floor: float, most: int) -> Floats:
+    def _table(self, last: float, log_floor: float) -> Floats:
         """P(0), ..., P(`last`) over the largest of them, or fewer if the rest stay below the floor."""
-        size = _FIRST_SIZE
+        size, most = _FIRST_SIZE, limits.STATES
         while True:
             counts = np.arange(1.0, min(size, last, most) + 1)
             steps = np.log(self.load * self._sources(counts - 1) * self._slowdowns(counts) / counts)
@@ -95,7 +96,7 @@ class _TimeSlicing:
             if counts.size == last or (logs[-1] < log_floor and settled):
                 return np.asarray(np.exp(logs), dtype=np.float64)
             if size >= most:
-                raise LimitExceededError(f"This is solved for time slicing with up to {most:,} present.")
+                raise LimitExceededError(f"Time slicing is solved with up to {most:,} present.")
             size *= 4
 
     @property
@@ -106,7 +107,7 @@ class _TimeSlicing:
     def _by_table(self) -> None:
         shared = self.room == math.inf and self.contention.cores is not None
         last = math.ceil(self.cores) if shared else self.room
-        terms = self._table(last, _LOG_UNDERFLOW, limits.STATES)
+        terms = self._table(last, _LOG_UNDERFLOW)
         spare, reached = self.cores - self.load, terms.size > last
         beyond = float(terms[-1]) * self.load / spare if shared and reached else 0.0
         total = float(terms.sum()) + beyond
@@ -180,21 +181,29 @@ class _TimeSlicing:
 
     @cached_property
     def _shared_sojourn(self) -> TransformedTime:
-        terms = self._table(self.room, math.log(_UNSEEN), limits.SLICED_STATES_FOR_TIMES)
+        most = limits.SLICED_STATES_FOR_TIMES
+        too_long = LimitExceededError(
+            f"The sojourn is solved where the number present ranges over {most:,} values."
+        )
+        if self.count.variance > most**2:
+            raise too_long
+        terms = self._table(self.room, math.log(_UNSEEN))
         others = np.arange(float(terms.size))
         seen = (terms * self._sources(others))[:-1]
         first, last = np.flatnonzero(seen > _UNSEEN * seen.max())[[0, -1]]
+        if last - first >= most:
+            raise too_long
         others, seen = others[first : last + 1], seen[first : last + 1]
         ends = self.rate / self.load / self._slowdowns(others + 1)
         chain = _Others(seen / seen.sum(), self.rate * self._sources(others + 1), others * ends, ends)
-        mean = self.count.mean / (self.rate * self.admitted)
+        mean, noise = self.count.mean / (self.rate * self.admitted), EPSILON * (8 + math.sqrt(ends.size))
         return TransformedTime(
-            lambda s: chain.summed(s, chain.start),
+            lambda s: along_path(lambda at: chain.summed(at, chain.start), s, noise),
             mean,
             # The chain is reversible with the weights start / ends, which gives the second moment in one
             # pass.
             lambda: 2 * float(chain.summed(np.zeros(1, complex), chain.start / ends)[0].real) - mean**2,
-            noise=EPSILON * (8 + math.sqrt(ends.size)),
+            noise=noise,
             decay=chain.decay,
         )
 
