@@ -197,6 +197,12 @@ def test_a_line_has_its_exact_sojourn_and_its_share_of_the_slowest():
     assert reply["bottleneck"] == "a"
 
 
+def test_a_wait_that_just_a_tenth_have_has_a_p90_of_0():
+    reply = solve(network({"a": pool(0.1, 2)}, ["a"], arrival_rate=5), quantiles=[0.9])
+    assert reply["stations"]["a"]["distributions"]["wait"]["quantiles"][0]["value"] == 0
+    assert reply["warnings"] == []
+
+
 def test_a_line_of_equal_stations_is_erlang():
     stations = {f"s{n}": pool(0.5) for n in range(30)}
     reply = solve(

@@ -76,7 +76,7 @@ PAST_LIMITS = [
     ({"stations": {f"s{n}": pool(1) for n in range(101)}}, "/stations", "100"),
     ({"arrival_rate": None, "classes": {f"c{n}": {"population": 1} for n in range(51)}}, "/classes", "50"),
     ({"route": ["db"] * 501}, "/route", "500"),
-    ({"route": [{"parallel": [[]] * 1_000_000}]}, "/route", "500"),
+    ({"route": [{"parallel": [[]] * 10_000}]}, "/route", "500"),
     (
         {"arrival_rate": None, "classes": {n: {"population": 1, "route": ["db"] * 300} for n in "xy"}},
         "/classes/y/route",

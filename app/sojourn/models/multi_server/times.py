@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sojourn.distributions.base import LEVEL_ROUNDING
 from sojourn.distributions.tail import TailTime
 from sojourn.numerics.arrays import TINY, Estimate, Floats
 
@@ -31,7 +32,9 @@ class ExponentialWait(TailTime):
         return self.share * math.exp(-self.rate * time)
 
     def quantiles(self, levels: Floats) -> Estimate:
-        values = np.maximum(math.log(max(self.share, TINY)) - np.log1p(-levels), 0.0) / self.rate
+        logs = math.log(max(self.share, TINY)) - np.log1p(-levels)
+        # Where just a tenth wait, the p90 is 0 and not a rounding error.
+        values = np.where(logs > LEVEL_ROUNDING, logs, 0.0) / self.rate
         return Estimate(values, self.error * (values + 1 / self.rate))
 
 

@@ -35,9 +35,11 @@ class Lattice:
         self.counts = np.indices(self.shape).reshape(len(populations), -1)
         """A row for each class."""
         self.totals = self.counts.sum(axis=0)
-        self.size = self.totals.size
+        self.size: int = self.totals.size
         strides = self.size // np.cumprod(self.shape)
-        self.before = np.where(self.counts > 0, np.arange(self.size) - strides[:, None], self.size)
+        self.before: NDArray[Any] = np.where(
+            self.counts > 0, np.arange(self.size) - strides[:, None], self.size
+        )
         """For each class, the point with one user less, or else one past the last point."""
 
     def by_total(self, weights: Floats) -> Floats:
