@@ -93,3 +93,10 @@ def test_nights_and_other_queues_pass_on_no_backlog():
 def test_a_long_wait_does_not_put_the_work_off():
     slack = request([6, 6], service_level={"min": 0.8, "at": 900})
     assert all(row["agents"] == row["plain"]["agents"] == 3 for row in sojourn.staff(slack)["intervals"])
+
+
+@pytest.mark.parametrize("volume", [24.5, 25])
+def test_a_steady_start_may_be_close_to_overload(volume):
+    crowded = request([volume], start="steady", service_level={"min": 0.1, "at": 0})
+    (row,) = sojourn.staff(crowded)["intervals"]
+    assert row["fractional_agents"] == pytest.approx(row["plain"]["fractional_agents"], rel=1e-7)

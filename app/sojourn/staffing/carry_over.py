@@ -15,8 +15,12 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
+import numpy as np
+
 from sojourn.errors import InvalidError, UnsupportedError, at
-from sojourn.models.multi_server.plain import is_exponential
+from sojourn.laws.exponential import Exponential
+from sojourn.models.multi_server.birth_death import number_present
+from sojourn.models.multi_server.plain import PlainPool, is_exponential
 from sojourn.staffing.outcome import UNSTABLE, Outcome
 from sojourn.staffing.request import ForecastInterval, StaffRequest
 from sojourn.staffing.search import Need, need_of
@@ -30,8 +34,8 @@ METHOD = "the queue's forward equations, from each interval to the next"
 _FREE_PASSES = 3
 _LONG_WAIT = 0.25
 """Allowed to wait this share of an interval, each would put its work off. The plain plan is then a floor."""
-_LONG_RUN = 1e12
-"""In handle times. The steps grow until the law has settled, so this costs little."""
+_LEAST_SPARE = 1e-4
+"""With a smaller share of spare agents, a steady queue is too long to follow, and counts as unstable."""
 _OVERLAP = 1e-6
 _LEAST_STAYING = 1e-4
 """The virtual service level divides by the share whose patience lasts, and its error grows with that."""
@@ -100,9 +104,15 @@ class _Queue:
         if busy and request.intervals[busy[-1]].agents == 0:
             _refuse(busy[-1], "agents", "with carry_over, the last contacts need at least one agent")
         first = self.intervals[0]
-        overloaded = first.volume and first.agents is not None and first.agents <= first.load
-        if request.start == "steady" and overloaded and not request.patience:
+        if (
+            request.start == "steady"
+            and first.agents is not None
+            and self._never_settles(first, first.agents)
+        ):
             _refuse(self.order[0], "agents", 'these cannot keep up for long: give more, or "start": "empty"')
+
+    def _never_settles(self, interval: ForecastInterval, agents: int) -> bool:
+        return not self.patience_rate and agents < interval.load * (1 + _LEAST_SPARE)
 
     def _period(self, interval: ForecastInterval, agents: int, before: Period | None) -> Period:
         """Where nobody arrives and no agents are given, the last ones stay until their queue is empty."""
@@ -173,9 +183,11 @@ class _Queue:
         if not number and interval.agents is None:
             return UNSTABLE._replace(prob_abandon=1.0, prob_served=0.0)
         if not place and self.request.start == "steady":
-            if period.is_overloaded:
+            if self._never_settles(interval, number):
                 return UNSTABLE
-            start = end_of(start, period._replace(duration=_LONG_RUN * interval.handle_time), self.work)
+            pool = PlainPool(period.rate, Exponential(type="exponential", mean=interval.handle_time), number)
+            first, law, error = number_present(pool, math.inf, self.patience_rate)
+            start = Present(first, np.array([law, error * law])).trimmed()
         spells = timeline.spells_after(period, self._after(place, period, agents))
         played = timeline.Outcome(start, period, spells, self.work)
         ends[number] = played.end
