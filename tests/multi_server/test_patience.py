@@ -23,7 +23,8 @@ def assert_agrees_with_erlang_a(spec, monkeypatch):
     typical = measures(spec)["mean_wait"]
     report = {"quantiles": LEVELS, "tail_at": [0, 0.9 * typical, 1.001 * typical, 3 * typical]}
     wanted = solve(spec, **report)
-    monkeypatch.setitem(MODELS, "multi_server", replace(MODELS["multi_server"], methods=[Method(MMcG)]))
+    method = Method(lambda system: MMcG(system.without_options()))
+    monkeypatch.setitem(MODELS, "multi_server", replace(MODELS["multi_server"], methods=[method]))
     found = solve(spec, **report)
     assert "M/M/c+G" in found["accuracy"]["method"]
     assert found["warnings"] == []

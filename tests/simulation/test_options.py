@@ -326,6 +326,15 @@ def test_a_pool_that_collapses_by_chance_still_shows_its_healthy_state():
     assert reply["measures"]["mean_sojourn"] == pytest.approx(1 / 0.3, rel=0.15)
 
 
+def test_a_pool_that_contention_can_jam_says_so():
+    """Ten in service do 5.3 units of work, but all 400 together do only 0.25."""
+    system = POOL | {"servers": 400, "capacity": 400, "contention": {"quadratic": 0.01}}
+    reply = simulate(system, distributions=[])
+    assert_measures(reply, throughput=2.4)
+    assert "fewer be in service" in metastable(reply)
+    assert float(metastable(reply).split("goodput is ")[1].split()[0]) == pytest.approx(0.25, rel=0.05)
+
+
 def test_retries_that_leave_no_healthy_state_are_unstable():
     with pytest.raises(UnstableError, match="kept growing") as caught:
         sojourn.solve({"system": POOL | {"retry": {"attempts": 4, "timeout": 1}}})

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Annotated, Any
 
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
 
 from sojourn.errors import SojournError, from_problem
 from sojourn.models.base import System
@@ -54,7 +55,7 @@ class SystemTemplate:
         try:
             return self.model.model_validate(filled, context=self.units)
         except ValidationError as error:
-            if all(self._rests_on_point(item["loc"], filled) for item in error.errors(include_input=False)):
+            if all(self._rests_on_point(item, filled) for item in error.errors(include_input=False)):
                 return None
             raise from_problem(self.as_sent(problem_of(error, filled, "/system"))) from None
 
@@ -68,10 +69,13 @@ class SystemTemplate:
         """A varied field's value comes from `vary`, so that is where its fault is."""
         return repointed(error.problem, self._moves)
 
-    def _rests_on_point(self, location: Path, value: Any) -> bool:
-        """Whether the validator that refused has a varied field in its care."""
+    def _rests_on_point(self, fault: ErrorDetails, value: Any) -> bool:
+        """Whether the validator that refused has a varied field in its care, and lacks no field."""
+        blamed = fault.get("ctx", {}).get("path", ())
+        if not fault["loc"] and len(blamed) == 1 and value.get(blamed[0]) is None:
+            return False
         path: list[str | int] = []
-        for key in location:
+        for key in fault["loc"]:
             if isinstance(value, Mapping) and key not in value and key == value.get("type"):
                 continue
             path.append(key)

@@ -47,7 +47,7 @@ def shortfall_of(quantity: Quantity, declared: Measure | Variable, result: Resul
     size = max(result.value, declared.negligible if isinstance(declared, Measure) else 0.0)
     if not size:
         return math.inf if high else 0.0
-    return min((high - low) / (2 * size * precision), _HOPELESS) ** 2
+    return min((high - low) / size / (2 * precision), _HOPELESS) ** 2
 
 
 class Run:

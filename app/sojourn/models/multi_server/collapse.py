@@ -1,9 +1,10 @@
-"""Whether retries give a pool two states: a healthy one, and a collapse that sustains itself.
+"""Whether retries or contention give a pool two states: a healthy one, and a collapse that sustains itself.
 
-In a collapse the queue is so long that attempts fail, and their retries keep it that long. A short run from
-empty is compared with one that starts from a deep backlog. If the second does not return to the first, the
-pool is metastable, and bisection finds the backlog that tips it. The main run then measures the healthy state
-alone: whenever it collapses by chance, it starts again from empty. See docs/methods/simulation.md.
+In a collapse the queue is so long that attempts fail, and their retries keep it that long; or so many are in
+service that they do less work than arrives. A short run from empty is compared with one that starts from a
+deep backlog. If the second does not return to the first, the pool is metastable, and bisection finds the
+backlog that tips it. The main run then measures the healthy state alone: whenever it collapses by chance, it
+starts again from empty. See docs/methods/pool_simulation.md.
 """
 
 import math
@@ -20,6 +21,7 @@ from sojourn.simulation.network.simulator import NetworkSimulator
 from sojourn.simulation.network.structures import STEP
 from sojourn.simulation.recorder import Key, Records
 from sojourn.simulation.slices import Slice, merged
+from sojourn.stations.traffic import Retry
 
 # This many requests give a share of failures to about 0.03, correlation included.
 _WINDOW = 2_048
@@ -30,8 +32,9 @@ _FILLING = 3
 # is within half of that, with at most this many times as many present.
 _DISTINCT, _NEAR = 0.1, 2.0
 # A deep backlog is this many times what the pool holds or a request's retries span. The bounds keep a trial
-# from ending by luck, and from taking more than a second.
+# from ending by luck, and from taking much more than a second.
 _DEPTH, _DEEPEST, _TRIAL_LENGTHS = 2, 200_000, (50_000, 600_000)
+_TRIAL_SECONDS = 1.0
 # A backlog that has shrunk by a tenth over the second half of a trial is draining.
 _DRAINING = 0.9
 # Halving the logarithm of the range this often places the tipping backlog within about 10%.
@@ -50,7 +53,9 @@ class State(NamedTuple):
 def may_collapse(system: MultiServer) -> bool:
     """A pool that keeps up even when every request uses all its attempts always recovers."""
     attempts = system.retry.attempts if system.retry else 1
-    return attempts > 1 and attempts * _load(system) >= 1
+    # Sharing cores evenly loses no work, but these terms do.
+    slows = bool(system.contention and (system.contention.linear or system.contention.quadratic))
+    return (attempts > 1 or slows) and attempts * _load(system) >= 1
 
 
 def _load(system: MultiServer) -> float:
@@ -60,7 +65,8 @@ def _load(system: MultiServer) -> float:
 
 
 def _request_rate(system: MultiServer) -> float:
-    return system.offered_rate() * (system.batch_size.mean_size() if system.batch_size else 1.0)
+    each = system.batch_size.mean_size() if system.batch_size else system.population or 1
+    return system.offered_rate() * each
 
 
 def _state(simulator: NetworkSimulator, part: Slice) -> State:
@@ -78,8 +84,13 @@ class Trials:
 
     def __init__(self, system: MultiServer, fresh: Callable[[int], NetworkSimulator]) -> None:
         self._system, self._fresh = system, fresh
-        retry, rate = system.retry, _request_rate(system)
-        assert retry
+        retry, rate = system.retry or Retry(attempts=1), _request_rate(system)
+        self._attempts = retry.attempts
+        self.cure = (
+            "Use fewer attempts, a longer timeout, or a queue that drains within the timeout."
+            if retry.attempts > 1
+            else "Let fewer be in service at once."
+        )
         patience = max((kind.patience.moment(1) for kind in system.customers() if kind.patience), default=0.0)
         pauses = sum(retry.multiplier**earlier for earlier in range(retry.attempts - 1))
         span = retry.attempts * (retry.timeout or patience) + pauses * (
@@ -88,6 +99,9 @@ class Trials:
         # Under a light load, a queue must still outlast the timeout at the pace of the servers.
         held = system.replicas * (system.places or system.servers or 1)
         self.deep = math.ceil(min(_DEPTH * max(held, rate * span / min(_load(system), 1)), _DEEPEST))
+        if system.population:
+            # One customer is always about to arrive.
+            self.deep = max(min(self.deep, system.population - 1), 0)
 
     @cached_property
     def healthy(self) -> State:
@@ -101,12 +115,12 @@ class Trials:
         failing = [_state(pools[0], run).failing for run in runs]
         kept = [run for run, share in zip(runs, failing, strict=True) if share < min(failing) + _DISTINCT]
         # An overloaded pool is only filling up, and a state that is over so soon cannot be measured.
-        lasts = _load(self._system) < 1 and 2 * len(kept) >= len(runs)
+        lasts = (_load(self._system) < 1 or bool(self._system.contention)) and 2 * len(kept) >= len(runs)
         return _state(pools[0], merged(kept) if lasts else pools[0].play(_TRIAL_LENGTHS[0]))
 
     @cached_property
     def collapsed(self) -> State | None:
-        return self.after(self.deep) if self.healthy.failing < 1 - _DISTINCT else None
+        return self.after(self.deep) if self.deep and self.healthy.failing < 1 - _DISTINCT else None
 
     @cached_property
     def tipping_backlog(self) -> int:
@@ -121,22 +135,26 @@ class Trials:
         pool, healthy = self._fresh(backlog), self.healthy
         kinds = np.searchsorted(pool.classes["share"], (np.arange(backlog) + 0.5) / backlog)
         pool.add_tokens(backlog, STEP, kind=kinds, step=pool.classes["entry"][kinds])
+        pool.sources["inside"] += backlog
         pool.play(backlog)
-        assert self._system.retry
-        length = np.clip(4 * self._system.retry.attempts * backlog, *_TRIAL_LENGTHS)
+        length = np.clip(4 * self._attempts * backlog, *_TRIAL_LENGTHS)
         parts = []
         for _ in range(length // _WINDOW):
             parts.append(pool.play(_WINDOW))
             now = _state(pool, parts[-1])
             if now.failing < healthy.failing + _DISTINCT / 2 and now.present < _NEAR * healthy.present + 1:
                 return None
+            # With many attempts, a request is many events and leaves many behind. Each quarter needs a
+            # window.
+            if len(parts) >= 4 and (pool.seconds > _TRIAL_SECONDS or now.present > 2 * _DEEPEST):
+                break
         quarter = len(parts) // 4
         middle, last = (_state(pool, merged(parts[end - quarter : end])) for end in (2 * quarter, len(parts)))
         stays = last.failing > healthy.failing + _DISTINCT and last.present > _DRAINING * middle.present
         return last if stays else None
 
 
-class RetryingPool(NetworkSimulator):
+class BistablePool(NetworkSimulator):
     """Stays in the healthy state, if `trials` find that there is another."""
 
     trials: Trials
@@ -187,12 +205,12 @@ class RetryingPool(NetworkSimulator):
             return super().warnings(sums)
         backlog, collapses = float(f"{self.trials.tipping_backlog:.2g}"), sums[TOP, "collapses"]
         sentences = [
-            "These are the figures of the healthy state, but retries can hold this system in a collapse,",
+            "These are the figures of the healthy state, but this system can also stay in a collapse,",
             f"where goodput is {collapsed.goodput:.3g} and {collapsed.failing:.0%} of requests fail.",
             f"A backlog of about {backlog:,.0f} requests tips it.",
         ]
         if collapses:
             between = sums[TOP, "customers"] / collapses
             sentences.append(f"It also collapsed by chance, about once in {between:,.0f} requests.")
-        sentences.append("Use fewer attempts, a longer timeout, or a queue that drains within the timeout.")
+        sentences.append(self.trials.cure)
         return [*super().warnings(sums), Caveat(code="metastable", detail=" ".join(sentences))]

@@ -3,7 +3,7 @@
 import math
 
 from sojourn.errors import UnstableError, at
-from sojourn.models.multi_server.collapse import RetryingPool, Trials, may_collapse
+from sojourn.models.multi_server.collapse import BistablePool, Trials, may_collapse
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.results.reply import Caveat
 from sojourn.results.source import TOP, Scope
@@ -30,16 +30,20 @@ def simulator(system: MultiServer, seed: Seed, watch: Watch) -> Simulator:
     if system.options <= _ON_FAST_PATH:
         played = _on_fast_path(system, _gaps(system), seed, watch)
     elif may_collapse(system):
-        played = RetryingPool(*_network(system, _gaps(system)), seed, watch)
-        played.trials = Trials(
-            system, lambda number: as_network(system, _gaps(system), (0, 0, number), Watch())
-        )
+        played = BistablePool(*_network(system, _gaps(system)), seed, watch)
+        played.trials = Trials(system, lambda number: _for_trial(system, number))
     else:
         played = as_network(system, _gaps(system), seed, watch)
     _describe(system, played)
     if system.burst and spells_per_arrival(system.burst, rate) > MOST_SPELLS:
         detail = "The bursts are so short that hardly any holds two arrivals, so they were not played."
         played.caveats.append(Caveat(code="approximation", detail=detail))
+    return played
+
+
+def _for_trial(system: MultiServer, number: int) -> NetworkSimulator:
+    played = as_network(system, _gaps(system), (0, 0, number), Watch())
+    _describe(system, played)
     return played
 
 
