@@ -31,6 +31,7 @@ LIBRARY: Rows = {
     "phases": library_rows.phases,
     "tail": library_rows.tail,
     "staffing": library_rows.staffing,
+    "simulation": library_rows.simulation,
 }
 GROUPS: Mapping[str, Mapping[str, Any]] = {"http": HTTP, "library": LIBRARY, "growth": growth.SERIES}
 

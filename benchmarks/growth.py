@@ -29,6 +29,7 @@ def _solving(what: str, system: Callable[[Any], Json], sizes: dict[str, tuple[fl
                 {
                     "system": fields | {"arrival_rate": nudged(fields["arrival_rate"])},
                     "report": _REPORTS[report],
+                    "method": "exact",
                 }
             )
 

@@ -12,11 +12,12 @@ from scipy import special
 import sojourn
 from benchmarks.peers import Peers
 from benchmarks.results import Comparison, check_agreement
-from benchmarks.systems import GAMMA, H2, LOAD, Json, nudged, with_vacations
+from benchmarks.systems import GAMMA, H2, LOAD, LOGNORMAL, Json, nudged, with_vacations
 from benchmarks.timing import Timed, in_turns, timed
 
 SWEEP_POINTS = 10_000
 CIW_CUSTOMERS, CIW_WARM_UP, CIW_LEAST_RUNS = 100_000, 1_000, 10
+SIMULATED_CUSTOMERS = 2_000_000
 
 
 def _ours(call: Callable[[], Any]) -> Callable[[], Timed]:
@@ -125,3 +126,23 @@ def staffing(peers: Peers) -> Iterator[Comparison]:
     )
     against = f"{faster} (faster than {slower})"
     yield Comparison("Fewest agents for 10,000 erlangs", ours.seconds, against, seconds, "as fast", 3)
+
+
+def simulation(_: Peers) -> Iterator[Comparison]:
+    """The yardstick is numpy's time for one gap and one service time a customer."""
+    servers = 16
+    rate, log_variance = LOAD * servers, math.log1p(LOGNORMAL["scv"])
+    system = {"model": "multi_server", "arrival_rate": rate, "service": LOGNORMAL, "servers": servers}
+    request = {"system": system | {"capacity": 2 * servers}, "customers": SIMULATED_CUSTOMERS}
+
+    def draw() -> tuple[Any, Any]:
+        generator = np.random.default_rng(0)
+        gaps = generator.exponential(1 / rate, SIMULATED_CUSTOMERS)
+        return gaps, generator.lognormal(-log_variance / 2, math.sqrt(log_variance), SIMULATED_CUSTOMERS)
+
+    ours, theirs = in_turns(_ours(lambda: sojourn.simulate(request)), partial(timed, draw))
+    measures, (gaps, services) = ours.answer["measures"], theirs.answer
+    offered = measures["utilization"] / (1 - measures["prob_blocking"])
+    check_agreement(offered, services.sum() / gaps.sum() / servers, 0.01)
+    work = f"Simulating {SIMULATED_CUSTOMERS:,} customers on {servers} lognormal servers"
+    yield Comparison(work, ours.seconds, "numpy, drawing their times", theirs.seconds, "as long", 6)
