@@ -87,4 +87,4 @@ def cut(pmf: Floats, tails: Floats, max_points: int, error: float) -> Head:
 def table_quantiles(tails: Floats, levels: Floats) -> Floats:
     """Quantiles from descending tails; the table's size where it is too short."""
     slack = LEVEL_ROUNDING * np.minimum(levels, 1 - levels)
-    return np.asarray(np.searchsorted(-tails, levels - 1 - slack), dtype=np.float64)
+    return (-tails).searchsorted(levels - 1 - slack).astype(np.float64)

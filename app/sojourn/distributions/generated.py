@@ -112,10 +112,10 @@ class TransformedCount(GivenMoments, CountDistribution):
         return self._far.improved(counts, found) if lacks_digits(found).any() else found
 
     def quantiles(self, levels: Floats) -> Estimate:
-        values, errors = np.empty(levels.size), np.empty(levels.size)
         far = 1 - levels < FAR_LEVEL
-        if far.any() and not self._far.tilts:
-            far[:] = False
+        if levels.size and not (far.any() and self._far.tilts):
+            return self._plain_quantiles(levels)
+        values, errors = np.empty(levels.size), np.empty(levels.size)
         if not far.all():
             values[~far], errors[~far] = self._plain_quantiles(levels[~far])
         for index in np.flatnonzero(far):
@@ -135,12 +135,14 @@ class TransformedCount(GivenMoments, CountDistribution):
         return Estimate(tails, errors)
 
     def _plain_quantiles(self, levels: Floats) -> Estimate:
-        table = self._tabulate(LONGEST_TABLE, float(1 - levels.max()))
+        least = float(1 - levels.max())
+        table = self._tabulate(LONGEST_TABLE, least)
         # A level within the error of a step may be met exactly there, as a median often is.
         values = table_quantiles(table.tails - table.tail_error, levels)
         errors = np.maximum(table_quantiles(table.tails + table.tail_error, levels) - values - 1, 0)
-        # A table cannot show where the tail falls below its own error.
-        errors = np.where(1 - levels > table.tail_error, errors, np.maximum(errors, values))
+        if not least > table.tail_error:
+            # A table cannot show where the tail falls below its own error.
+            errors = np.where(1 - levels > table.tail_error, errors, np.maximum(errors, values))
         beyond = values >= table.tails.size
         if beyond.any():
             crossings, doubts = self._inverter.quantiles(1 - levels[beyond], 1.0)

@@ -118,7 +118,8 @@ class Inverter:
             if abs(window) >= _FARTHEST_WINDOW:
                 values[here], errors[here] = (math.inf, 0.0) if window > 0 else (times[0], times[0])
             else:
-                values[here], errors[here] = self._solve(window, tails[here], times, curve)
+                places = np.array(here)
+                values[places], errors[places] = self._solve(window, tails[places], times, curve)
         return Estimate(values, errors)
 
     def _reach(self, window: int) -> float:
@@ -157,7 +158,7 @@ class Inverter:
 
     def _refine(self, window: int, inverse: Inverse, misses: Floats) -> bool:
         """Improve a window's series if an error is above its target, and it can be helped."""
-        worst = int(np.argmax(misses))
+        worst = int(misses.argmax())
         series = self._windows[window]
         if not misses[worst] > 1:
             return False
@@ -184,8 +185,8 @@ class Inverter:
         series = self._series(window, earliest)
         fine = _FINE_DENSITY if series.terms < _LONG_SERIES else _LONG_DENSITY
         times, values = series.grid(fine if self.known else _START_DENSITY)
-        used = slice(int(np.searchsorted(times, earliest)), int(np.searchsorted(times, reach)) + 1)
-        return times[used], values[used]
+        first, last = times.searchsorted((earliest, reach)).tolist()
+        return times[first : last + 1], values[first : last + 1]
 
     def _locate(self, tail: float, positive: float) -> tuple[int, Floats, Floats]:
         """The window in which the function passes `tail`: gallop from an exponential guess, then bisect."""
@@ -194,7 +195,7 @@ class Inverter:
         low, high, visited = -_FARTHEST_WINDOW, _FARTHEST_WINDOW, 0
         while True:
             times, curve = self._grid(window)
-            curve = np.minimum.accumulate(curve + self.known_tails(times))
+            curve = np.minimum.accumulate(curve + self.known_tails(times) if self.known else curve)
             step = 1 << max(0, visited - 2)
             if not curve[0] > tail:
                 high, following = window - 1, max(window - step, (low + window) // 2)
@@ -231,7 +232,7 @@ class Inverter:
             inverse = series.at(found)
             density = np.maximum(-inverse.slopes, TINY)
             steps = (inverse.values - tails) / density
-            found = found + steps.clip(-cell, cell)
+            found = found + np.minimum(np.maximum(steps, -cell), cell)
             # A Newton step leaves its square times the bend, which changes no faster than the grid.
             # In mere noise the slope may be 0. The infinite result is capped below.
             with np.errstate(over="ignore"):

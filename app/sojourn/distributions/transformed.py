@@ -109,13 +109,14 @@ class TransformedTime(GivenMoments, TimeDistribution):
     def quantiles(self, levels: Floats) -> Estimate:
         values, errors = np.zeros(levels.size), np.zeros(levels.size)
         # A level that the atom at 0 misses only by rounding in the input is met there.
-        positive = levels > self.zero * (1 + 4 * EPSILON + _ATOM_ROUNDING * (1 - self.zero))
-        far = positive & (1 - levels < FAR_LEVEL)
-        if far.any() and not self._far.tilts:
-            far[:] = False
-        if (near := positive & ~far).any():
-            values[near], errors[near] = self._inverter.quantiles(1 - levels[near], 1 - self.zero)
-        if far.any():
+        near = levels > self.zero * (1 + 4 * EPSILON + _ATOM_ROUNDING * (1 - self.zero))
+        tails = 1 - levels
+        far = near & (tails < FAR_LEVEL)
+        if any_far := np.count_nonzero(far) and self._far.tilts:
+            near &= ~far
+        if np.count_nonzero(near):
+            values[near], errors[near] = self._inverter.quantiles(tails[near], 1 - self.zero)
+        if any_far:
             values[far], errors[far] = self._far_quantiles(levels[far])
         return Estimate(np.minimum(values, self._end), errors)
 

@@ -1,7 +1,7 @@
 """What a model is made of: a system to parse, methods that solve it, a simulator, and a guess at the cost."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
@@ -29,6 +29,8 @@ COMMON_MEASURES = (
 
 SATURATED = 1 - 1e-15
 """A load that is exactly 1 on paper may come out this low after a few roundings."""
+
+_SCALARS = frozenset({float, int, str, bool})
 
 Trend = Literal[-1, 0, 1]
 
@@ -63,6 +65,8 @@ class System(Spec):
 
     def scopes(self) -> tuple[Scope, ...]:
         """The whole system, and then each of its parts."""
+        if not self.groups:
+            return (TOP,)
         return TOP, *[f"{group}.{name}" for group in self.groups for name in getattr(self, group) or ()]
 
     def measures(self, scope: Scope = TOP) -> tuple[str, ...]:
@@ -88,7 +92,7 @@ class System(Spec):
 
     def laws(self) -> dict[str, Law]:
         """The time laws in use, at any depth, by their dotted path."""
-        return dict(_laws_in(vars(self).items(), ""))
+        return _laws_in(vars(self), "")
 
     @abstractmethod
     def offered_rate(self) -> float:
@@ -135,16 +139,18 @@ class System(Spec):
         return None
 
 
-def _laws_in(members: Any, prefix: str) -> Iterator[tuple[str, Law]]:
-    for name, value in members:
-        if not value or type(value) in (float, int, str, bool):
+def _laws_in(members: Mapping[Any, Any], prefix: str) -> dict[str, Law]:
+    laws = {}
+    for name, value in members.items():
+        if value is None or type(value) in _SCALARS:
             continue
         if isinstance(value, Law):
-            yield f"{prefix}{name}", value
-        elif isinstance(value, Spec | dict):
-            yield from _laws_in(dict(value).items(), f"{prefix}{name}.")
-        elif isinstance(value, tuple):
-            yield from _laws_in(enumerate(value), f"{prefix}{name}.")
+            laws[f"{prefix}{name}"] = value
+        elif isinstance(value, Spec):
+            laws |= _laws_in(vars(value), f"{prefix}{name}.")
+        elif isinstance(value, dict | tuple):
+            laws |= _laws_in(value if isinstance(value, dict) else dict(enumerate(value)), f"{prefix}{name}.")
+    return laws
 
 
 Kind = TypeVar("Kind", bound=System)
@@ -160,15 +166,26 @@ class Method(Generic[Solved]):
     """Whether the system has the laws and options that the method assumes."""
     past_limit: Callable[[Solved], str | None] = lambda system: None
     """For a system to which it applies but that is too large: a sentence that states the limit."""
+    view: Callable[[Any], Solved | None] | None = None
+    """Turns the system into what the other three take, or into None if it has no such form."""
+
+    def covers(self, system: System) -> bool:
+        """Whether it applies to the system, of whatever size."""
+        subject: Any = self.view(system) if self.view else system
+        return subject is not None and self.applies(subject)
 
 
 def first_solution(system: System, methods: Sequence[Method[Any]]) -> Solution:
     """By the first method that applies within its limits."""
-    passed = None
+    passed = view = None
+    subject: Any = system
     for method in methods:
-        if method.applies(system):
-            if not (limit := method.past_limit(system)):
-                return method.solve(system)
+        if method.view is not view:
+            view = method.view
+            subject = view(system) if view else system
+        if subject is not None and method.applies(subject):
+            if not (limit := method.past_limit(subject)):
+                return method.solve(subject)
             passed = passed or limit
     if passed:
         raise LimitExceededError(passed)

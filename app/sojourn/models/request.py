@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from sojourn.models.base import System
 from sojourn.models.registry import ALL_VARIABLES, AnySystem
-from sojourn.results.measures import SERVICE_LEVEL
+from sojourn.results.measures import SERVICE_LEVEL, Measure, Variable
 from sojourn.results.source import Scope
 from sojourn.results.writer import Entry
 from sojourn.simulation.limits import MAX_CUSTOMERS
@@ -75,15 +75,25 @@ class MethodRequest(Request):
 
 
 @functools.lru_cache(maxsize=1_024)
-def _measure_entries(
-    model: type[System], names: tuple[str, ...], scope: Scope, distributions: tuple[str, ...] | None
-) -> list[Entry]:
-    measures = map(model.all_measures.__getitem__, names)
-    return [
-        Entry(measure, scope)
-        for measure in measures
-        if distributions is None or measure.goes_with in (None, *distributions)
+def _entries_of_part(
+    model: type[System],
+    scope: Scope,
+    measures: tuple[str, ...],
+    offered: tuple[str, ...],
+    has_service_level: bool,
+    named: tuple[str, ...] | None,
+) -> tuple[Entry, ...]:
+    wanted: list[Measure | Variable] = [
+        measure
+        for measure in map(model.all_measures.__getitem__, measures)
+        if named is None or measure.goes_with in (None, *named)
     ]
+    if named is None:
+        named = tuple(name for name in offered if model.distributions[name].main)
+    wanted += [model.distributions[name] for name in dict.fromkeys(named) if name in offered]
+    if has_service_level:
+        wanted.append(SERVICE_LEVEL)
+    return tuple(Entry(what, scope) for what in wanted)
 
 
 class SystemRequest(Request):
@@ -105,15 +115,8 @@ class SystemRequest(Request):
         system, named = self.system, self.report.distributions
         entries: list[Entry] = []
         for scope in system.scopes():
-            entries += _measure_entries(type(system), system.measures(scope), scope, named)
-            offered = system.variables(scope)
-            if named is None:
-                wanted = [name for name in offered if system.distributions[name].main]
-            else:
-                wanted = [name for name in dict.fromkeys(named) if name in offered]
-            entries += [Entry(system.distributions[name], scope) for name in wanted]
-            if system.has_service_level(scope):
-                entries.append(Entry(SERVICE_LEVEL, scope))
+            has = system.measures(scope), system.variables(scope), system.has_service_level(scope)
+            entries += _entries_of_part(type(system), scope, *has, named)
         return entries
 
 

@@ -157,7 +157,7 @@ class Evaluator:
             found, warnings = self.analytic(system)
         except Exception as error:
             return self.failure(system, error)
-        results = [part for part in found if isinstance(part, Result)]
+        results = [part for part in found if type(part) is Result]
         if len(results) == len(found):
             return outcome_of(results, warnings)
         results = []

@@ -57,6 +57,8 @@ class Quantity(NamedTuple):
         return self.kind == "service_level" or (self.kind != "measure" and self.declared.dimension == "time")
 
     def read(self, origin: Source) -> Result:
+        if self.kind == "measure":
+            return origin.measure(ALL_MEASURES[self.subject], self.scope)
         return origin.read(self.named, self.declared)
 
     def require_of(self, system: System) -> None:

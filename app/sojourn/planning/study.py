@@ -70,9 +70,13 @@ class Study:
         The near end often has a method of its own, as for a single server or no waiting room.
         """
         _, far, middle = zip(*map(_ends_and_middle, self.axes), strict=True)
-        systems = [system for places in (middle, far) if (system := self.template.check(self.point(places)))]
-        methods = MODELS[self.request.system["model"]].methods
-        return bool(systems) and not any(method.applies(system) for system in systems for method in methods)
+        methods, lacks = MODELS[self.request.system["model"]].methods, False
+        for places in (middle, far):
+            if system := self.template.check(self.point(places)):
+                if any(method.covers(system) for method in methods):
+                    return False
+                lacks = True
+        return lacks
 
     def require(self, quantities: Sequence[Quantity]) -> None:
         """Refuses a measure that these systems lack the option for."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ from sojourn.distributions.base import (
     TimeDistribution,
 )
 from sojourn.errors import LimitExceededError
-from sojourn.numerics.arrays import Floats
+from sojourn.numerics.arrays import Estimate, Floats
 from sojourn.results.measures import Measure, Variable
 from sojourn.results.reply import Caveat, ShareAt, Terms
 from sojourn.results.solution import MEASURE_TARGET, Solution
-from sojourn.results.source import TOP, Quantity, Result, Scope, Source, path_of, plotted
+from sojourn.results.source import TOP, Kind, Quantity, Result, Scope, Source, path_of, plotted
 
 # Each pair is the absolute target for tails and the relative one for quantiles.
 SMOOTH_TARGETS = (1e-8, 1e-6)
@@ -28,6 +29,8 @@ COUNT_TARGETS = (1e-8, 1e-4)
 MOMENT_TARGET = 1e-6
 TERM_FLOOR = 1e-11
 """A term of a pmf is right to `MEASURE_TARGET` of the largest term, or to this."""
+
+_IS_EXACT = attrgetter("exact")
 
 
 class Reader(Source):
@@ -45,7 +48,7 @@ class Reader(Source):
 
     @property
     def exact(self) -> bool:
-        return all(part.exact for part in self._parts.values())
+        return all(map(_IS_EXACT, self._parts.values()))
 
     @property
     def warnings(self) -> list[Caveat]:
@@ -63,7 +66,7 @@ class Reader(Source):
         # Most errors are no news, and a closed form is so quick that each call here shows in its time.
         if not (error <= self.error and error <= target):
             error = self._account(path_of(scope, name), error, target)
-        if not 0 <= value <= 1:
+        if value < 0 or (value > 1 and measure.dimension == "share"):
             value = min(max(value, 0.0), measure.ceiling)
         result = Result(value + 0.0, error)
         if solution.exact:
@@ -90,7 +93,7 @@ class Reader(Source):
         distribution = self._distribution(variable, scope)
         what = f"a quantile of {path_of(scope, variable.name)}"
         ascending = sorted(set(levels))
-        values, errors = (part.tolist() for part in distribution.quantiles(np.array(ascending)))
+        values, errors = _as_lists(distribution.quantiles(np.array(ascending)))
         relative = [
             error / value for value, error in zip(values, errors, strict=True) if 0 < value < math.inf
         ]
@@ -101,22 +104,23 @@ class Reader(Source):
             rising = [None if value is None else int(value) for value in rising]
         found = dict(zip(ascending, rising, strict=True))
         results = [Result(found[level], error) for level in levels]
-        return self._each_bounded(Quantity("quantile", variable.name, 0.0, scope), levels, results)
+        return self._each_bounded("quantile", variable.name, scope, levels, results)
 
     def tails(self, variable: Variable, points: Sequence[float], scope: Scope = TOP) -> list[Result]:
         if not points:
             return []
         distribution, name = self._distribution(variable, scope), path_of(scope, variable.name)
         ascending = sorted(set(points))
-        values, errors = (part.tolist() for part in distribution.survival(np.array(ascending)))
+        values, errors = _as_lists(distribution.survival(np.array(ascending)))
         _require_numbers(f"the tail of {name}", sum(values) + sum(errors))
-        error = self._account(f"a tail of {name}", max(errors), _targets(distribution)[0])
-        if self._part(scope).exact:
-            error = max(error, self._account_small_tails(name, values, errors, _targets(distribution)[0]))
+        target = _targets(distribution)[0]
+        error = self._account(f"a tail of {name}", max(errors), target)
+        if min(values) < target and self._part(scope).exact:
+            error = max(error, self._account_small_tails(name, values, errors, target))
         # Errors within the target must not make a tail rise.
         falling = dict(zip(ascending, accumulate(values, min), strict=True))
         results = [Result(min(max(falling[point], 0.0), 1.0), error) for point in points]
-        return self._each_bounded(Quantity("tail", variable.name, 0.0, scope), points, results)
+        return self._each_bounded("tail", variable.name, scope, points, results)
 
     def service_level(self, times: Sequence[float], scope: Scope = TOP) -> list[Result]:
         if not times:
@@ -124,7 +128,7 @@ class Reader(Source):
         levels = self._part(scope).service_level(np.array(times)).tolist()
         _require_numbers("the service level", sum(levels))
         results = [Result(min(max(level, 0.0), 1.0)) for level in levels]
-        return self._each_bounded(Quantity("service_level", "service_level", 0.0, scope), times, results)
+        return self._each_bounded("service_level", "service_level", scope, times, results)
 
     def terms(self, variable: Variable, max_points: int, scope: Scope = TOP) -> Terms:
         distribution = self._distribution(variable, scope)
@@ -162,12 +166,12 @@ class Reader(Source):
         return self._parts[scope]
 
     def _each_bounded(
-        self, kind: Quantity, arguments: Sequence[float], results: list[Result]
+        self, kind: Kind, subject: str, scope: Scope, arguments: Sequence[float], results: list[Result]
     ) -> list[Result]:
-        if self._part(kind.scope).exact:
+        if self._part(scope).exact:
             return results
         pairs = zip(arguments, results, strict=True)
-        return [self._bounded(kind._replace(argument=argument), result) for argument, result in pairs]
+        return [self._bounded(Quantity(kind, subject, argument, scope), result) for argument, result in pairs]
 
     def _bounded(self, quantity: Quantity, result: Result, negligible: float = 0.0) -> Result:
         """The result with the interval that an approximation gives it."""
@@ -203,14 +207,21 @@ class Reader(Source):
     def _account(self, what: str, error: float, target: float) -> float:
         if error <= self.error and error <= target:
             return error
-        _require_numbers(what, error)
-        error = min(float(error), 1.0)
-        self.error = max(self.error, error)
+        if not error <= 1:
+            _require_numbers(what, error)
+            error = 1.0
+        error = float(error)
+        if error > self.error:
+            self.error = error
         if error > target:
             self.solution.warn(
                 "accuracy_missed", f"{what} may be off by {error:.1e}, above the target of {target:.0e}."
             )
         return error
+
+
+def _as_lists(estimate: Estimate) -> tuple[list[Any], list[Any]]:
+    return estimate[0].tolist(), estimate[1].tolist()
 
 
 def _higher(last: float | None, value: float | None) -> float | None:

@@ -18,6 +18,8 @@ from sojourn.results.reply import Caveat, ShareAt, Terms
 Scope = str
 TOP: Scope = ""
 
+Kind = Literal["measure", "mean", "variance", "quantile", "tail", "service_level"]
+
 LEVEL = 0.95
 """The confidence of each interval on its own."""
 
@@ -52,7 +54,7 @@ class Result(NamedTuple):
 class Quantity(NamedTuple):
     """Names one number, apart from any source. It travels between processes as a JSON list."""
 
-    kind: Literal["measure", "mean", "variance", "quantile", "tail", "service_level"]
+    kind: Kind
     subject: str
     """The name of the measure or of the distribution."""
     argument: float = 0.0

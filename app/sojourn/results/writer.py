@@ -79,7 +79,7 @@ def write(reply: SolveReply, source: Source, entries: Iterable[Entry], detail: D
             missing.append(Missing(entry, error))
     if contributed:
         accuracy = reply["accuracy"]
-        accuracy["method"] = "; ".join(filter(None, (accuracy["method"], source.method)))
+        accuracy["method"] += f"; {source.method}" if accuracy["method"] else source.method
         accuracy["exact"] &= source.exact
         accuracy["error_estimate"] = max(accuracy["error_estimate"], source.error)
         add_warnings(reply, source.warnings)

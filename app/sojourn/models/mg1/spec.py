@@ -121,8 +121,12 @@ class MG1(System):
         return self
 
     def measures(self, scope: Scope = TOP) -> tuple[str, ...]:
-        options = {"prob_blocking": self.capacity, "prob_vacation": self.vacation}
-        return tuple(name for name in self.all_measures if options.get(name, True) is not None)
+        names = list(self.all_measures)
+        if self.capacity is None:
+            names.remove("prob_blocking")
+        if self.vacation is None:
+            names.remove("prob_vacation")
+        return tuple(names)
 
     def offered_rate(self) -> float:
         return self.arrival_rate

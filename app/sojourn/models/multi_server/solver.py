@@ -25,17 +25,13 @@ from sojourn.models.multi_server.single_server import SingleServer
 from sojourn.models.multi_server.spec import MultiServer
 
 
+def _as_plain(system: MultiServer) -> PlainPool | None:
+    """A classical method never sees a system with options, so it cannot ignore one."""
+    return None if system.options else system.without_options()
+
+
 def _of_class(solver: Any) -> Method[Any]:
-    return Method(solver, solver.applies, solver.past_limit)
-
-
-def _for_plain_pools(method: Method[PlainPool]) -> Method[MultiServer]:
-    """Such a method never sees a system with options, so it cannot ignore one."""
-    return Method(
-        lambda system: method.solve(system.without_options()),
-        lambda system: not system.options and method.applies(system.without_options()),
-        lambda system: method.past_limit(system.without_options()),
-    )
+    return Method(solver, solver.applies, solver.past_limit, _as_plain)
 
 
 def _exactly(system: MultiServer) -> Solution:
@@ -55,5 +51,5 @@ FORMULAS: list[Method[MultiServer]] = [
     Method(groups.solve, groups.applies),
     Method(time_slicing.solve, time_slicing.applies),
 ]
-EXACT = [*map(_for_plain_pools, PLAIN), *FORMULAS, *CHAINS]
-APPROXIMATE = [_for_plain_pools(Method(Approximation, past_limit=Approximation.past_limit))]
+EXACT = [*PLAIN, *FORMULAS, *CHAINS]
+APPROXIMATE: list[Method[Any]] = [Method(Approximation, past_limit=Approximation.past_limit, view=_as_plain)]

@@ -1,5 +1,6 @@
 """The `multi_server` system: its fields, limits and stability."""
 
+import itertools
 import math
 import operator
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
@@ -25,6 +26,8 @@ _RETRY_MEASURES = ("prob_failure", "mean_attempts", "goodput")
 _OF_WHOLE_POOL = ("prob_empty", "mean_batch_size", "mean_servers", "switch_rate")
 _TRAFFIC_OPTIONS = ("burst", "batch_size", "classes", "retry")
 _OPTIONS = (*_TRAFFIC_OPTIONS, "contention", "batching", "scaling", "preemptive", "order", "replicas")
+_SOURCES = ("arrival_rate", "interarrival", "classes")
+_SOURCES_OF = operator.attrgetter(*_SOURCES)
 _OPTIONS_OF = operator.attrgetter(*_OPTIONS)
 
 
@@ -97,7 +100,7 @@ class MultiServer(Station, _Arrivals):
 
     @model_validator(mode="after")
     def _traffic_agrees(self) -> Self:
-        given = [name for name in ("arrival_rate", "interarrival", "classes") if getattr(self, name)]
+        given = list(itertools.compress(_SOURCES, _SOURCES_OF(self)))
         if not given:
             refuse('give "arrival_rate", or the time between arrivals as "interarrival"', "arrival_rate")
         if len(given) > 1:

@@ -137,12 +137,9 @@ class FourierSeries:
         columns = np.array([filtered, derivative, band * self.samples, derivative * self.points]).T
         shares = times / self.period
         step = max(1, _MOST_CELLS // self.terms)
-        sums = np.concatenate(
-            [
-                _phases(shares[start : start + step], self.terms) @ columns
-                for start in range(0, times.size, step)
-            ]
-        )
+        sums = np.empty((times.size, 4), dtype=np.complex128)
+        for start in range(0, times.size, step):
+            sums[start : start + step] = _phases(shares[start : start + step], self.terms) @ columns
         growth = np.exp(self.damping * shares)
         values = growth * sums[:, 0].real
         # The modulus is the envelope of what the coarser filter misses, so it has no accidental zeros.
