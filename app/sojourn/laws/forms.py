@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from sojourn.laws.base import Atoms, Counts, Law, Phases
 from sojourn.numerics.arrays import Complexes, Floats
@@ -180,7 +179,12 @@ class Blend(Form):
             most -= phases.initial.size
             initials.append(p * phases.initial)
             generators.append(phases.generator)
-        return Phases(np.concatenate(initials), np.asarray(block_diag(*generators), dtype=float))
+        initial = np.concatenate(initials)
+        generator, start = np.zeros((initial.size, initial.size)), 0
+        for block in generators:
+            end = start + len(block)
+            generator[start:end, start:end], start = block, end
+        return Phases(initial, generator)
 
 
 def survival_from_partial_moments(times: Floats, partial: list[Floats]) -> Floats:

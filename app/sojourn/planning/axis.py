@@ -133,7 +133,10 @@ class Interval(Axis):
 
 
 def _plain_sizes(values: Sequence[Any]) -> bool:
-    return all(type(value) is float and 0 < value <= LARGEST for value in values)
+    if set(map(type, values)) != {float}:
+        return False
+    # A NaN or an infinity shows in the sum.
+    return math.isfinite(sum(values)) and min(values) > 0 and max(values) <= LARGEST
 
 
 def read_axis(field: Field, given: Range, units: Units) -> Axis:

@@ -160,7 +160,10 @@ def start(payload: Mapping[str, Any]) -> dict[str, Any]:
         with _collector_paused() if at_once else contextlib.nullcontext():
             outcomes = evaluator.evaluate(points)
             reply["rows"], layout = _rows(evaluator, study.names, points, outcomes), {}
-        if method != "approximate" and not any(map(attrgetter("needs_simulation"), outcomes)):
+            complete = not any(map(attrgetter("needs_simulation"), outcomes))
+            # The collector would otherwise visit each of them as soon as it resumes.
+            del outcomes
+        if complete and method != "approximate":
             return {"reply": reply}
     return layout | {
         "reply": reply,

@@ -127,8 +127,9 @@ def _one_more(state: tuple[int, ...], phase: int) -> tuple[int, ...]:
 
 
 def _pair(service: Floats, arrivals: Floats) -> Floats:
-    """Rates between states that pair a service state with an arrival phase."""
-    return np.asarray(np.kron(service, arrivals))
+    """Rates between states that pair a service state with an arrival phase: the Kronecker product."""
+    blocks = service[:, None, :, None] * arrivals[:, None, :]
+    return blocks.reshape(service.shape[0] * arrivals.shape[0], service.shape[1] * arrivals.shape[1])
 
 
 class Levels:
