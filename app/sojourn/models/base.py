@@ -182,7 +182,7 @@ def first_solution(system: System, methods: Sequence[Method[Any]]) -> Solution:
     for method in methods:
         if method.view is not view:
             view = method.view
-            subject = view(system) if view else system
+            subject = system if view is None else view(system)
         if subject is not None and method.applies(subject):
             if not (limit := method.past_limit(subject)):
                 return method.solve(subject)
