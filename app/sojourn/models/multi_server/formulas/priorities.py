@@ -67,7 +67,9 @@ class _Priorities:
     def __init__(self, system: MultiServer) -> None:
         assert system.servers
         self.kinds, self.servers, self.rate = system.customers(), system.servers, system.offered_rate()
-        works = [(kind.rate, kind.service) for kind in self.kinds]
+        # Equal laws become one object, whose transform is then computed once.
+        laws = [kind.service for kind in self.kinds]
+        works = [(kind.rate, laws[laws.index(kind.service)]) for kind in self.kinds]
         self.method = "priority busy periods; Fourier inversion"
         self.erlang = None
         if self.servers > 1:
