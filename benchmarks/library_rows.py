@@ -133,7 +133,7 @@ def simulation(_: Peers) -> Iterator[Comparison]:
     servers = 16
     rate, log_variance = LOAD * servers, math.log1p(LOGNORMAL["scv"])
     system = {"model": "multi_server", "arrival_rate": rate, "service": LOGNORMAL, "servers": servers}
-    request = {"system": system | {"capacity": 2 * servers}, "customers": SIMULATED_CUSTOMERS}
+    request = {"system": system | {"capacity": 20}, "customers": SIMULATED_CUSTOMERS}
 
     def draw() -> tuple[Any, Any]:
         generator = np.random.default_rng(0)
