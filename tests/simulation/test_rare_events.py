@@ -10,7 +10,9 @@ import pytest
 import sojourn
 from benchmarks.coverage import numbers
 from sojourn.models.request import SolveRequest
+from sojourn.simulation.batch_means import Interval
 from sojourn.simulation.hazards import hazards_of
+from sojourn.simulation.rare_events import _joined
 from sojourn.spec.parsing import parse
 from tests.simulation.support import codes, deterministic, exponential, simulate
 from tests.support import solve
@@ -89,6 +91,12 @@ def test_a_share_of_the_study_of_rare_events():
     found = [number for seed in range(105, 130, 3) for number in numbers("rare", seed, seconds=0.1)]
     assert np.mean([number.held for number in found]) >= 0.9
     assert all(number.value > 0 and number.high < math.inf for number in found)
+
+
+def test_one_lucky_event_does_not_overrule_an_extrapolation():
+    lucky = Interval(2e-6, 5e-8, 1.1e-5, rare=True)
+    assert _joined(lucky, np.array([1e-8, 1e-12, 1e-6]))[:3] == (1e-8, 1e-12, 1e-6)
+    assert _joined(lucky, np.array([1e-10, 1e-12, 1e-9]))[:3] == (1e-10, 1e-12, 1.1e-5)
 
 
 def test_the_far_sojourn_of_an_idle_pool_is_that_of_its_service():

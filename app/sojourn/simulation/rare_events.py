@@ -19,6 +19,8 @@ SPLITTING, EXTRAPOLATION = "splitting", "extrapolation"
 _SCARCE, _WIDE = 0.01, 1.15
 # An estimate by splitting whose ends are further apart than this rests on one or two replicas.
 _WIDEST_SPLIT = 20.0
+# The interval of one or two clusters of events has ends that are further apart than this.
+_ONE_OR_TWO_EVENTS = 25.0
 # The search for a quantile ends just above a step of a count's tail.
 _ABOVE_STEP = 1e-3
 
@@ -145,6 +147,9 @@ def _joined(seen: Interval, ends: Floats | None) -> Interval:
     if not seen.value and low < seen.high:
         # At a third of the run's own bound, it would have expected about one event.
         value, high = min(value, max(seen.high / 3, low)), min(high, seen.high)
-    elif seen.low and (seen.low > high or seen.high * low < high * seen.low):
+    elif seen.high > _ONE_OR_TWO_EVENTS * seen.low:
+        # So few events may be luck, and only stretch an interval that misses theirs.
+        high = high if high >= seen.low else seen.high
+    elif seen.low > high or seen.high * low < high * seen.low:
         return seen
     return Interval(value, low, high, rare=True, method=EXTRAPOLATION)
