@@ -23,9 +23,11 @@ from sojourn.transient.period import Period
 from sojourn.transient.reply import CurvePoint, TimelineReply, written
 from sojourn.transient.request import ChangingPool, TimelineRequest
 from sojourn.transient.tails import Mixture, PanelTime
-from sojourn.transient.waits import Spell
+from sojourn.transient.waits import TOLERANCE, Spell
 
 TARGET = 1e-6
+# A far quantile needs a finer tail, but one finer than this is lost in the rounding of the sums.
+_FINEST = 1e-11
 
 _WEIGHTS: dict[str, Callable[[Outcome], float]] = {
     "utilization": lambda one: one.period.duration * one.period.servers,
@@ -88,6 +90,8 @@ class Exact(Source):
             law = starts.stationary(periods[0].births, periods[0].deaths)
         elif request.start == "periodic":
             law = starts.periodic(periods, self._work)
+        farthest = 1 - max(request.report.quantiles, default=0.0)
+        tolerance = min(max(TARGET * farthest, _FINEST), TOLERANCE)
         self._outcomes: list[Outcome] = []
         self.points = [_point(0.0, law.first, law.rows[0], periods[0])]
         time, spells = 0.0, _spells_after_each(periods, request.start == "periodic")
@@ -95,7 +99,9 @@ class Exact(Source):
             if place == request.drain_from:
                 self._drain_start = law
             self._outcomes.append(
-                outcome := Outcome(law, period, next(spells), self._work, self._plot(time, period, cuts))
+                outcome := Outcome(
+                    law, period, next(spells), self._work, self._plot(time, period, cuts), tolerance
+                )
             )
             law, time = outcome.end, time + period.duration
             self.points.append(_point(time, law.first, law.rows[0], period))

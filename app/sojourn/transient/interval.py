@@ -12,7 +12,7 @@ from sojourn.transient.forward import Present, Step, Sum, march
 from sojourn.transient.limits import KEPT_NUMBERS, Work
 from sojourn.transient.period import Period
 from sojourn.transient.tails import PanelTime
-from sojourn.transient.waits import Spell, Waits
+from sojourn.transient.waits import TOLERANCE, Spell, Waits
 
 SMALL = 1e-6
 """The error of a smaller share is taken relative to this."""
@@ -44,7 +44,9 @@ class Outcome:
         spells: Iterable[Spell],
         work: Work,
         watch: Callable[[Step], None] | None = None,
+        tolerance: float = TOLERANCE,
     ) -> None:
+        self._tolerance = tolerance
         self.period, self._start, self._spells, self._work = period, start, spells, work
         self.end, total, kept = start, Sum(start.first), 0
         self._steps: list[Step] = []
@@ -107,7 +109,7 @@ class Outcome:
         if (waiting := self.prob_wait) is None:
             return None
         size = max(waiting, SMALL)
-        waits = Waits(self.period, self._spells, self.admitted, size, self._work)
+        waits = Waits(self.period, self._spells, self.admitted, size, self._tolerance, self._work)
         panels = waits.solve(self._steps or march(self._start, self.period, self._work))
         self._steps = []
         found = PanelTime(panels, self.error * waiting / size, waits.error + ROUNDING)

@@ -69,11 +69,14 @@ def step(
 
 
 def at_times(up: Floats, down: Floats, law: Floats, times: Floats) -> Floats:
-    """A row for each time, from the plain rates. Small systems are solved as the blocks of a single one."""
+    """A row for each time, within a step that has passed its test. The rates are the plain ones.
+
+    Small systems are solved as the blocks of a single one.
+    """
     laws, together = np.empty((times.size, law.size)), max(_CACHED_STATES // law.size, 1)
     for start in range(0, times.size, together):
         some = times[start : start + together]
         ups, downs = (np.outer(some, np.append(rates, 0.0)).ravel()[:-1] for rates in (up, down))
-        found, _ = step(FINE, ups, downs, np.tile(law, some.size)[None], averaged=False)
+        found, _ = step(COARSE, ups, downs, np.tile(law, some.size)[None], averaged=False)
         laws[start : start + together] = found.reshape(some.size, law.size)
     return laws

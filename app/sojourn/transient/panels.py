@@ -16,13 +16,18 @@ POINTS = 25
 NODES: Floats = (1 - np.cos(np.pi * np.arange(POINTS) / (POINTS - 1))) / 2
 _BARYCENTRIC = (-1.0) ** np.arange(POINTS) * np.r_[0.5, np.ones(POINTS - 2), 0.5]
 _LAST_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, POINTS - 1))[-2:]
+_OF_HALF = np.linalg.inv(chebyshev.chebvander(2 * NODES[::2] - 1, POINTS // 2))
+_LAST_OF_HALF, _FROM_HALF = _OF_HALF[-2:], chebyshev.chebvander(2 * NODES - 1, POINTS // 2) @ _OF_HALF
 
 _roots, _weights = legendre.leggauss(POINTS)
 GAUSS_NODES: Floats = (_roots + 1) / 2
 GAUSS_WEIGHTS: Floats = _weights / 2
 """On [0, 1]. They are exact for the product of two panels' polynomials."""
 
-# An error that halving no longer shrinks is noise. It is accepted, and reported, up to this many tolerances.
+# It changes no gap but one of 0, whose node then gets all the weight.
+_OFF_NODE = 1e-200
+_ONES = np.ones(POINTS)
+# An error that stays in both halves is noise. It is accepted, and reported, up to this many tolerances.
 _NOISE = 1e3
 # A panel this narrow, relative to where it lies, has no distinct points left.
 _NARROWEST = 1e-11
@@ -31,9 +36,9 @@ _NARROWEST = 1e-11
 def basis(places: Floats) -> Floats:
     """The weight of each node at each place in [0, 1], on a new last axis."""
     gaps = places[..., None] - NODES
-    gaps[gaps == 0] = 1e-200
-    terms = np.divide(_BARYCENTRIC, gaps, out=gaps)
-    terms /= terms.sum(axis=-1, keepdims=True)
+    gaps += _OFF_NODE
+    terms: Floats = np.divide(_BARYCENTRIC, gaps, out=gaps)
+    terms /= (terms @ _ONES)[..., None]
     return terms
 
 
@@ -67,6 +72,12 @@ class Panel(NamedTuple):
     def basis(self, times: Floats) -> Floats:
         return basis((times - self.low) / self.width)
 
+    def at(self, time: float) -> float:
+        """The first column, at one time."""
+        gaps = (time - self.low) / self.width - NODES
+        terms = _BARYCENTRIC / (gaps + _OFF_NODE)
+        return float(terms @ self.values[:, 0]) / float(terms @ _ONES)
+
     def integrals(self, times: Floats) -> Floats:
         """The weight of each node in the integral from `low` to each time, or to `high` if that is less."""
         places = ((times - self.low) / self.width).clip(0, 1)
@@ -76,15 +87,33 @@ class Panel(NamedTuple):
 
 def fit(function: Callable[[Floats], Rows], low: float, high: float, tolerance: float) -> Iterator[Panel]:
     """Panels from `low` to `high`, in order, on each of which a row's errors add up to about `tolerance`."""
-    pending = [(low, high, np.inf)] if high > low else []
-    while pending:
-        low, high, before = pending.pop()
+
+    def panel(low: float, high: float) -> Panel:
         first, values = function(low + (high - low) * NODES)
         error = float(np.abs(_LAST_COEFFICIENTS @ values).sum()) / 2
         if not np.isfinite(error):
             raise FloatingPointError
-        if error <= tolerance or before / 2 < error <= _NOISE * tolerance or high - low <= _NARROWEST * high:
-            yield Panel(low, high, first, values, error)
+        return Panel(low, high, first, values, error)
+
+    pending = [panel(low, high)] if high > low else []
+    while pending:
+        whole = pending.pop()
+        if whole.error <= tolerance or whole.width <= _NARROWEST * whole.high:
+            yield whole
+            continue
+        middle = (whole.low + whole.high) / 2
+        halves = [panel(whole.low, middle), panel(middle, whole.high)]
+        if all(whole.error / 4 < half.error <= _NOISE * tolerance for half in halves):
+            yield from halves
         else:
-            middle = (low + high) / 2
-            pending += [(middle, high, error), (low, middle, error)]
+            pending += reversed(halves)
+
+
+def from_half_the_nodes(function: Callable[[Floats], Rows], times: Floats, tolerance: float) -> Rows:
+    """A costly function at a panel's nodes. Every other one is interpolated, if that is accurate enough."""
+    first, even = function(times[::2])
+    if np.abs(_LAST_OF_HALF @ even).sum() <= tolerance:
+        return Rows(first, _FROM_HALF @ even)
+    values = np.empty((POINTS, even.shape[1]))
+    values[::2], values[1::2] = even, function(times[1::2]).values
+    return Rows(first, values)

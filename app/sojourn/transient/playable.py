@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import attrgetter
 
 from sojourn.errors import LimitExceededError, UnsupportedError
 from sojourn.transient import limits
@@ -10,7 +11,7 @@ from sojourn.transient.request import ChangingPool, TimelineRequest, fault
 _SAME = "give it the same value in every interval"
 _FIXED: dict[str, tuple[Callable[[ChangingPool], object], str]] = {
     **{
-        name: (lambda pool, name=name: getattr(pool, name), _SAME)  # type: ignore[misc]
+        name: (attrgetter(name), _SAME)
         for name in ("order", "preemptive", "contention", "batching", "balancer", "population", "batch_size")
     },
     "replicas": (lambda pool: pool.replicas, 'change "servers" instead'),

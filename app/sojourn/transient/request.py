@@ -37,12 +37,12 @@ class ChangingPool(MultiServer):
     """Arrivals per unit time. It may be 0. With classes it is their total, shared as their own rates are."""
     servers: Annotated[int, Whole(0, MAX_SERVERS)] | None = None
     """How many customers can be served at once. 0 is an outage."""
-    classes: (  # type: ignore[assignment]
+    classes: (
         Annotated[
             dict[str, ChangingClass], AfterValidator(lambda named: check_names(named, MAX_CLASSES, "classes"))
         ]
         | None
-    ) = None
+    ) = None  # type: ignore[assignment]
     """Kinds of customer by name."""
 
     # The checks of a whole pool wait until an interval has completed it.

@@ -61,6 +61,7 @@ def still_waiting(service: Service, first: int, size: int, times: Floats, work: 
         return np.broadcast_to(patient, (times.size, size))
     rate = servers * service_rate
     ends = np.array([first + 1.0, first + size])
+    known: Floats
     if patience_rate:
         known = special.betaincc(ends, rate / patience_rate, -np.expm1(-patience_rate * times)[:, None])
     else:

@@ -5,8 +5,6 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
-
 from sojourn.distributions.tail import TailTime
 from sojourn.transient.panels import WEIGHTS, Panel
 
@@ -29,7 +27,7 @@ class PanelTime(TailTime):
         if time >= self._end:
             return self._rest and self._rest * math.exp(-self._decay * (time - self._end))
         panel = self.panels[bisect_right(self._lows, time) - 1]
-        return min(max(float(panel.basis(np.array([time]))[0] @ panel.values[:, 0]), 0.0), 1.0)
+        return min(max(panel.at(time), 0.0), 1.0)
 
     def tail_error(self, time: float, tail: float) -> float:
         return self.floor + self.error * min(tail, 1.0)

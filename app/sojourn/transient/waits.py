@@ -23,11 +23,23 @@ from sojourn.numerics.arrays import Floats
 from sojourn.transient import tagged
 from sojourn.transient.forward import Present, Step, Sum
 from sojourn.transient.limits import KEPT_NUMBERS, Work
-from sojourn.transient.panels import GAUSS_NODES, GAUSS_WEIGHTS, NODES, POINTS, WEIGHTS, Panel, Rows, fit
+from sojourn.transient.panels import (
+    GAUSS_NODES,
+    GAUSS_WEIGHTS,
+    NODES,
+    POINTS,
+    WEIGHTS,
+    Panel,
+    Rows,
+    fit,
+    from_half_the_nodes,
+)
 from sojourn.transient.period import Period, Service
 
-# Each is a share of those who wait: the error of a polynomial, and what is too rare to follow.
-_TOLERANCE, _NEGLIGIBLE = 3e-10, 1e-13
+TOLERANCE = 1e-8
+"""The usual error of a polynomial, as a share of those who wait. It serves quantiles up to p99."""
+# What is too rare to follow, as a share of the tolerance.
+_NEGLIGIBLE = 1e-3
 _SECONDS_A_RECTANGLE, _SECONDS_A_NUMBER = 1.5e-4, 2e-9
 
 
@@ -53,13 +65,19 @@ class Waits:
     """
 
     def __init__(
-        self, period: Period, spells: Iterable[Spell], admitted: float, waiting: float, work: Work
+        self,
+        period: Period,
+        spells: Iterable[Spell],
+        admitted: float,
+        waiting: float,
+        tolerance: float,
+        work: Work,
     ) -> None:
+        self._tolerance, self._negligible = tolerance * waiting, _NEGLIGIBLE * tolerance
         self._period, self._admitted, self._waiting, self._work = period, admitted, waiting, work
         self._later = iter(spells)
         self._slack = next(self._later).duration
         self._spells: list[Spell] = []
-        self._scale = waiting / period.duration
         self._late: list[Panel] = []
         self._rectangles: list[_Rectangle] = []
         self._breaks = {0.0}
@@ -80,13 +98,13 @@ class Waits:
         self._fastest = max(
             service.patience_rate for service, _ in [(self._period.service, 0), *self._spells]
         )
-        tolerance = _TOLERANCE * self._waiting
+        tolerance = self._tolerance
         panels = [panel for low, high in pairwise(breaks) for panel in fit(self._tails, low, high, tolerance)]
-        self.error += max((panel.error for panel in panels), default=0.0) + _NEGLIGIBLE * self._waiting
+        self.error += max((panel.error for panel in panels), default=0.0) + self._negligible * self._waiting
         return [panel._replace(values=panel.values * (1.0, self._fastest)) for panel in panels]
 
     def _floor(self, span: float) -> float:
-        return _NEGLIGIBLE * self._waiting / span
+        return self._negligible * self._waiting / span
 
     def _arrivals(self, first: int, laws: Floats) -> Rows:
         """The rates of arrival at each place, from laws of the number present."""
@@ -100,12 +118,12 @@ class Waits:
         """When too few still wait to matter, of arrivals at these rates over this span."""
         beyond = np.cumsum(np.abs(places.values).max(axis=0)[::-1]) * (span / self._waiting)
         # Far places are rare, so they may overrun the time more often.
-        levels = _NEGLIGIBLE * 1e3 ** np.arange(6)
+        levels = self._negligible * 1e3 ** np.arange(6)
         lasts = beyond.size - 1 - beyond.searchsorted(levels)
         longest = 0.0
         for last, most in zip(lasts.tolist(), np.minimum(levels * 1e3, beyond[-1]).tolist(), strict=True):
             if last >= 0:
-                chance = min(_NEGLIGIBLE / most, 0.5)
+                chance = min(self._negligible / most, 0.5)
                 longest = max(longest, tagged.longest_wait(service, places.first + last, chance))
         return longest
 
@@ -122,13 +140,17 @@ class Waits:
             self._early.add(Present(step.mean.first, step.mean.rows), step.length)
             return
 
+        tolerance = self._tolerance / step.length
+
+        def rates(ahead: Floats) -> Rows:
+            return self._arrivals(step.before.first, step.at((far - ahead).clip(0, step.length), self._work))
+
         def arrivals(ahead: Floats) -> Rows:
-            laws = step.at((far - ahead).clip(0, step.length), self._work)
-            return tagged.trimmed(self._arrivals(step.before.first, laws), self._floor(period.duration))
+            return tagged.trimmed(from_half_the_nodes(rates, ahead, tolerance), self._floor(period.duration))
 
         if not far > near:
             raise FloatingPointError
-        for panel in fit(arrivals, near, far, _TOLERANCE * self._waiting / step.length):
+        for panel in fit(arrivals, near, far, tolerance):
             self._kept += panel.values.size
             if self._kept > KEPT_NUMBERS:
                 raise LimitExceededError(
@@ -136,7 +158,7 @@ class Waits:
                 )
             if panel.values.size:
                 self._late.append(panel)
-                self.error += panel.error * panel.width
+                self.error += max(panel.error, tolerance / 4) * panel.width
                 self._follow(panel, min(panel.high, longest))
 
     def _follow(self, panel: Panel, far: float) -> None:
@@ -144,7 +166,7 @@ class Waits:
         service, span = self._period.service, far - panel.low
         if span <= 0:
             return
-        floor, tolerance = self._floor(span), _TOLERANCE * self._waiting / span
+        floor, tolerance = self._floor(span), self._tolerance / span
 
         def at_change(ahead: Floats) -> Rows:
             places = Rows(panel.first, panel.basis(ahead) @ panel.values)
