@@ -14,7 +14,9 @@ from sojourn.transient.period import Period
 from sojourn.transient.starts import mode_of
 from sojourn.transient.tails import PanelTime
 
-_TOLERANCE, _NEGLIGIBLE = 1e-10, 1e-13
+_TOLERANCE, _NEGLIGIBLE = 1e-10, 1e-12
+# The error of a smaller tail is taken relative to this.
+_FAR = 1e-4
 # exp(-45) of the likeliest state does not show in a sum.
 _LOG_NEGLIGIBLE = 45.0
 
@@ -50,7 +52,9 @@ def drain(
                 if time + one.high > time + one.low
             ]
             law, left = _above(step.after, level)[0], left * kept
-            error = max(error, abs(_rest(step.after, level)[1]) / max(kept, _NEGLIGIBLE))
+            error = max(
+                error, abs(_rest(step.after, level)[1]) / max(kept, _NEGLIGIBLE) * min(left / _FAR, 1.0)
+            )
             if left <= _NEGLIGIBLE:
                 break
         start += period.duration

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain, cycle, groupby, islice
+from itertools import accumulate, chain, cycle, groupby, islice
 
 import numpy as np
 
 from sojourn.distributions.tail import TailTime
-from sojourn.errors import UnsupportedError
+from sojourn.errors import LimitExceededError, UnsupportedError
 from sojourn.models.multi_server.plain import is_exponential
 from sojourn.numerics.arrays import Floats
 from sojourn.results.measures import Measure, Variable
@@ -18,7 +18,7 @@ from sojourn.transient import starts
 from sojourn.transient.drain import drain
 from sojourn.transient.forward import Present, Step
 from sojourn.transient.interval import Outcome
-from sojourn.transient.limits import Work
+from sojourn.transient.limits import MEAN_PRESENT, Work
 from sojourn.transient.period import Period
 from sojourn.transient.reply import CurvePoint, TimelineReply, written
 from sojourn.transient.request import ChangingPool, TimelineRequest
@@ -26,8 +26,10 @@ from sojourn.transient.tails import Mixture, PanelTime
 from sojourn.transient.waits import TOLERANCE, Spell
 
 TARGET = 1e-6
-# A far quantile needs a finer tail, but one finer than this is lost in the rounding of the sums.
+# A finer tail than this is lost in the rounding of the sums.
 _FINEST = 1e-11
+# An answer that misses the target is worked out again more finely, unless it took more seconds than this.
+_WORTH_REFINING = 8.0
 
 _WEIGHTS: dict[str, Callable[[Outcome], float]] = {
     "utilization": lambda one: one.period.duration * one.period.servers,
@@ -45,9 +47,26 @@ def answer(request: TimelineRequest) -> TimelineReply:
     periods = [
         _period(pool, one.duration) for pool, one in zip(request.pools, request.intervals, strict=True)
     ]
+    if (
+        max(
+            accumulate(
+                periods, lambda present, period: period.fluid_end(present), initial=1.0 * request.backlog
+            )
+        )
+        > MEAN_PRESENT
+    ):
+        raise LimitExceededError(
+            f"The queue grows past {MEAN_PRESENT:,}, which is the limit of the exact method."
+        )
+    # A far quantile needs a finer tail.
+    tolerance = min(max(TARGET * (1 - max(request.report.quantiles, default=0.0)), _FINEST), TOLERANCE)
     with np.errstate(all="ignore"):
-        source = Exact(request, periods)
-        return written(request, source, source.points)
+        source = Exact(request, periods, tolerance)
+        reply = written(request, source, source.points)
+        if source.error > TARGET and tolerance > _FINEST and source.work.seconds < _WORTH_REFINING:
+            source = Exact(request, periods, max(tolerance / 100, _FINEST))
+            reply = written(request, source, source.points)
+    return reply
 
 
 def _period(pool: ChangingPool, duration: float) -> Period:
@@ -80,18 +99,16 @@ def _spells_after_each(periods: Sequence[Period], repeats: bool) -> Iterator[Ite
 
 
 class Exact(Source):
-    def __init__(self, request: TimelineRequest, periods: Sequence[Period]) -> None:
+    def __init__(self, request: TimelineRequest, periods: Sequence[Period], tolerance: float) -> None:
         super().__init__()
-        self._request, self._periods, self._work = request, periods, Work()
+        self._request, self._periods, self.work = request, periods, Work()
         self._warnings: list[Caveat] = []
         self._worst = ""
         law = Present.exactly(request.backlog)
         if request.start == "steady":
             law = starts.stationary(periods[0].births, periods[0].deaths)
         elif request.start == "periodic":
-            law = starts.periodic(periods, self._work)
-        farthest = 1 - max(request.report.quantiles, default=0.0)
-        tolerance = min(max(TARGET * farthest, _FINEST), TOLERANCE)
+            law = starts.periodic(periods, self.work)
         self._outcomes: list[Outcome] = []
         self.points = [_point(0.0, law.first, law.rows[0], periods[0])]
         time, spells = 0.0, _spells_after_each(periods, request.start == "periodic")
@@ -100,7 +117,7 @@ class Exact(Source):
                 self._drain_start = law
             self._outcomes.append(
                 outcome := Outcome(
-                    law, period, next(spells), self._work, self._plot(time, period, cuts), tolerance
+                    law, period, next(spells), self.work, self._plot(time, period, cuts), tolerance
                 )
             )
             law, time = outcome.end, time + period.duration
@@ -113,7 +130,7 @@ class Exact(Source):
 
         def watch(step: Step) -> None:
             inside = times[(times > step.start) & (times <= step.start + step.length)]
-            laws = step.at(inside - step.start, self._work) if inside.size else ()
+            laws = step.at(inside - step.start, self.work) if inside.size else ()
             for time, law in zip(inside.tolist(), laws, strict=True):
                 self.points.append(_point(start + time, step.before.first, law, period))
 
@@ -179,7 +196,7 @@ class Exact(Source):
     def curve(self, variable: Variable, points: int, scope: Scope = TOP) -> list[ShareAt]:
         time = self._time(variable, scope)
         assert time
-        self._work.spend(1.5e-5 * points * len(self._parts(scope)))
+        self.work.spend(1.5e-5 * points * len(self._parts(scope)))
         return plotted(time.tail(0.0), lambda levels: time.quantiles(levels).values, time.curve, points)
 
     def _parts(self, scope: Scope) -> list[Outcome]:
@@ -189,7 +206,7 @@ class Exact(Source):
         if variable.name == "drain":
             return self._drain
         report, parts = self._request.report, self._parts(scope)
-        self._work.spend(1e-5 * len(parts) * (10 * len(report.quantiles) + len(report.tail_at)))
+        self.work.spend(1e-5 * len(parts) * (10 * len(report.quantiles) + len(report.tail_at)))
         total = sum(one.admitted for one in parts)
         waits = [(one.admitted / total, one.wait) for one in parts if one.wait]
         return Mixture(waits) if len(waits) > 1 else waits[0][1] if waits else None
@@ -198,11 +215,12 @@ class Exact(Source):
     def _drain(self) -> PanelTime:
         request, periods = self._request, list(self._periods)
         assert request.drain_to is not None
-        later = cycle(periods) if request.start == "periodic" else [periods[-1]._replace(duration=math.inf)]
+        repeats = request.start == "periodic" and len({period[1:] for period in periods}) > 1
+        later = cycle(periods) if repeats else [periods[-1]._replace(duration=math.inf)]
         least = min(1 - max(request.report.quantiles, default=0.0), 0.5) / 2
         latest = max((*request.report.tail_at, math.fsum(period.duration for period in periods)))
         ahead = chain(periods[request.drain_from :], later)
-        return drain(self._drain_start, ahead, request.drain_to, self._work, least, latest)
+        return drain(self._drain_start, ahead, request.drain_to, self.work, least, latest)
 
     def _result(self, what: str, value: float | None, error: float) -> Result:
         if math.isnan(error) or (value is not None and math.isnan(value)):

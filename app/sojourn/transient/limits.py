@@ -10,6 +10,8 @@ LISTED_NUMBERS = 1_000_000
 
 STATES = 1_000_000
 """How many different numbers present may have any real probability at once."""
+MEAN_PRESENT = 2_000_000
+"""For the exact method, by a fluid estimate that is made before any work."""
 EXACT_SECONDS = 60.0
 KEPT_NUMBERS = 30_000_000
 """Of the laws that one interval keeps for the waits that outlast it."""
@@ -23,6 +25,7 @@ BY_NAME = {
     "intervals": INTERVALS,
     "backlog": BACKLOG,
     "listed_numbers": LISTED_NUMBERS,
+    "exact_mean_present": MEAN_PRESENT,
     "exact_states": STATES,
     "simulated_intervals_times_classes": SIMULATED_PARTS,
     "simulated_customers_per_replication": SIMULATED_CUSTOMERS,

@@ -1,5 +1,6 @@
 """One interval of a pool with exponential laws, as a birth-death chain."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,14 @@ class Period(NamedTuple):
         """Whether the queue would grow without bound if the period went on."""
         bounded = self.capacity is not None or self.population or self.patience_rate or not self.rate
         return not bounded and self.rate >= self.servers * self.service_rate
+
+    def fluid_end(self, present: float) -> float:
+        """About how many are present at the end, if they flow like a liquid and keep the servers busy."""
+        room = min(math.inf if self.capacity is None else self.capacity, self.population or math.inf)
+        excess = self.rate * (self.population or 1) - self.servers * self.service_rate
+        kept = math.exp(-self.patience_rate * self.duration)
+        span = self.duration if kept > 1 - 1e-9 else (1 - kept) / self.patience_rate
+        return min(max(present * kept + excess * span, 0.0), max(room, present))
 
     def offered(self, counts: Floats) -> Floats:
         """The arrival rate with each number present."""
