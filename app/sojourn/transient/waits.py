@@ -98,9 +98,15 @@ class Waits:
         self._fastest = max(
             service.patience_rate for service, _ in [(self._period.service, 0), *self._spells]
         )
-        tolerance = self._tolerance
-        panels = [panel for low, high in pairwise(breaks) for panel in fit(self._tails, low, high, tolerance)]
-        self.error += max((panel.error for panel in panels), default=0.0) + self._negligible * self._waiting
+        panels: list[Panel] = []
+        for low, high in pairwise(breaks):
+            panels += fit(self._tails, low, high, self._tolerance)
+            # The tail only falls, and the bounds on the longest wait are loose.
+            if abs(panels[-1].values[-1, 0]) <= 10 * self._negligible * self._waiting:
+                break
+        self.error += (
+            max((panel.error for panel in panels), default=0.0) + 10 * self._negligible * self._waiting
+        )
         return [panel._replace(values=panel.values * (1.0, self._fastest)) for panel in panels]
 
     def _floor(self, span: float) -> float:
