@@ -70,8 +70,9 @@ class History:
                 self._spent_here += costs[places] if outcome.values is not None else TO_REFUSE
         for places, point in points.items():
             trial = self.trials[places] = self.goal.judge(places, point, self.known[places])
-            self._spent += costs[places] if trial.status <= Status.INFEASIBLE else 0.0
-            self._solved += trial.status <= Status.INFEASIBLE
+            if trial.status <= Status.INFEASIBLE:
+                self._spent += costs[places]
+                self._solved += 1
             self._unsupported += _is_unsupported(trial.outcome)
         if self._unsupported > max(self._solved, _FEW_UNSUPPORTED):
             raise MostlyUnsolved

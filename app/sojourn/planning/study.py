@@ -101,6 +101,9 @@ class Study:
         fields = cost.size_fields(system)
         sizes = [system.get(name) for name in fields]
         slots = [(fields.index(name), slot) for slot, name in enumerate(self.names) if name in fields]
+        if not slots:
+            flat = seconds(*sizes)
+            return lambda _: reading + flat
 
         def guess(point: Point) -> float:
             for index, slot in slots:

@@ -1,6 +1,8 @@
 """A station: servers and their queue, with no traffic."""
 
+import itertools
 import math
+import operator
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -17,6 +19,7 @@ STATION_MEASURES = ("prob_blocking", "prob_abandon", "mean_batch_size", "mean_se
 """Those that come with an option."""
 
 _EXCLUSIVE = ("contention", "batching", "scaling", "preemptive")
+_EXCLUSIVE_OF = operator.attrgetter(*_EXCLUSIVE)
 
 
 class Contention(Spec):
@@ -110,7 +113,7 @@ class Station(Spec):
 
     @model_validator(mode="after")
     def _station_agrees(self) -> Self:
-        if len(given := [name for name in _EXCLUSIVE if getattr(self, name)]) > 1:
+        if len(given := list(itertools.compress(_EXCLUSIVE, _EXCLUSIVE_OF(self)))) > 1:
             refuse(f'give either "{given[0]}" or "{given[1]}": they do not combine', given[1])
         if self.servers is None:
             if self.contention is None:
