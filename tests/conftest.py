@@ -16,7 +16,7 @@ def pytest_addoption(parser):
         type=float,
         default=1.0,
         metavar="SHARE",
-        help="the share of its seeds to run, for each test that has a parameter named seed (default 1)",
+        help="the share of each random test's seeds to run (default 1). Below 1, slow tests are left out",
     )
 
 
@@ -30,7 +30,7 @@ def pytest_collection_modifyitems(config, items):
         if hasattr(item, "callspec") and "seed" in item.callspec.params:
             others = repr([value for name, value in item.callspec.params.items() if name != "seed"])
             seeded[item.parent, item.originalname, others].append(item)
-    dropped = set()
+    dropped = {item for item in items if share < 1 and item.get_closest_marker("slow")}
     for cases in seeded.values():
         dropped.update(cases[math.ceil(share * len(cases)) :])
     config.hook.pytest_deselected(items=[item for item in items if item in dropped])

@@ -26,6 +26,8 @@ from tests.service.deployment import (
 SERVERS = range(10, 16)
 """One job for each: more than a replica runs at once, so that some are still queued at the fault."""
 
+pytestmark = pytest.mark.slow
+
 
 def assert_all_succeed(server, jobs):
     for servers, location in jobs.items():

@@ -24,6 +24,7 @@ QUEUE_SIZE = 4
 MEBIBYTE = 2**20
 
 
+@pytest.mark.slow
 def test_deadlines_stop_the_work(backend):
     with deployed(backend, request_timeout=3, job_timeout=3) as site:
         before = site.cpu_so_far()
@@ -55,6 +56,7 @@ async def flood(site, count, pause):
         return await asyncio.gather(*requests), await asyncio.gather(*probes)
 
 
+@pytest.mark.slow
 def test_ten_times_the_load_is_shed(site):
     def cost():
         before = sum(site.cpu_so_far().values())

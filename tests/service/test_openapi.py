@@ -122,6 +122,7 @@ def test_optional_parts_of_replies_are_described(server):
     assert_matches(server.http.get("/v1/models").json(), named("Catalog"))
 
 
+@pytest.mark.slow
 def test_generated_requests_get_no_500_and_no_reply_outside_the_schema(server, tmp_path):
     """For a long run, set SCHEMATHESIS_EXAMPLES, and SCHEMATHESIS_SEED for other requests."""
     checks = "status_code_conformance,content_type_conformance,response_headers_conformance,"

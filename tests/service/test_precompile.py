@@ -10,7 +10,6 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 import sojourn
-from sojourn.models.multi_server.spec import MultiServer
 from sojourn.operations.precompile import precompile
 from sojourn.runtime import build
 from tests.servers import wait_until
@@ -33,9 +32,6 @@ def compiled_loops():
 def test_every_loop_is_precompiled():
     precompile()
     loops = {f"{loop.py_func.__module__}.{loop.__name__}": loop for loop in compiled_loops()}
-    if "burst" not in MultiServer.model_fields:
-        # No request can reach it.
-        del loops["sojourn.simulation.arrivals._walk_spells"]
     assert len(loops) >= 5
     assert [name for name, loop in loops.items() if not loop.signatures] == []
 
@@ -52,6 +48,7 @@ def has_compiler(process):
     return any("llvmlite" in part.path for part in process.memory_maps())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits memory, and lists what is loaded")
 def test_service_compiles_in_the_background_within_its_memory(backend, fresh_install):
     def cached():

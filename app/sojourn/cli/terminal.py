@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import typer
 
 from sojourn.errors import SojournError
+from sojourn.planning.table import SEE_ABOVE
 from sojourn.spec.echo import printable
 
 EXIT_CODES = {
@@ -60,7 +61,8 @@ def _styled(text: str, colour: str | None = None) -> str:
 
 def warn(warnings: Iterable[Mapping[str, str]]) -> None:
     for detail in dict.fromkeys(warning["detail"] for warning in warnings):
-        say(detail, label="Note: ", colour="yellow", error=True)
+        if detail != SEE_ABOVE:
+            say(detail, label="Note: ", colour="yellow", error=True)
 
 
 def print_json(value: Any, readable: bool = False) -> None:

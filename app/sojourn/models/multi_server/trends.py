@@ -87,7 +87,7 @@ def _table(options: Options) -> dict[str, dict[str, Trend]]:
     slower = _moves(1, *_WAITING) | _moves(-1, "service_level", "throughput") | _moves(0, "stability")
     return table | {
         "service": slower,
-        "servers": {name: cast(Trend, -way) for name, way in slower.items()},
+        "servers": {name: -way for name, way in slower.items()},
         "patience": _moves(1, *_WAITING, "throughput", "utilization")
         | _moves(-1, "prob_abandon")
         | _moves(0, "stability"),
