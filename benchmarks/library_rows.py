@@ -129,11 +129,16 @@ def staffing(peers: Peers) -> Iterator[Comparison]:
 
 
 def simulation(_: Peers) -> Iterator[Comparison]:
+    """Losses are too rare to be seen with the first capacity, and few with the second."""
+    yield from map(_against_draws, (116, 32))
+
+
+def _against_draws(capacity: int) -> Comparison:
     """The yardstick is numpy's time for one gap and one service time a customer."""
     servers = 16
     rate, log_variance = LOAD * servers, math.log1p(LOGNORMAL["scv"])
     system = {"model": "multi_server", "arrival_rate": rate, "service": LOGNORMAL, "servers": servers}
-    request = {"system": system | {"capacity": 20}, "customers": SIMULATED_CUSTOMERS}
+    request = {"system": system | {"capacity": capacity}, "customers": SIMULATED_CUSTOMERS}
 
     def draw() -> tuple[Any, Any]:
         generator = np.random.default_rng(0)
@@ -144,5 +149,5 @@ def simulation(_: Peers) -> Iterator[Comparison]:
     measures, (gaps, services) = ours.answer["measures"], theirs.answer
     offered = measures["utilization"] / (1 - measures["prob_blocking"])
     check_agreement(offered, services.sum() / gaps.sum() / servers, 0.01)
-    work = f"Simulating {SIMULATED_CUSTOMERS:,} customers on {servers} lognormal servers"
-    yield Comparison(work, ours.seconds, "numpy, drawing their times", theirs.seconds, "as long", 6)
+    work = f"Simulating {SIMULATED_CUSTOMERS:,} customers, {servers} lognormal servers, capacity {capacity}"
+    return Comparison(work, ours.seconds, "numpy, drawing their times", theirs.seconds, "as long", 6)
