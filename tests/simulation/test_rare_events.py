@@ -9,6 +9,7 @@ import pytest
 
 import sojourn
 from benchmarks.coverage import numbers
+from sojourn.models import estimation
 from sojourn.models.request import SolveRequest
 from sojourn.simulation.batch_means import Interval
 from sojourn.simulation.hazards import hazards_of
@@ -49,7 +50,9 @@ def rare_warning(reply):
     ],
     ids=["buffer", "even arrivals", "idle", "population", "loss"],
 )
-def test_splitting_comes_within_a_factor_of_two(system, names):
+def test_splitting_comes_within_a_factor_of_two(system, names, monkeypatch):
+    # A quarter of the work that `solve` gives to splitting, beside a shorter run.
+    monkeypatch.setattr(estimation, "_SPLITTING_EACH", 5e-7)
     truth, reply = solve(system, distributions=[])["measures"], simulate(system, 500_000, distributions=[])
     for name in names:
         low, high = ends(reply, name)

@@ -34,8 +34,8 @@ _CUSTOMERS_A_STREAM = 8_000_000
 _WARM_UP_SHARE, _FURTHER_WARM_UP_SHARE = 10, 50
 # Streams are added for this much more than the forecast, since a second round costs more than they do.
 _SPARE = 1.2
-# The work that a run of given length may spend on splitting, for each of its customers.
-_SPLITTING_EACH = 5e-7
+# The work that a run of given length may spend on splitting, for each of its customers: half of its own.
+_SPLITTING_EACH = 5e-8
 _MOST_NAMED = 4
 
 
