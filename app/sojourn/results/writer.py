@@ -118,7 +118,8 @@ def _write_entry(reply: SolveReply, source: Source, entry: Entry, detail: Detail
             _confidence(reply, scope)["service_level"] = _intervals("value", detail.tail_at, levels)
     else:
         value, _, bounds = source.measure(what, scope)
-        (_part(reply, scope) if scope else reply)["measures"][what.name] = value
+        part: Any = _part(reply, scope) if scope else reply
+        part["measures"][what.name] = value
         if bounds:
             _confidence(reply, scope)["measures"][what.name] = bounds._asdict()
 
