@@ -70,3 +70,9 @@ def test_a_file_of_rates_stands_for_its_intervals():
     same = timeline({"service": exponential(180), "servers": 14}, intervals, report={"tail_at": [20]})
     assert reply["service_level"] == same["service_level"]
     assert [part["label"] for part in reply["intervals"]] == ["09:00", "09:30"]
+
+
+def test_a_file_takes_any_other_member_as_json():
+    members = '{"system": {"max_queue": 0}, "start": "steady"}'
+    reply = sojourn.timeline("Time,Calls,AHT\n09:00,10,3:00\n09:30,10,3:00\n", servers=1, members=members)
+    assert reply["measures"]["prob_blocking"] == pytest.approx(1 / 2)

@@ -32,12 +32,12 @@ class TimelineOptions(IntervalOptions):
     """The mean time until a waiting customer gives up, such as `2min`."""
     at: str | None = None
     """A wait at which to give the service level, such as `20s`."""
-    request: Annotated[str, AfterValidator(_json_object)] | None = None
+    members: Annotated[str, AfterValidator(_json_object)] | None = None
     """Other members of a request, in JSON, such as `{"system": {"capacity": 50}, "start": "periodic"}`."""
 
     def as_request(self) -> dict[str, Any]:
         """All but the intervals."""
-        request: dict[str, Any] = json.loads(self.request or "{}") | {"time_unit": "s"}
+        request: dict[str, Any] = json.loads(self.members or "{}") | {"time_unit": "s"}
         system = request["system"] = {"model": "multi_server", **request.get("system", {})}
         if self.servers is not None:
             system["servers"] = self.servers

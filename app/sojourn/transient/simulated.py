@@ -151,9 +151,10 @@ class Replication:
     def _shortfalls(self, estimates: Estimates, every_interval: bool) -> dict[str, float]:
         """No run can bound what has nobody to average over, or what does not end."""
         precision, found = self.request.precision or DEFAULT_PRECISION, {}
+        cut_short = estimates.seen.sums((TOP, "unfinished")).any()
         for quantity, declared in self._aims(every_interval):
             result = estimates.read(quantity, declared)
-            if result.value:
+            if result.value and not (cut_short and result.bounds and result.bounds.high is None):
                 found[str(quantity)] = shortfall_of(quantity, declared, result, precision)
         return found
 

@@ -63,7 +63,10 @@ def still_waiting(service: Service, first: int, size: int, times: Floats, work: 
     ends = np.array([first + 1.0, first + size])
     known: Floats
     if patience_rate:
-        known = special.betaincc(ends, rate / patience_rate, -np.expm1(-patience_rate * times)[:, None])
+        known = np.asarray(
+            special.betaincc(ends, rate / patience_rate, -np.expm1(-patience_rate * times)[:, None]),
+            np.float64,
+        )
     else:
         known = special.gammaincc(ends, rate * times[:, None])
     if size == 1:
