@@ -10,13 +10,14 @@ See "Erlang C" in docs/methods/multi_server.md.
 
 import math
 
+import numpy as np
 from scipy.special import gammaincc
 
 from sojourn.distributions.table import GeometricTail, TabulatedCount
 from sojourn.models.multi_server.plain import PlainPool, is_exponential
 from sojourn.models.multi_server.solution import LOG_UNDERFLOW, ServersSolution, Summary
 from sojourn.models.multi_server.times import ExponentialSojourn, ExponentialWait
-from sojourn.numerics.arrays import EPSILON
+from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.birth_counts import NEGLIGIBLE, Births, log_poisson, products
 
 _SCIPY_SERVERS, _SCIPY_DEVIATIONS = 100_000, 4
@@ -63,6 +64,9 @@ class ErlangC(ServersSolution):
 
     def wait(self) -> ExponentialWait:
         return ExponentialWait(self.share, self.spare / self.service_time, self.error)
+
+    def started_by(self, times: Floats) -> Floats:
+        return 1 - self.share * np.exp(-self.spare / self.service_time * times)
 
     def sojourn(self) -> ExponentialSojourn:
         return ExponentialSojourn(self.wait(), self.service_time)

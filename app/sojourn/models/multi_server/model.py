@@ -7,6 +7,8 @@ from sojourn.models.multi_server import limits, solver
 from sojourn.models.multi_server.chains.methods import chain_cost
 from sojourn.models.multi_server.spec import MultiServer
 
+_PLAIN_FIELDS = frozenset({"model", "arrival_rate", "service", "servers", "capacity", "patience"})
+
 
 def _cost_by_formula(sketch: Sketch, servers: float) -> Seconds | None:
     """Each priority solves for the busy periods of those above it. A batch's cost grows with its size."""
@@ -25,7 +27,8 @@ def _cost_by_formula(sketch: Sketch, servers: float) -> Seconds | None:
 
 def _cost(sketch: Sketch, servers: float, capacity: float) -> Seconds:
     """Exponential laws give a closed form or a birth-death chain, and others a chain with phases."""
-    if seconds := _cost_by_formula(sketch, servers) or chain_cost(sketch, servers, capacity):
+    plain = _PLAIN_FIELDS.issuperset(sketch.system)
+    if not plain and (seconds := _cost_by_formula(sketch, servers) or chain_cost(sketch, servers, capacity)):
         return seconds
     if sketch.system.get("patience") is not None and sketch.law_types != {"exponential"}:
         return Seconds(4e-3, 5e-3)
