@@ -26,7 +26,9 @@ def test_a_row_agrees_with_its_implementation(row):
     assert (row.planned, not row.planned) == (bool(code.plan), bool(code.start))
     assert (row.takes_json, row.has_csv) == (bool(code.request), bool(code.to_csv))
     assert row.takes_file == bool(code.read_file) == bool(row.options)
-    assert ("system" in row.flags) == (row.takes_json and "system" in code.request.model_fields)
+    # The flags describe a whole system, which a request with intervals does not have.
+    fields = code.request.model_fields if row.takes_json else ()
+    assert ("system" in row.flags) == ("system" in fields and "intervals" not in fields)
     assert all(name.startswith(f"{row.name}.") for name in (*code.tasks, *code.long_tasks))
     assert getattr(sojourn, row.name).__doc__
     assert getattr(sojourn.Client, row.name).__doc__

@@ -67,8 +67,8 @@ def workbook(strings="", **sheets):
 @pytest.mark.parametrize(
     "data",
     [
-        gzip.compress(TABLE),
-        gzip.compress(TABLE[:20]) + gzip.compress(TABLE[20:]),
+        gzip.compress(TABLE, mtime=0),
+        gzip.compress(TABLE[:20], mtime=0) + gzip.compress(TABLE[20:], mtime=0),
         zipped({"run/times.csv": TABLE, "__MACOSX/._times.csv": b"\0"}),
         workbook(
             Times=sheet([["Run of March"], [], ["id", "elapsed_ms"], *(["c", ms] for ms in MS)], 3, "C")
@@ -130,7 +130,7 @@ def test_a_small_workbook_cannot_stand_for_a_huge_one(data):
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
     [
-        (gzip.compress(TABLE)[:-9], {}, "cut short"),
+        (gzip.compress(TABLE, mtime=0)[:-9], {}, "cut short"),
         (zipped({"a.csv": TABLE})[:-30], {}, "damaged"),
         (zipped({"a.csv": TABLE, "b.csv": TABLE}), {}, '"a.csv", "b.csv"'),
         (zipped({"xl/workbook.xml": "<a"}), {}, "damaged"),

@@ -124,7 +124,7 @@ def test_times(header, times):
         ("Plan;;\n\nZeit;Anrufe;AHT\n8:00;12,5;4:10\n8:30;48;3:55\n9:00;131;3:40\nSumme;191,5;\n", {}),
         (at_times(TIMES).replace("\n", "\nTotals,191.5,226\n", 1) + "Printed on Monday\n", {}),
         (at_times(TIMES) + ",191.5,226\n", {}),
-        (gzip.compress(at_times(TIMES).encode()), {}),
+        (gzip.compress(at_times(TIMES).encode(), mtime=0), {}),
         ("12.5,250\n48,235\n131,220", {"volume": 1, "handle_time": 2, "duration": "30min"}),
         (
             [{"time": time, "volume": row[1], "aht": row[2]} for time, row in zip(TIMES, TRUTH, strict=True)],
