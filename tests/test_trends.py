@@ -284,7 +284,9 @@ def test_every_model_and_every_law_is_tried():
     assert RANDOM_SYSTEMS.keys() == MODELS.keys()
     with_tag = MODELS["mg1"]["schema"]["$defs"].values()
     types = {each["properties"]["type"]["const"] for each in with_tag if "type" in each.get("properties", ())}
-    assert {law["type"] for law in LAWS} == types
+    assert {law["type"] for law in LAWS} == types - {"fixed", "geometric", "pmf"}, (
+        "all but the sizes of groups"
+    )
 
 
 def reversed_for(*quantities):

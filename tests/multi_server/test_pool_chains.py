@@ -1,10 +1,14 @@
 """Exponential pools with bursts, groups, contention and scaling."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from sojourn.errors import UnsupportedError
 from sojourn.models.multi_server.chains import passage, solution
+from sojourn.models.multi_server.chains.methods import CHAINS
+from sojourn.models.registry import MODELS
 from tests.multi_server.brute_pool import BrutePool
 from tests.simulation.support import disagreements, simulate
 from tests.support import measures, solve
@@ -91,7 +95,10 @@ def assert_matches(spec, brute, within, estimate=1e-9):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_a_bounded_pool_matches_its_whole_chain(seed):
+def test_a_bounded_pool_matches_its_whole_chain(seed, monkeypatch):
+    # A formula for time slicing would take some of these pools first.
+    model = MODELS["multi_server"]
+    monkeypatch.setitem(MODELS, "multi_server", replace(model, methods=[*CHAINS, *model.methods]))
     spec = random_pool(seed, bounded=True)
     assert_matches(spec, BrutePool(spec), 1e-11)
 

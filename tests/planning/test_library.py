@@ -89,6 +89,7 @@ def test_the_catalog_states_every_limit_and_is_the_callers_own():
         "laws",
         "report",
         "sweep",
+        "timeline",
         "optimize",
         "simulate",
         "fit",

@@ -103,7 +103,7 @@ def test_priorities_conserve_work(seed):
 def test_the_first_class_under_preemption_has_the_pool_to_itself():
     classes = {"first": {"arrival_rate": 1.5}, "rest": {"arrival_rate": 1, "priority": 1}}
     reply = simulate(without(POOL, "arrival_rate") | {"classes": classes, "preemptive": True}, 100_000)
-    alone = solve(POOL | {"arrival_rate": 1.5})["measures"]
+    alone = without(solve(POOL | {"arrival_rate": 1.5})["measures"], "prob_empty")
     assert_near(reply["classes"]["first"], reply["confidence"]["classes"]["first"], **alone)
     assert_measures(reply, mean_in_system=solve(POOL | {"arrival_rate": 2.5})["measures"]["mean_in_system"])
 

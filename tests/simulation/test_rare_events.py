@@ -228,3 +228,16 @@ def test_memory_is_flat_in_the_length_of_a_run():
     peak(1_000)
     # Keeping one double for each customer would add 32 MB.
     assert peak(4_400_000) < peak(400_000) + 8e6
+
+
+@pytest.mark.parametrize("slowed", [{}, {"contention": {"cores": 1}}], ids=["prompt", "slowed"])
+def test_nobody_waits_where_there_is_no_room_to(slowed):
+    """All servers are often busy here, which must not be taken for a wait."""
+    station = {"servers": 2, "capacity": 2, "service": LOGNORMAL} | slowed
+    network = {"model": "network", "arrival_rate": 1, "stations": {"db": station}, "route": ["db"]}
+    single = {"model": "mg1", "arrival_rate": 1, "service": LOGNORMAL, "capacity": 1}
+    report = {"distributions": ["wait"], "quantiles": [0.99], "tail_at": [0]}
+    for part in (simulate(network, **report)["stations"]["db"], simulate(single, **report)):
+        wait = part["distributions"]["wait"]
+        assert (part["measures"]["prob_wait"], part["measures"]["mean_wait"], wait["mean"]) == (0, 0, 0)
+        assert (wait["tail"][0]["p"], wait["quantiles"][0]["value"]) == (0, 0)

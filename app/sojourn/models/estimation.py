@@ -36,6 +36,9 @@ _WARM_UP_SHARE, _FURTHER_WARM_UP_SHARE = 10, 50
 _SPARE = 1.2
 # The work that a run of given length may spend on splitting, for each of its customers: half of its own.
 _SPLITTING_EACH = 5e-8
+# A named number whose half-width ends between these gets the default work a second time. It rests on a few
+# long queues, so it is of little use as it stands and its interval is rough too. A wider one needs far more.
+_ROUGH = (0.1, 0.5)
 _MOST_NAMED = 4
 
 
@@ -98,7 +101,9 @@ class Estimation:
             return self._begin_with_length(self.request.customers)
         run = Run(self._simulator(0))
         with np.errstate(all="ignore"):
-            run.until(self.shortfall, self.share or DEFAULT_SECONDS)
+            estimates = run.until(self.shortfall, self.share or DEFAULT_SECONDS)
+            if not (self.share or self.precision) and self._is_rough(estimates):
+                run.until(self.shortfall, 2 * DEFAULT_SECONDS)
         return self._next(run.simulator, run.slices, run.warm_up, run.simulator.seconds, 1)
 
     def play(self, stream: Stream) -> Mapping[str, Any]:
@@ -190,6 +195,10 @@ class Estimation:
                 declared = system.declaration(quantity)
                 result = estimates.read(quantity, declared)
                 yield quantity, result, shortfall_of(quantity, declared, result, precision)
+
+    def _is_rough(self, estimates: Estimates) -> bool:
+        least, most = ((width / DEFAULT_PRECISION) ** 2 for width in _ROUGH)
+        return any(least < growth < most for _, _, growth in self._shortfalls(estimates, named=True))
 
     def shortfall(self, estimates: Estimates) -> float:
         growths = [growth for _, _, growth in self._shortfalls(estimates, named=True)]

@@ -29,6 +29,11 @@ class Queue(NamedTuple):
     class_patience: Mapping[Scope, Law | None] | None = None
     """In place of `patience`, where classes differ in it."""
 
+    @property
+    def has_room_to_wait(self) -> bool:
+        """If not, a customer can wait only for a server that is not prompt."""
+        return min(self.capacity, self.population) > self.servers
+
     def most(self, name: str) -> float:
         """The largest value that a distribution can take."""
         if name not in ("wait", "sojourn"):

@@ -15,6 +15,7 @@ from sojourn.simulation.observed import Observed
 
 SPLITTING, EXTRAPOLATION = "splitting", "extrapolation"
 
+_OF_WAITING = ("prob_wait", "mean_wait", "mean_in_queue", "prob_abandon")
 # Splitting is tried for an event of at most this chance, once its interval reaches this many times its value.
 _SCARCE, _WIDE = 0.01, 1.15
 # An estimate by splitting whose ends are further apart than this rests on one or two replicas.
@@ -36,6 +37,8 @@ class RareEvents:
         queue = self._beyond.queue(scope)
         if measure.name == "prob_abandon" and queue and (queue.class_patience or {}).get(scope, True) is None:
             return Interval(0.0, 0.0, 0.0)
+        if measure.name in _OF_WAITING and queue and not queue.has_room_to_wait:
+            return Interval(0.0, 0.0, 0.0) if queue.prompt else seen
         if measure.name in OF_LONG_QUEUES:
             chance = seen.value if measure.dimension == "share" else self._share_who_wait(scope)
             found = self._by_splitting(seen, chance, lambda split: split.measure(measure, scope))
@@ -52,6 +55,8 @@ class RareEvents:
         """The mean, or for `order` 2 the variance."""
         if variable.name != "wait":
             return seen
+        if (queue := self._beyond.queue(scope)) and not queue.has_room_to_wait:
+            return Interval(0.0, 0.0, 0.0) if queue.prompt else seen
         chance = self._share_who_wait(scope)
         seen = self._by_splitting(seen, chance, lambda run: run.moments((scope, "wait"), "time")[order - 1])
         return _joined(seen, self._beyond.wait_moment(scope, order)) if _is_rare(seen) else seen
