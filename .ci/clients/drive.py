@@ -28,8 +28,6 @@ def main(folder):
         (name, example)
         for name, row in OPERATIONS.items()
         for example in row.implementation.examples.values()
-        # A file that stands in for a JSON request needs query options too.
-        if isinstance(example, dict) or not row.takes_json
     ]
     shown = shown_requests() + [pair for pair in examples if isinstance(pair[1], dict)]
     (folder / "requests.json").write_text(json.dumps({"shown": shown, "examples": examples}))

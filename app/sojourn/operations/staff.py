@@ -73,6 +73,6 @@ IMPLEMENTATION = Implementation(
             "service_level": {"min": 0.8, "at": "20s"},
             "shrinkage": 0.3,
         },
-        "forecast": "Time,Calls offered,AHT\n09:00,100,3:00\n09:30,140,3:05\n",
+        "roster": "Time,Calls offered,AHT,Agents\n09:00,100,3:00,14\n09:30,140,3:05,19\n",
     },
 )

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from sojourn.errors import InvalidError, SojournError, UnstableError, at
 from sojourn.models.multi_server.spec import CustomerClass, MultiServer
@@ -32,6 +32,12 @@ class ChangingClass(CustomerClass):
 
 class ChangingPool(MultiServer):
     """The fields of a pool. Those that every interval gives may be left out."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"model": "multi_server", "service": {"type": "exponential", "mean": "3min"}}]
+        }
+    )
 
     arrival_rate: RateOrZero | None = None
     """Arrivals per unit time. It may be 0. With classes it is their total, shared as their own rates are."""
@@ -78,6 +84,10 @@ class ChangingPool(MultiServer):
 
 class TimeInterval(ChangingPool):
     """A stretch of time, with the fields in which it differs from `system`."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"duration": "15min", "arrival_rate": "72/h", "servers": 6}]}
+    )
 
     model: Literal["multi_server"] = "multi_server"
     duration: PositiveTime
