@@ -1,16 +1,13 @@
 """`staff`: the agents that each interval of a forecast needs."""
 
-import base64
 from collections.abc import Mapping
 from typing import Any
-
-from pydantic import Base64Bytes
 
 from sojourn.errors import SojournError
 from sojourn.files.forecast.rows import MAX_LINES
 from sojourn.operations.table import Implementation
+from sojourn.operations.upload import Upload, as_upload, is_upload
 from sojourn.planning.plan import Plan, Round, Task
-from sojourn.spec.fields import Spec
 from sojourn.spec.parsing import parse, validate
 from sojourn.staffing import limits
 from sojourn.staffing.answer import Question, answer, of_file
@@ -20,26 +17,15 @@ from sojourn.staffing.request import StaffRequest
 from sojourn.staffing.writer import to_csv
 
 
-class _File(Spec):
-    """A file with its query parameters, as a task carries them."""
-
-    data: Base64Bytes
-    options: dict[str, Any]
-
-
-def _is_file(request: Any) -> bool:
-    return isinstance(request, dict) and request.keys() == _File.model_fields.keys()
-
-
 def _question(request: Any) -> Question:
-    if not _is_file(request):
+    if not is_upload(request):
         return Question(parse(StaffRequest, request))
-    file = validate(_File, request)
+    file = validate(Upload, request)
     return of_file(file.data, file.options)
 
 
 def _check(request: Any) -> object:
-    return validate(StaffOptions, request["options"]) if _is_file(request) else parse(StaffRequest, request)
+    return validate(StaffOptions, request["options"]) if is_upload(request) else parse(StaffRequest, request)
 
 
 def _start(request: Any) -> Mapping[str, Any]:
@@ -57,7 +43,7 @@ def _resume(request: Any, _: Any) -> Plan:
 IMPLEMENTATION = Implementation(
     reply=StaffReply,
     request=StaffRequest,
-    read_file=lambda data, options: {"data": base64.b64encode(data).decode(), "options": dict(options)},
+    read_file=as_upload,
     check=_check,
     start=_start,
     resume=_resume,

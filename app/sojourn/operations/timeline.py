@@ -1,19 +1,16 @@
 """`timeline`: a pool whose load and settings change over time."""
 
-import base64
 from collections.abc import Mapping
 from typing import Any
-
-from pydantic import Base64Bytes
 
 from sojourn.files.forecast.rates import read_rates
 from sojourn.models.reply import OUT_OF_REACH, refusal
 from sojourn.operations import flat, streams
 from sojourn.operations.table import Implementation, Json
+from sojourn.operations.upload import Upload, as_upload, is_upload
 from sojourn.planning.plan import Plan
 from sojourn.planning.table import write_csv
 from sojourn.results.writer import Draft, blank_reply
-from sojourn.spec.fields import Spec
 from sojourn.spec.parsing import parse, validate
 from sojourn.transient import exact, limits
 from sojourn.transient.options import TimelineOptions
@@ -22,24 +19,13 @@ from sojourn.transient.reply import TimelineReply
 from sojourn.transient.request import TimelineRequest
 
 
-class _File(Spec):
-    """A file with its query parameters, as a task carries them."""
-
-    data: Base64Bytes
-    options: dict[str, Any]
-
-
-def _is_file(request: Any) -> bool:
-    return isinstance(request, dict) and request.keys() == _File.model_fields.keys()
-
-
 def _check(request: Any) -> object:
-    if _is_file(request):
-        return validate(TimelineOptions, validate(_File, request).options)
+    if is_upload(request):
+        return validate(TimelineOptions, validate(Upload, request).options)
     return parse(TimelineRequest, request).pools
 
 
-def _of_file(file: _File) -> tuple[Json, Json]:
+def _of_file(file: Upload) -> tuple[Json, Json]:
     """The request that a file stands for, and what the reply is to say of the reading."""
     options = validate(TimelineOptions, file.options)
     intervals, source, warnings = read_rates(file.data, options, limits.INTERVALS)
@@ -47,7 +33,7 @@ def _of_file(file: _File) -> tuple[Json, Json]:
 
 
 def _start(given: Any) -> Mapping[str, Any]:
-    raw, reading = _of_file(validate(_File, given)) if _is_file(given) else (given, {})
+    raw, reading = _of_file(validate(Upload, given)) if is_upload(given) else (given, {})
     request = parse(TimelineRequest, raw)
     _ = request.pools
     if request.method != "simulate":
@@ -81,7 +67,7 @@ def _to_csv(reply: Json) -> str:
 IMPLEMENTATION = Implementation(
     reply=TimelineReply,
     request=TimelineRequest,
-    read_file=lambda data, options: {"data": base64.b64encode(data).decode(), "options": dict(options)},
+    read_file=as_upload,
     check=_check,
     start=_start,
     resume=_resume,
