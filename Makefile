@@ -18,8 +18,9 @@ help: ## List the targets
 serve: $(VENV)/.runtime ## Start the service (HOST=127.0.0.1 PORT=8000)
 	@exec $(BIN)/sojourn serve $(if $(HOST),--host $(HOST)) $(if $(PORT),--port $(PORT))
 
+# Three processes keep two cores busy, since some tests wait for a service.
 test: $(VENV)/.dev ## Run the tests (TESTS=tests/web picks some, SEEDS=1 runs every seed and the slow tests)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --seeds $(SEEDS) $(TESTS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --seeds $(SEEDS) $(TESTS)
 
 lint: $(VENV)/.dev $(VENV)/.node ## Check style, types, imports, the workbench and the Dockerfile
 	$(BIN)/ruff check .

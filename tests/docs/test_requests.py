@@ -20,6 +20,8 @@ COMPUTING = ("solve", "simulate", "optimize", "sweep", "batch", "fit", "staff", 
 # What the manual calls the reader's own files of timings.
 STAND_INS = ("timings.csv", "results.csv")
 
+pytestmark = pytest.mark.slow
+
 
 def shown(wanted):
     return [

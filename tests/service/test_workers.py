@@ -13,6 +13,8 @@ from tests.service.deployment import TOYS, ended, fresh_solve, submit
 
 JOB_TIMEOUT = 4
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def settings():

@@ -21,6 +21,8 @@ BABITSKY = {
     "vacation": {"duration": {"type": "exponential", "mean": 1}},
 }
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_opens_on_a_solved_example(visit):
     bench = visit().settled()

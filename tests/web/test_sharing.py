@@ -17,6 +17,8 @@ from tests.web.driver import MM1, Workbench
 MARKUP = "<img src=x><b>bold</b>"
 TIMINGS = "timeStamp;Elapsed;label\n" + "".join(f"{row};{250 + 500 * (row % 2)};pay\n" for row in range(600))
 
+pytestmark = pytest.mark.slow
+
 
 def run_curl(command, **environment):
     if not shutil.which("curl"):

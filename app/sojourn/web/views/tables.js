@@ -104,7 +104,7 @@ export function measuresCard(runs, units) {
   return card("Measures", table("Measures", ["Measure", ...heads(runs)], rows));
 }
 
-/** A row for each station of a network. */
+/** A row for each station, where the reply has any. */
 export function stationsCard(run, units) {
   const { stations, bottleneck, confidence } = run.reply;
   if (!stations) return null;
