@@ -13,7 +13,9 @@ from sojourn.runtime.work import Work
 
 EXAMPLES = [
     example
-    for schema in document()["components"]["schemas"].values()
+    for name, schema in document()["components"]["schemas"].items()
+    # The parts of a timeline are no whole systems.
+    if name not in ("ChangingPool", "TimeInterval")
     for example in schema.get("examples", ())
 ]
 

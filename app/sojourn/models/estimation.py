@@ -34,8 +34,8 @@ _CUSTOMERS_A_STREAM = 8_000_000
 _WARM_UP_SHARE, _FURTHER_WARM_UP_SHARE = 10, 50
 # Streams are added for this much more than the forecast, since a second round costs more than they do.
 _SPARE = 1.2
-# The work that a run of given length may spend on splitting, for each of its customers: half of its own.
-_SPLITTING_EACH = 5e-8
+# The work that a run of given length may spend on splitting, for each customer: a quarter of its own.
+_SPLITTING_EACH = 2.5e-8
 # A named number whose half-width ends between these gets the default work a second time. It rests on a few
 # long queues, so it is of little use as it stands and its interval is rough too. A wider one needs far more.
 _ROUGH = (0.1, 0.5)

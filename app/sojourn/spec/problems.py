@@ -67,7 +67,8 @@ _NEAR_MISSES = (
         _TIMEOUT,
         "patience",
         'which limits only the wait, and never ends a service. It is a law: {"type": "deterministic", '
-        '"value": "2s"}. For the share that take longer in all, list the time in "report.tail_at"',
+        '"value": "2s"}. For the share that take longer in all, list the time in "report.tail_at". '
+        'For a client that stops waiting for its answer, give "retry": {"attempts": 1, "timeout": "2s"}',
     ),
     (
         "mu service_rate",
