@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sojourn.errors import InvalidError, SojournError
 from sojourn.operations.table import OPERATIONS, Json
-from sojourn.planning.plan import Plan, Round, Task
+from sojourn.planning.plan import Plan, Round, Task, checked
 
 # After a byte order mark and white space, in any of the encodings that a request may have.
 _JSON_OBJECT = re.compile(rb"[\xef\xbb\xbf\xfe\xff\0\s]*\{")
@@ -68,9 +68,7 @@ def plan(
             code.check(request)
         return (yield from code.plan(request))
     if continuation is None:
-        (result,) = yield Round([Task(operation, request)], 0.0 if code.resume else 1.0)
-        if isinstance(result, SojournError):
-            raise result
+        (result,) = checked((yield Round([Task(operation, request)], 0.0 if code.resume else 1.0)))
         found = _reply_or_continuation(result)
         if not isinstance(found, Continuation):
             return found

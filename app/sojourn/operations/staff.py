@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sojourn.errors import SojournError
 from sojourn.files.forecast.rows import MAX_LINES
 from sojourn.operations.table import Implementation
 from sojourn.operations.upload import Upload, as_upload, is_upload
-from sojourn.planning.plan import Plan, Round, Task
+from sojourn.planning.plan import Plan, Round, Task, checked
 from sojourn.spec.parsing import parse, validate
 from sojourn.staffing import limits
 from sojourn.staffing.answer import Question, answer, of_file
@@ -34,9 +33,7 @@ def _start(request: Any) -> Mapping[str, Any]:
 
 
 def _resume(request: Any, _: Any) -> Plan:
-    (result,) = yield Round([Task("staff.plan", request)], 1.0)
-    if isinstance(result, SojournError):
-        raise result
+    (result,) = checked((yield Round([Task("staff.plan", request)], 1.0)))
     return dict(result)
 
 

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from sojourn.errors import SojournError
 from sojourn.models.request import SimulateRequest, SolveRequest
 from sojourn.operations.table import Json
-from sojourn.planning.plan import Plan, Round, Task
+from sojourn.planning.plan import Plan, Round, Task, checked
 from sojourn.results.writer import Draft
 from sojourn.spec.parsing import parse
 
@@ -36,18 +35,11 @@ def resume(request: Any, state: Mapping[str, Any]) -> Plan:
             share += _SHARE_A_ROUND * (1 - share)
             *_, streams = state["progress"]
             tasks = [Task("simulate.stream", shared | {"progress": None, "stream": one}) for one in streams]
-            played = _checked((yield Round(tasks, share)))
-        (found,) = _checked((yield Round([Task("simulate.advance", shared | {"played": played})], share)))
+            played = checked((yield Round(tasks, share)))
+        (found,) = checked((yield Round([Task("simulate.advance", shared | {"played": played})], share)))
         if "continuation" not in found:
             return dict(found)
         state = found["continuation"]
-
-
-def _checked(results: list[Any]) -> list[Any]:
-    for result in results:
-        if isinstance(result, SojournError):
-            raise result
-    return results
 
 
 def _estimation(payload: Mapping[str, Any]) -> "Estimation | Replication":

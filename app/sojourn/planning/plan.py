@@ -6,6 +6,8 @@ A plan only coordinates, and is deterministic, so it can be replayed. Tasks and 
 from collections.abc import Generator
 from typing import Any, NamedTuple
 
+from sojourn.errors import SojournError
+
 
 class Task(NamedTuple):
     """One unit of work for one process."""
@@ -28,3 +30,11 @@ Plan = Generator[Round, list[Any], dict[str, Any]]
 A task that the back end could not finish (it timed out, or kept killing its worker) has that `SojournError`
 in place of its result. The plan decides whether that spoils some rows or the whole request.
 """
+
+
+def checked(results: list[Any]) -> list[Any]:
+    """A round's results, for a plan in which any failed task spoils the whole request."""
+    for result in results:
+        if isinstance(result, SojournError):
+            raise result
+    return results

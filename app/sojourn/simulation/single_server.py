@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sojourn.numerics.arrays import Floats
 from sojourn.simulation.compiler import inlined
-from sojourn.simulation.recorder import Record, Records, Tables, records
+from sojourn.simulation.recorder import Record, Records, Tables, observe, records
 from sojourn.simulation.simulator import QUEUE_RATIOS, QUEUE_TOTALS, TIME, Simulator, grown_ring, pass_time
 
 WAIT, SOJOURN = range(2)
@@ -64,3 +65,13 @@ def pass_time_at_speed(tables: Tables, state: Record, span: float) -> None:
     state.now += span
     state.gap -= span
     state.left -= span
+
+
+@inlined
+def depart(tables: Tables, state: Record, arrived: Floats) -> None:
+    """The customer at the head of the ring has been served."""
+    observe(tables, WAIT, state.wait, 1.0)
+    observe(tables, SOJOURN, state.now - arrived[state.head], 1.0)
+    tables.totals[0].served += 1
+    state.head = (state.head + 1) & (arrived.size - 1)
+    state.present -= 1

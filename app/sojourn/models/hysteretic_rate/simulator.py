@@ -8,17 +8,16 @@ from sojourn.numerics.arrays import Floats
 from sojourn.simulation.arrivals import arrival_gaps
 from sojourn.simulation.compiler import compiled
 from sojourn.simulation.draws import Blocks, Seed, draw, services
-from sojourn.simulation.recorder import Layout, Records, Tables, Watch, observe
+from sojourn.simulation.recorder import Layout, Records, Tables, Watch
 from sojourn.simulation.simulator import DONE, NEEDS_DRAWS, NEEDS_ROOM
 from sojourn.simulation.single_server import (
     FAST,
     IDLE,
     SLOW,
-    SOJOURN,
     TWO_SPEED_RATIOS,
     TWO_SPEED_TOTALS,
-    WAIT,
     SingleServer,
+    depart,
     pass_time_at_speed,
 )
 
@@ -79,11 +78,7 @@ def _play(states: Records, rings: Floats, blocks: Blocks, tables: Tables) -> int
                 totals.switches += 1
                 state.mode, state.left = FAST, state.left * state.slow_rate / state.fast_rate
         else:
-            observe(tables, WAIT, state.wait, 1.0)
-            observe(tables, SOJOURN, state.now - arrived[state.head], 1.0)
-            totals.served += 1
-            state.head = (state.head + 1) & mask
-            state.present -= 1
+            depart(tables, state, arrived)
             if state.present:
                 if state.present == state.lower:
                     state.mode = SLOW

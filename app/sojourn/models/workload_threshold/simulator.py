@@ -13,11 +13,10 @@ from sojourn.simulation.single_server import (
     FAST,
     IDLE,
     SLOW,
-    SOJOURN,
     TWO_SPEED_RATIOS,
     TWO_SPEED_TOTALS,
-    WAIT,
     SingleServer,
+    depart,
     pass_time_at_speed,
 )
 from sojourn.simulation.unseen import LongService
@@ -84,11 +83,7 @@ def _play(states: Records, rings: Floats, blocks: Blocks, tables: Tables) -> int
                 totals.switches += 1
                 state.mode, state.left = FAST, state.left / state.fast_speed
         else:
-            observe(tables, WAIT, state.wait, 1.0)
-            observe(tables, SOJOURN, state.now - arrived[state.head], 1.0)
-            totals.served += 1
-            state.head = (state.head + 1) & mask
-            state.present -= 1
+            depart(tables, state, arrived)
             if state.present:
                 state.wait, state.left = state.now - arrived[state.head], works[state.head] / speed
             else:
