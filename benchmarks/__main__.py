@@ -7,31 +7,38 @@ import platform
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import sojourn
-from benchmarks import growth, http_rows, library_rows, results
+from benchmarks import growth, results
 from benchmarks.peers import Peers
-from benchmarks.results import BenchmarkError, Comparison, print_headings, print_row
+from benchmarks.results import BenchmarkError, Budget, Comparison, print_headings, print_row
+from benchmarks.rows import budgets, forecasts, formulas, http, networks, pools, simulation
+from benchmarks.timing import EFFORT
 from sojourn.errors import SojournError
 
-Rows = Mapping[str, Callable[..., Iterator[Comparison]]]
+Rows = Mapping[str, Callable[..., Iterator[Comparison | Budget]]]
 
-HTTP: Rows = {
-    "cached": http_rows.cached,
-    "measures": http_rows.measures,
-    "report": http_rows.report,
-    "busy": http_rows.busy,
-}
+HTTP: Rows = {"cached": http.cached, "measures": http.measures, "report": http.report, "busy": http.busy}
 LIBRARY: Rows = {
-    "p99": library_rows.p99,
-    "sweep": library_rows.sweep,
-    "phases": library_rows.phases,
-    "tail": library_rows.tail,
-    "staffing": library_rows.staffing,
-    "simulation": library_rows.simulation,
+    "p99": simulation.p99,
+    "sweep": formulas.sweep,
+    "phases": formulas.phases,
+    "tail": formulas.tail,
+    "agents": formulas.agents,
+    "pool": simulation.pool,
+    "pool-p99": simulation.pool_p99,
+    "three-stations": simulation.three_stations,
+    "priorities": pools.priorities,
+    "slicing": pools.slicing,
+    "bursts": pools.bursts,
+    "closed-classes": networks.classes,
+    "closed-users": networks.users,
+    "week": forecasts.week,
+    "day": forecasts.day,
+    "start-200": budgets.start_threshold,
+    "workload-1": budgets.workload,
 }
 GROUPS: Mapping[str, Mapping[str, Any]] = {"http": HTTP, "library": LIBRARY, "growth": growth.SERIES}
 
@@ -48,8 +55,14 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "--ciw-seconds",
         type=float,
-        default=60,
-        help="stop Ciw after this long and scale its time (default: 60)",
+        default=EFFORT.ciw_seconds,
+        help="stop Ciw's search for a p99 after this long, and scale its time (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--rounds",
+        type=int,
+        default=EFFORT.rounds,
+        help="turns for each side of a row (default: %(default)s)",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names).difference(GROUPS, *GROUPS.values()):
@@ -82,24 +95,23 @@ def _print_rows(name: str, rows: Iterable[tuple[str, ...]]) -> bool:
 def main() -> int:
     arguments = _arguments()
     names = set(arguments.names or GROUPS)
-    http, library, growing = (
+    served, library, growing = (
         {name: row for name, row in rows.items() if names & {group, name}} for group, rows in GROUPS.items()
     )
-    if "p99" in library:
-        library["p99"] = partial(library["p99"], ciw_seconds=arguments.ciw_seconds)
+    EFFORT.rounds, EFFORT.ciw_seconds = arguments.rounds, arguments.ciw_seconds
 
     print(_machine())
-    if http or library:
+    if served or library:
         print_headings(results.HEADINGS)
     sound = True
-    if http:
-        with http_rows.running_servers() as servers:
-            for name, row in http.items():
-                sound &= _print_rows(name, map(Comparison.cells, row(servers)))
+    if served:
+        with http.running_servers() as servers:
+            for name, row in served.items():
+                sound &= _print_rows(name, (line.cells() for line in row(servers)))
     for name, row in library.items():
         # A process a row, so that the garbage of one peer never slows the next.
         with contextlib.closing(Peers()) as peers:
-            sound &= _print_rows(name, map(Comparison.cells, row(peers)))
+            sound &= _print_rows(name, (line.cells() for line in row(peers)))
     if growing:
         print_headings(growth.HEADINGS)
     for name, series in growing.items():

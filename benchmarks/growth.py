@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 
 import sojourn
 from benchmarks.results import duration, figure
-from benchmarks.systems import EXPONENTIAL, GAMMA, H2, LOAD, Json, nudged, samples, with_vacations
+from benchmarks.systems import (
+    EXPONENTIAL,
+    GAMMA,
+    H2,
+    LOAD,
+    Json,
+    nudged,
+    samples,
+    with_vacations,
+    workload_threshold,
+)
 from benchmarks.timing import timed
 
 HEADINGS = ("What grows", "Report", "Sizes", "Usual", "10 times", "100 times")
@@ -51,11 +61,6 @@ def _hysteretic(band: int) -> Json:
     return {"model": "hysteretic_rate", **speeds, "lower_threshold": 0, "upper_threshold": band}
 
 
-def _workload(threshold: int) -> Json:
-    fields = {"arrival_rate": 1.1, "service": GAMMA, "threshold": threshold, "fast_speed": 2}
-    return {"model": "workload_threshold", **fields}
-
-
 def _servers(service: Json) -> Callable[[int], Json]:
     return lambda count: {
         "model": "multi_server",
@@ -83,7 +88,9 @@ SERIES = {
         "Service limit", _mg1("service_limit", 0.45), {COUNTS: _tenfold(10), DEFAULT: _tenfold(1)}
     ),
     "hysteresis": _solving("Hysteresis band", _hysteretic, {COUNTS: _tenfold(1000), DEFAULT: _tenfold(10)}),
-    "workload": _solving("Workload threshold", _workload, {WORKLOAD: _tenfold(10), DEFAULT: _tenfold(1)}),
+    "workload": _solving(
+        "Workload threshold", workload_threshold, {WORKLOAD: _tenfold(10), DEFAULT: _tenfold(1)}
+    ),
     "servers": [
         *_solving("Servers, exponential", _servers(EXPONENTIAL), {DEFAULT: _tenfold(10_000)}),
         *_solving("Servers, H2", _servers(H2), {DEFAULT: _tenfold(2)}),

@@ -1,4 +1,4 @@
-"""The peers' own environment, and a process in it that does the work in peer_work.py."""
+"""The peers' own environment, and a process in it that does the work in peer_work/."""
 
 import json
 import subprocess
@@ -40,7 +40,7 @@ class Peers:
         )
 
     def time(self, work: str, **arguments: Any) -> Timed:
-        """One round of this function of peer_work.py, timed in the peers' process."""
+        """One round of this `module.function` of peer_work, timed in the peers' process."""
         assert self._process.stdin
         assert self._process.stdout
         print(json.dumps([work, arguments]), file=self._process.stdin, flush=True)

@@ -56,8 +56,25 @@ class Comparison:
             f"{self.against}: {theirs}",
             f"{figure(ratio)} times {self.kind}",
             f"{'≤' if at_most else '≥'} {self.target:,g}",
-            "yes" if met else "**no**",
+            _verdict(met),
         )
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Work that has no peer, and may take `most` seconds."""
+
+    work: str
+    ours: float
+    most: float
+
+    def cells(self) -> tuple[str, ...]:
+        met = _verdict(self.ours <= self.most)
+        return self.work, duration(self.ours), "", "", f"≤ {duration(self.most)}", met
+
+
+def _verdict(met: bool) -> str:
+    return "yes" if met else "**no**"
 
 
 def print_row(cells: Iterable[str]) -> None:

@@ -3,10 +3,20 @@
 import statistics
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-ROUNDS = 11
 ROUND_SECONDS = 0.3
+
+
+@dataclass
+class Effort:
+    rounds: int = 11
+    ciw_seconds: float = 30
+
+
+EFFORT = Effort()
+"""The command line may change it."""
 
 
 class Timed(NamedTuple):
@@ -27,7 +37,7 @@ def timed(call: Callable[[], Any], seconds: float = ROUND_SECONDS) -> Timed:
 
 def in_turns(*sides: Callable[[], Timed]) -> list[Timed]:
     """Each side's median over rounds in which they take turns, after one round to warm up."""
-    rounds = [[side() for side in sides] for _ in range(1 + ROUNDS)][1:]
+    rounds = [[side() for side in sides] for _ in range(1 + EFFORT.rounds)][1:]
     return [
         Timed(statistics.median(turn.seconds for turn in turns), turns[-1].answer)
         for turns in zip(*rounds, strict=True)

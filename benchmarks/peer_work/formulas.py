@@ -1,37 +1,10 @@
-"""The peers' side of each row. It runs in their environment: a JSON line in, a JSON line out.
+"""most-queue, line-solver and pyworkforce, on plain queues. Each function imports only its own peer."""
 
-Each function prepares its inputs, and returns the call to time: the cheapest that gives the answer.
-"""
-
-import contextlib
-import json
-import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from benchmarks.timing import timed
-
-Call = Callable[[], Any]
-
-
-def ciw_p99(rate: float, shape: float, customers: int, warm_up: int, seed: int) -> Call:
-    import ciw
-
-    def run() -> float:
-        ciw.seed(seed)
-        network = ciw.create_network(
-            arrival_distributions=[ciw.dists.Exponential(rate)],
-            service_distributions=[ciw.dists.Gamma(shape, 1 / shape)],
-            number_of_servers=[1],
-        )
-        simulation = ciw.Simulation(network)
-        simulation.simulate_until_max_customers(customers)
-        records = [record for record in simulation.get_all_records() if record.id_number > warm_up]
-        return float(np.quantile([record.exit_date - record.arrival_date for record in records], 0.99))
-
-    return run
+from benchmarks.peer_work import Call
 
 
 def most_queue_vacations(rates: list[float], service: list[float], vacation: list[float]) -> Call:
@@ -92,11 +65,3 @@ def pyworkforce_staffing(rate: float, mean: float, within: float, level: float) 
     from pyworkforce.queuing import ErlangC
 
     return lambda: ErlangC(rate, mean, within, 1).required_positions(level)["raw_positions"]
-
-
-if __name__ == "__main__":
-    for line in sys.stdin:
-        work, arguments = json.loads(line)
-        with contextlib.redirect_stdout(sys.stderr):
-            result = timed(globals()[work](**arguments))
-        print(json.dumps(result), flush=True)

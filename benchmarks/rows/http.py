@@ -103,7 +103,7 @@ def report(servers: Servers) -> Iterator[Comparison]:
         _check(result.answer, service)
         if result.answer["distributions"].keys() != {"in_system", "wait", "sojourn"}:
             raise BenchmarkError(f"the report with {name} lacks a distribution")
-        against, other, most = (BARE, bare, 12) if service is GAMMA else ("gamma service", ours[0], 10)
+        against, other, most = (BARE, bare, 6) if service is GAMMA else ("gamma service", ours[0], 10)
         yield Comparison(
             f"Uncached default report, {name}", result.seconds, against, other.seconds, "as long", most
         )
