@@ -113,7 +113,9 @@ def changes(operation, old, new):
 def _moved_values(old, new, tolerance, path=()):
     if isinstance(old, dict):
         tolerance = max(tolerance, 2 * old.get("accuracy", {}).get("error_estimate", 0))
-        for key in old.keys() - _FREE:
+        # Any weights on equal means give the same law, so the processor's rounding picks those of a fit.
+        same_means = old.get("type") == "hyperexponential" and len(set(old.get("means", ()))) == 1
+        for key in old.keys() - _FREE - ({"probabilities"} if same_means else set()):
             if key != "warnings":
                 yield from _moved_values(old[key], new[key], tolerance, (*path, key))
             elif lost := {each["code"] for each in old[key]} - {each["code"] for each in new[key]}:
