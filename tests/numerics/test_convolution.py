@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from sojourn.numerics.convolution import convolve, growing_renewal, renewal
+from sojourn.numerics.convolution import convolve, geometric_sums, growing_renewal, renewal
 
 
 @pytest.mark.parametrize("size", [1, 700, 9000, 13_000])
@@ -27,6 +27,13 @@ def test_renewal_by_blocks_equals_the_plain_recursion(length):
     assert renewal(source, kernel) == pytest.approx(
         signal.lfilter([1], np.append(1, -kernel), source), rel=1e-12
     )
+
+
+@pytest.mark.parametrize("ratio", [0.0, 0.9, 0.3 - 0.8j])
+@pytest.mark.parametrize("shape", [(1,), (500,), (2, 3, 40)])
+def test_geometric_sums_equal_the_plain_recursion(shape, ratio):
+    terms = np.random.default_rng(0).random(shape)[..., ::-1]
+    assert geometric_sums(terms, ratio) == pytest.approx(signal.lfilter([1], [1, -ratio], terms), rel=1e-13)
 
 
 def test_fibonacci_numbers_far_past_the_largest_double():

@@ -28,6 +28,16 @@ assert dict(os.environ) == before
     subprocess.run([sys.executable, "-c", code], check=True, env={})
 
 
+def test_a_usual_solve_loads_none_of_the_slow_parts_of_scipy():
+    code = """
+import sys, sojourn, sojourn.cli.commands
+service = {"type": "exponential", "mean": 1}
+sojourn.solve({"system": {"model": "mg1", "arrival_rate": 0.5, "service": service}})
+assert not {"scipy.stats", "scipy.signal", "scipy.optimize", "scipy.interpolate"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_every_export_exists_and_the_client_has_the_same_functions():
     functions = set(sojourn.__all__) - {"AsyncClient", "Client", "errors", "table", "value"}
     assert all(callable(getattr(sojourn, name)) and hasattr(sojourn.Client, name) for name in functions)

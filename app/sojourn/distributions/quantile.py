@@ -12,7 +12,7 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from sojourn.distributions.base import LEVEL_ROUNDING
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
@@ -177,7 +177,7 @@ class QuantileSearch:
             return math.log(max(tail, TINY) / target)
 
         half = self._tolerance / 2
-        return float(brentq(miss, low, high, xtol=half * low, rtol=half, maxiter=_MOST_STEPS))
+        return float(scipy.optimize.brentq(miss, low, high, xtol=half * low, rtol=half, maxiter=_MOST_STEPS))
 
     def _root_in_rounds(self, target: float) -> Steps[float]:
         """Each round surrounds a guess with points. The bracket is at least halved in every three rounds."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.quantile import QuantileSearch
@@ -164,13 +164,13 @@ class RefinableTime(TimeDistribution):
         while (wide := right - left > 1).any():
             left, right = left[wide], right[wide]
             middle = (left + right) // 2
-            guesses = PchipInterpolator(times[known], logs[known])(times[middle])
+            guesses = scipy.interpolate.PchipInterpolator(times[known], logs[known])(times[middle])
             logs[middle] = self._log_tails(times[middle])
             known = np.union1d(known, middle)
             sizes = np.maximum(np.exp(logs[middle]), _SMALL_CURVE_TAIL)
             missed = np.abs(guesses - logs[middle]) * sizes > _CURVE_ERROR
             left, right = np.append(left[missed], middle[missed]), np.append(middle[missed], right[missed])
-        return np.asarray(np.exp(PchipInterpolator(times[known], logs[known])(times)))
+        return np.asarray(np.exp(scipy.interpolate.PchipInterpolator(times[known], logs[known])(times)))
 
     def _log_tails(self, times: Floats) -> Floats:
         return np.log(np.maximum(self._search.tails(times.tolist()), TINY))

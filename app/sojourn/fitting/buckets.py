@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import expit
 
 from sojourn.errors import InvalidError
@@ -74,7 +74,9 @@ def law_of(buckets: Buckets, reading: Reading) -> dict[str, Any]:
             "The mean is estimated from the buckets alone.",
         )
         return _histogram(bounds, counts)
-    log_odds = brentq(lambda x: spread.total(x) - total, -_MOST_LOG_ODDS, _MOST_LOG_ODDS, xtol=1e-14)
+    log_odds = scipy.optimize.brentq(
+        lambda x: spread.total(x) - total, -_MOST_LOG_ODDS, _MOST_LOG_ODDS, xtol=1e-14
+    )
     if spread.beyond:
         unit, share = reading.unit or "", spread.beyond / counts.sum()
         reading.warn(

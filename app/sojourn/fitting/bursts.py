@@ -16,7 +16,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import expit, logit
 
 from sojourn.numerics.arrays import Floats
@@ -75,7 +75,8 @@ def _likeliest(gaps: Floats) -> Bursts:
     starts = sorted(map(np.array, grid), key=surprise)[:2]
     bounds = [(-5, math.log(MOST_FACTOR - 1)), (rarest, -rarest), (-12, longest)]
     results = [
-        minimize(surprise, x, method="L-BFGS-B", bounds=bounds, options={"maxfun": 300}) for x in starts
+        scipy.optimize.minimize(surprise, x, method="L-BFGS-B", bounds=bounds, options={"maxfun": 300})
+        for x in starts
     ]
     best = bursts_at(min(results, key=lambda result: result.fun).x)
     return best._replace(mean_duration=best.mean_duration * mean)

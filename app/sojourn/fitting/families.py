@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.optimize import minimize
 
 from sojourn.numerics.arrays import Floats
 
@@ -127,7 +127,7 @@ def fit_families(groups: Groups, mean: float, scv: float) -> list[Fit]:
             continue
         steps = np.vstack([np.zeros(start.size), np.eye(start.size) * min(0.2, math.sqrt(shape.scv))])
         with np.errstate(all="ignore"):
-            best = minimize(
+            best = scipy.optimize.minimize(
                 _surprise,
                 start,
                 (family, edges, shares),

@@ -1,12 +1,13 @@
 """Convolutions and renewal recursions in positive terms, so that tiny results keep their digits."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.optimize import brentq
-from scipy.signal import lfilter
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dtbtrs, ztbtrs
 
 from sojourn.numerics.arrays import Floats
 
@@ -47,6 +48,14 @@ def _by_blocks(short: Floats, long: Floats, size: int) -> Floats:
     return result.ravel()
 
 
+def geometric_sums(terms: NDArray[Any], ratio: complex) -> NDArray[Any]:
+    """Solve x[n] = terms[n] + ratio x[n-1] along the last axis, as a system with two diagonals."""
+    bands = np.full((2, terms.shape[-1]), -ratio, order="F")
+    solve: Any = ztbtrs if np.iscomplexobj(bands) or np.iscomplexobj(terms) else dtbtrs
+    columns = terms.reshape(-1, terms.shape[-1]).T
+    return np.asarray(solve(bands, columns, uplo="L", diag="U")[0].T.reshape(terms.shape))
+
+
 def renewal(source: Floats, kernel: Floats) -> Floats:
     """Solve x[n] = source[n] + kernel[0] x[n-1] + kernel[1] x[n-2] + ...; the kernel sums to 1 or less."""
     size = source.size
@@ -54,7 +63,8 @@ def renewal(source: Floats, kernel: Floats) -> Floats:
     kernel = kernel[: start + used.size]
     if not used.size:
         return source.copy()
-    denominator = np.append(1.0, -kernel[:_BLOCK])
+    # Within a block, the recursion is a triangular system with the same numbers down each diagonal.
+    bands = np.tile(np.append(1.0, -kernel[: _BLOCK - 1]), (min(size, _BLOCK), 1)).T
     result = np.zeros(size)
     for begin in range(0, size, _BLOCK):
         inflow = source[begin : begin + _BLOCK].copy()
@@ -65,7 +75,8 @@ def renewal(source: Floats, kernel: Floats) -> Floats:
             # Arithmetic on subnormal numbers is slow, and they never decay to zero.
             if max(past.max(), source[begin:].max()) < _UNDERFLOWED:
                 break
-        result[begin : begin + _BLOCK] = lfilter([1.0], denominator, inflow)
+        solved, _ = dtbtrs(bands[:, : inflow.size], inflow[:, None], uplo="L", diag="U")
+        result[begin : begin + _BLOCK] = solved[:, 0]
     return result
 
 
@@ -89,6 +100,6 @@ def growing_renewal(source: Floats, kernel: Floats, log_divisor: float) -> Growi
         exponents = logs - growth * lags
         return float(exponents.max() + math.log(np.exp(exponents - exponents.max()).sum()))
 
-    growth = brentq(log_sum, 0, log_sum(0) + 1, xtol=1e-12) if log_sum(0) > 0 else 0.0
+    growth = scipy.optimize.brentq(log_sum, 0, log_sum(0) + 1, xtol=1e-12) if log_sum(0) > 0 else 0.0
     tilted = renewal(source * np.exp(-growth * np.arange(source.size)), np.exp(logs - growth * lags))
     return Growing(tilted, growth)

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.numerics.convolution import renewal
 
 _MOST_ROUNDS = 2000
 """The change shrinks by a steady factor, as a rule in tens of rounds. What is left goes into `error`."""
@@ -27,8 +27,7 @@ class Ladder(NamedTuple):
         `beyond` is the mass past the end of `pmf`, far enough out to have forgotten where it began.
         """
         mean_drop = self.drops @ np.arange(1, self.drops.size + 1)
-        near = lfilter([1.0], np.append(1.0, -self.drops), pmf[::-1])[::-1]
-        return np.asarray(near + beyond / mean_drop, dtype=np.float64)
+        return renewal(pmf[::-1], self.drops)[::-1] + float(beyond / mean_drop)
 
 
 def descending_ladder(rises: Floats, beyond: float, fall: int) -> Ladder:
@@ -41,7 +40,7 @@ def descending_ladder(rises: Floats, beyond: float, fall: int) -> Ladder:
     last_change = np.inf
     for _ in range(_MOST_ROUNDS if fall > 1 else 0):
         ascents = ladder.visits(rises[fall:], beyond)[:fall]
-        drops = lfilter([1.0], np.append(1 - ascents[0], -ascents[1:]), down[::-1])[::-1]
+        drops = renewal(down[::-1], ascents[1:] / (1 - ascents[0]))[::-1]
         drops /= drops.sum()
         change = float(np.abs(drops - ladder.drops).sum())
         # The changes to come form a geometric series. Only rounding excuses one that hardly shrinks.

@@ -19,10 +19,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from sojourn.models.hysteretic_rate.batch_sequence import BatchSequence
 from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.numerics.convolution import geometric_sums
 
 # exp(-750) is 0 in a double, so the rounding of a larger exponent has no effect.
 _LARGEST_EXPONENT = 750.0
@@ -89,7 +89,7 @@ def _overloaded(
     decay = math.exp(tilt)
 
     def from_the_top(terms: Floats) -> Floats:
-        return np.asarray(lfilter([decay], [1.0, -decay], terms[..., ::-1])[..., ::-1])
+        return geometric_sums(decay * terms[..., ::-1], decay)[..., ::-1]
 
     below = detrended[: lower + 1] * np.exp(tilt * np.arange(lower, -1, -1))
     switching = float(

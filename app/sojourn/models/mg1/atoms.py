@@ -5,7 +5,7 @@ gap between arrivals, and so has a density. Small atoms may be left out, since i
 """
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from sojourn.laws import Law
 from sojourn.laws.base import Atoms
@@ -61,7 +61,9 @@ class _Paths:
         room = min(width - 1, (self.cycle.capacity or 2 * width) - position)
         more = np.arange(width) - np.arange(width)[:, None]
         means = self.cycle.rate * lengths[:, None, None]
-        moves = np.asarray(stats.poisson.pmf(more, means) * (np.arange(width) < room), dtype=np.float64)
+        # The logarithm of the factorial is infinite below 0, where the chance is 0.
+        poisson = np.exp(special.xlogy(more.clip(0), means) - means - special.gammaln(more + 1))
+        moves = np.asarray(poisson * (np.arange(width) < room), dtype=np.float64)
         moves[:, :, room] = (1 - moves.sum(axis=2)).clip(0)
         return masses @ moves
 

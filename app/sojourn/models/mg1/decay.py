@@ -14,7 +14,7 @@ import math
 from bisect import bisect_left
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from sojourn.laws import Law
 from sojourn.models.mg1.cycle import Cycle
@@ -92,4 +92,6 @@ def _queue_decay(cycle: Cycle) -> float:
         index = bisect_left(rates, True, key=lambda rate: excess(float(rate)) > 0)
         if index in (0, rates.size):
             return float(rates[-1]) if index else 0.0
-        return float(brentq(excess, rates[index - 1], rates[index], xtol=_MARGIN * rates[index - 1]))
+        return float(
+            scipy.optimize.brentq(excess, rates[index - 1], rates[index], xtol=_MARGIN * rates[index - 1])
+        )

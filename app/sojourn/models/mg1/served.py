@@ -15,7 +15,7 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal, special
+from scipy import fft, special
 
 from sojourn.distributions.base import CountDistribution, variance_error
 from sojourn.distributions.generated import LONGEST_TABLE, Table, TransformedCount
@@ -70,6 +70,13 @@ def _branch_point(cycle: Cycle) -> tuple[float, float]:
         logs = np.log1p(rates / cycle.rate) - np.log1p(rates * tails)
     best = int(np.argmax(np.where(np.isfinite(logs), logs, -math.inf)))
     return max(float(logs[best]), 0.0), float(rates[best] / cycle.rate)
+
+
+def _by_fft(left: Floats, right: Floats) -> Floats:
+    """The convolution of two lists of chances."""
+    size = left.size + right.size - 1
+    length = fft.next_fast_len(size, real=True)
+    return np.asarray(fft.irfft(fft.rfft(left, length) * fft.rfft(right, length), length)[:size].clip(0))
 
 
 def _descent(cycle: Cycle, gap: Complexes, beyond: float) -> Complexes:
@@ -165,9 +172,7 @@ class ServedFinite(TransformedCount):
                 break
             moves = arrivals[: size + 1 - served]
             large = min(busy.size, moves.size) > _FFT_LENGTH
-            present = (signal.fftconvolve(busy, moves).clip(0) if large else np.convolve(busy, moves))[
-                :capacity
-            ]
+            present = (_by_fft(busy, moves) if large else np.convolve(busy, moves))[:capacity]
             if capacity <= size - served:
                 full = busy @ counts.tail[capacity - 2 :: -1][: busy.size]
                 present = np.append(

@@ -12,9 +12,8 @@ import math
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.linalg.lapack import dtbtrs
-from scipy.optimize import brentq
 
 from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.combined import ShiftedTime
@@ -25,7 +24,7 @@ from sojourn.models.multi_server.solution import LOG_UNDERFLOW, ServersSolution,
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
 from sojourn.numerics.birth_counts import curvature, log_poisson, poisson_window
-from sojourn.numerics.convolution import convolve
+from sojourn.numerics.convolution import convolve, geometric_sums
 
 _POINTS_PER_ROOT_SERVER, _LEAST_POINTS = 96, 32
 """The terms l(k) on the circle die out over some sqrt(c) steps. With this many they end below rounding."""
@@ -58,7 +57,9 @@ class QueueLength:
         self.decay = math.inf
         # The least value of f is exp(least). Above 1 / e, the zeros are near enough to slow the series.
         if least > -1:
-            self.decay = brentq(lambda x: load * curvature(x) / x - spare, saddle, 3 * saddle, xtol=TINY)
+            self.decay = scipy.optimize.brentq(
+                lambda x: load * curvature(x) / x - spare, saddle, 3 * saddle, xtol=TINY
+            )
             values = np.log(
                 special.expm1(-logs) * special.expm1(logs - self.decay) / -special.expm1(exponents)
             )
@@ -90,9 +91,7 @@ class QueueLength:
 
     def with_geometric(self, terms: Floats) -> tuple[Floats, GeometricTail]:
         """The terms convolved with the geometric law, and what that carries past their end."""
-        bands = np.ones((2, terms.size))
-        bands[1] = -math.exp(-self.decay)
-        pmf = np.maximum(dtbtrs(bands, terms[:, None], uplo="L")[0][:, 0] / (1 + self.geometric_mean), 0.0)
+        pmf = np.maximum(geometric_sums(terms, math.exp(-self.decay)) / (1 + self.geometric_mean), 0.0)
         return pmf, GeometricTail(float(pmf[-1]) * self.geometric_mean, self.decay)
 
 

@@ -16,8 +16,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dtbtrs
-from scipy.optimize import brentq
+import scipy
 
 from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.table import GeometricTail, TabulatedCount
@@ -36,6 +35,7 @@ from sojourn.models.multi_server.solution import (
 from sojourn.models.multi_server.stages import StagedSojourn, StagedWait, Stages
 from sojourn.models.multi_server.times import NO_WAIT, ExponentialSojourn, ExponentialWait
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
+from sojourn.numerics.convolution import geometric_sums
 
 _NEGLIGIBLE_TICKS = 1e-40
 """Where the law of the ticks ends. It is below rounding even beside a tail of 1e-15 times a count of 1e8."""
@@ -170,7 +170,7 @@ class GMc(GeneralArrivals):
         super().__init__(system)
         self.slack = self.drain / self.rate - 1
         if self._image(0.5) < 0.5:
-            self.ratio = brentq(
+            self.ratio = scipy.optimize.brentq(
                 lambda r: self._image(r) - r, 0, 0.5, xtol=_LEAST_RATIO, maxiter=_MOST_ROOT_STEPS
             )
             self.gap, self.decay = 1 - self.ratio, -math.log(max(self.ratio, _LEAST_RATIO))
@@ -194,7 +194,9 @@ class GMc(GeneralArrivals):
             )
         # The gap is at most 1/2, which is below exp(-0.5).
         return math.exp(
-            brentq(lambda y: self._surplus(math.exp(y)), math.log(_LEAST_GAP), -0.5, xtol=4 * EPSILON)
+            scipy.optimize.brentq(
+                lambda y: self._surplus(math.exp(y)), math.log(_LEAST_GAP), -0.5, xtol=4 * EPSILON
+            )
         )
 
     def _discounted(self, tail: Floats) -> Floats:
@@ -202,9 +204,7 @@ class GMc(GeneralArrivals):
         reach = math.exp(-self.decay * tail.size)
         known = float(tail @ np.exp(-self.decay * np.arange(tail.size)))
         beyond = min(max(1 - known, 0.0) / max(reach, TINY), tail[-1] / self.gap)
-        bands = np.ones((2, tail.size + 1))
-        bands[0] = -self.ratio
-        return np.asarray(dtbtrs(bands, np.append(tail, beyond)[:, None], uplo="U")[0][:-1, 0])
+        return geometric_sums(np.append(tail, beyond)[::-1], self.ratio)[:0:-1]
 
     @cached_property
     def chain(self) -> tuple[Floats, float, float]:

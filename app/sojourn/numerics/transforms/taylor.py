@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from sojourn.numerics.arrays import Complexes, Floats
+from sojourn.numerics.convolution import geometric_sums
 from sojourn.numerics.exponentials import horner
 
 # The table of powers for this many points stays in the processor's cache.
@@ -36,12 +36,10 @@ def polynomial(coefficients: Floats, points: Complexes) -> Complexes:
 
 def horner_steps(coefficients: Floats, points: Complexes, start: Complexes) -> Complexes:
     """Every step of value = point value + coefficient: by coefficient (rows) and point (columns)."""
-    # Loop over whichever is fewer, allowing for the cost of one call of `lfilter`.
+    # Loop over whichever is fewer, allowing for the cost of one call of `geometric_sums`.
     if coefficients.size > 16 * points.size + 100:
         pairs = zip(points.tolist(), start.tolist(), strict=True)
-        columns = [
-            lfilter([1.0], [1.0, -point], coefficients, zi=[point * value])[0] for point, value in pairs
-        ]
+        columns = [geometric_sums(np.append(value, coefficients), point)[1:] for point, value in pairs]
         return np.array(columns, dtype=np.complex128).T
     steps = np.empty((coefficients.size, points.size), dtype=np.complex128)
     for row, coefficient in zip(steps, coefficients.tolist(), strict=True):

@@ -10,7 +10,6 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
 
 from sojourn.distributions.base import TimeDistribution
 from sojourn.distributions.phase_type import PhaseTypeTime, UniformizedTime
@@ -20,6 +19,7 @@ from sojourn.models.multi_server import limits
 from sojourn.models.multi_server.chains.tagged import SERVED, Tagged
 from sojourn.models.multi_server.solution import RESIDUAL_MARGIN
 from sojourn.numerics.arrays import EPSILON, Complexes, Estimate, Floats
+from sojourn.numerics.convolution import geometric_sums
 from sojourn.numerics.markov.absorption import UNFOLLOWED
 from sojourn.numerics.markov.chain import Chain
 from sojourn.numerics.markov.laguerre import laguerre_series
@@ -114,7 +114,7 @@ class UniformizedPassage(Passage):
                 "in a service."
             )
         entering = np.concatenate([[self.at_once], self.starts, np.zeros(more)])
-        left = lfilter([1.0], [1.0, 1 / self.rate - 1], entering)
+        left = geometric_sums(entering, 1 - 1 / self.rate)
         left[: self.starts.size] += self.ticks.left
         ticks = Ticks(self.ticks.rate, left, self.ticks.dropped + UNFOLLOWED)
         return UniformizedTime(ticks, self._checked(ticks.mean, mean), mean)

@@ -13,7 +13,7 @@ See "Replicas" in docs/methods/pool_formulas.md.
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from sojourn.distributions.base import Distribution
 from sojourn.distributions.combined import sum_of_copies
@@ -46,8 +46,7 @@ def _thinned_groups(batch: Batch, share: float) -> Batch:
         return batch.model_copy(update={"mean": 1 + (batch.mean - 1) * share})
     sizes = batch.sizes().head
     most = (
-        int(np.flatnonzero(stats.binom.sf(np.arange(sizes.size), sizes.size, share) >= _DROPPED_SIZES)[-1])
-        + 1
+        int(np.flatnonzero(special.bdtrc(np.arange(sizes.size), sizes.size, share) >= _DROPPED_SIZES)[-1]) + 1
     )
     # Horner's rule for the generating function at 1 - share + share z.
     pmf = np.zeros(most + 1)
