@@ -79,7 +79,7 @@ def _call(operation: str, given: Any, options: Mapping[str, Any] | None = None) 
             request = operations.request_of(operation, as_json(given), as_query(options))
         else:
             request = plain(given)
-        return operations.run(operations.plan(operation, request, check=False))
+        return operations.answer(operation, request)
     except SojournError:
         raise
     except Exception as error:

@@ -30,6 +30,9 @@ COMMON_MEASURES = (
 SATURATED = 1 - 1e-15
 """A load that is exactly 1 on paper may come out this low after a few roundings."""
 
+QUICK_LOAD = 0.9
+"""Up to this load, a count's pmf has a few hundred terms."""
+
 _SCALARS = frozenset({float, int, str, bool})
 
 Trend = Literal[-1, 0, 1]
@@ -122,6 +125,10 @@ class System(Spec):
 
     def has_closed_form(self) -> bool:
         """Whether all measures cost microseconds, so that they need no worker process."""
+        return False
+
+    def has_quick_distributions(self) -> bool:
+        """For a system that `has_closed_form`: whether its main distributions take at most a few ms."""
         return False
 
     def trend(self, field: str, quantity: str) -> Trend | None:

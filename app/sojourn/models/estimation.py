@@ -7,7 +7,7 @@ on how many workers there are.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -65,6 +65,16 @@ class Progress(NamedTuple):
     seconds: float
     streams: list[Stream]
     """Those to play next."""
+
+
+class Staged(Protocol):
+    """A simulation whose streams may be played by other processes. Each stage gives the reply, or goes on."""
+
+    def begin(self) -> Mapping[str, Any] | Progress: ...
+    def play(self, stream: Stream) -> Mapping[str, Any]: ...
+    def resume(
+        self, progress: Progress, played: Sequence[Mapping[str, Any]]
+    ) -> Mapping[str, Any] | Progress: ...
 
 
 class Estimation:

@@ -6,6 +6,7 @@ and the command line all read it. Importing this package loads no numerical libr
 
 from sojourn.operations.running import (
     Continuation,
+    answer,
     catalog,
     check,
     is_long,
@@ -24,6 +25,7 @@ __all__ = [
     "Continuation",
     "Implementation",
     "Operation",
+    "answer",
     "catalog",
     "check",
     "is_long",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from sojourn.errors import InvalidError, SojournError
@@ -11,6 +12,7 @@ from sojourn.planning.plan import Plan, Round, Task, checked
 # After a byte order mark and white space, in any of the encodings that a request may have.
 _JSON_OBJECT = re.compile(rb"[\xef\xbb\xbf\xfe\xff\0\s]*\{")
 _SECONDS_TO_CHECK = 0.01
+_LOADED_ON_FIRST_USE = ("scipy.optimize", "scipy.interpolate")
 
 
 class Continuation(NamedTuple):
@@ -20,7 +22,9 @@ class Continuation(NamedTuple):
 
 
 def load() -> None:
-    """Import every operation now, as a process does before it forks."""
+    """Import now all that a request may need, as a service does before it takes any."""
+    for module in _LOADED_ON_FIRST_USE:
+        import_module(module)
     for row in OPERATIONS.values():
         _ = row.implementation
 
@@ -75,6 +79,14 @@ def plan(
         continuation = found
     assert code.resume, f"{operation} gave a continuation, but cannot resume one"
     return (yield from code.resume(request, continuation.state))
+
+
+def answer(operation: str, request: Any) -> Json:
+    """The whole reply, in this process."""
+    if OPERATIONS[operation].planned:
+        return run(plan(operation, request, check=False))
+    found = start(operation, request)
+    return run(plan(operation, request, found)) if isinstance(found, Continuation) else found
 
 
 def run_task(task: Task) -> Any:

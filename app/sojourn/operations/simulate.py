@@ -15,6 +15,7 @@ IMPLEMENTATION = Implementation(
     request=SimulateRequest,
     start=lambda request: streams.begin("simulate", request, blank_draft(parse(SimulateRequest, request))),
     resume=streams.resume,
+    simulation=streams.estimation_of(SimulateRequest),
     long_tasks=streams.TASKS,
     limits={"customers": MAX_CUSTOMERS},
     examples={_MODEL: _EXAMPLE | {"customers": 50_000, "seed": 1}},

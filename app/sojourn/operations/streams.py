@@ -1,17 +1,16 @@
 """A simulation as a plan: one task begins it, and a long one is then spread over the workers as streams."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sojourn.models.request import SimulateRequest, SolveRequest
-from sojourn.operations.table import Json
+from sojourn.operations.table import OPERATIONS, Json
 from sojourn.planning.plan import Plan, Round, Task, checked
 from sojourn.results.writer import Draft
 from sojourn.spec.parsing import parse
 
 if TYPE_CHECKING:
-    from sojourn.models.estimation import Estimation
-    from sojourn.transient.simulated import Replication
+    from sojourn.models.estimation import Staged
 
 # Another round of streams is seldom needed, so each round is said to do this share of what is left.
 _SHARE_A_ROUND = 0.9
@@ -42,29 +41,36 @@ def resume(request: Any, state: Mapping[str, Any]) -> Plan:
         state = found["continuation"]
 
 
-def _estimation(payload: Mapping[str, Any]) -> "Estimation | Replication":
-    from sojourn.models.estimation import Estimation
+def estimation_of(
+    kind: type[SolveRequest | SimulateRequest],
+) -> "Callable[[Any, Draft, float | None], Staged]":
+    """The `simulation` of a row whose requests are for the long run of one system."""
 
-    raw, draft = payload["request"], Draft(*payload["draft"])
-    if payload["operation"] == "timeline":
-        from sojourn.transient.simulated import Replication
+    def simulation(request: Any, draft: Draft, share: float | None) -> "Staged":
+        from sojourn.models.estimation import Estimation
 
-        return Replication(raw)
-    request = parse(SolveRequest, raw) if payload["operation"] == "solve" else parse(SimulateRequest, raw)
-    return Estimation(request, draft, payload.get("share"))
+        return Estimation(parse(kind, request), draft, share)
+
+    return simulation
+
+
+def _simulation(payload: Mapping[str, Any]) -> "Staged":
+    simulation = OPERATIONS[payload["operation"]].implementation.simulation
+    assert simulation, f"{payload['operation']} resumes by streams, but names no simulation"
+    return simulation(payload["request"], Draft(*payload["draft"]), payload.get("share"))
 
 
 def _advance(payload: Mapping[str, Any]) -> Json:
     from sojourn.models.estimation import Progress, Stream
 
-    estimation = _estimation(payload)
+    simulation = _simulation(payload)
     found: Mapping[str, Any] | Progress
     if payload["progress"]:
         slices, warm_up, seconds, streams = payload["progress"]
         progress = Progress(slices, warm_up, seconds, [Stream(*stream) for stream in streams])
-        found = estimation.resume(progress, payload["played"])
+        found = simulation.resume(progress, payload["played"])
     else:
-        found = estimation.begin()
+        found = simulation.begin()
     if not isinstance(found, Progress):
         return dict(found)
     written = [*found[:-1], [list(stream) for stream in found.streams]]
@@ -76,7 +82,7 @@ def _advance(payload: Mapping[str, Any]) -> Json:
 def _stream(payload: Mapping[str, Any]) -> Mapping[str, Any]:
     from sojourn.models.estimation import Stream
 
-    return _estimation(payload).play(Stream(*payload["stream"]))
+    return _simulation(payload).play(Stream(*payload["stream"]))
 
 
 TASKS = {"simulate.advance": _advance, "simulate.stream": _stream}

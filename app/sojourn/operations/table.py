@@ -16,6 +16,8 @@ from sojourn.planning.plan import Plan
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
+    from sojourn.models.estimation import Staged
+    from sojourn.results.writer import Draft
     from sojourn.spec.parsing import Request
 
 Json = dict[str, Any]
@@ -48,8 +50,16 @@ class Implementation:
     """More tasks, which stay off the quick lane even when a round has only one."""
     parse_if_light: "Callable[[Any], BaseModel | None] | None" = None
     """The parsed request, if parsing takes so little time that the event loop may do it."""
-    answer_if_trivial: Callable[[Any], Mapping[str, Any] | None] | None = None
-    """The reply to such a parsed request, if that takes only microseconds too."""
+    answer_if_quick: Callable[[Any, bool], Mapping[str, Any] | None] | None = None
+    """The reply to such a parsed request, if that takes only microseconds too.
+
+    The second argument says that the service has nothing else to do. It may then take a few milliseconds.
+    """
+    simulation: "Callable[[Any, Draft, float | None], Staged] | None" = None
+    """For a row that resumes by `streams`: the simulation that completes a request's draft.
+
+    Where the request is one of a batch, the last argument is its share of the work, in seconds.
+    """
     to_csv: Callable[[Any], str] | None = None
     """The reply as CSV, for a row that `has_csv`."""
     limits: Mapping[str, float] = field(default_factory=dict)

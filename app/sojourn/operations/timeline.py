@@ -1,7 +1,7 @@
 """`timeline`: a pool whose load and settings change over time."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sojourn.files.forecast.rates import read_rates
 from sojourn.models.reply import OUT_OF_REACH, refusal
@@ -17,6 +17,9 @@ from sojourn.transient.options import TimelineOptions
 from sojourn.transient.playable import require_playable
 from sojourn.transient.reply import TimelineReply
 from sojourn.transient.request import TimelineRequest
+
+if TYPE_CHECKING:
+    from sojourn.models.estimation import Staged
 
 
 def _check(request: Any) -> object:
@@ -52,6 +55,12 @@ def _resume(given: Any, state: Mapping[str, Any]) -> Plan:
     return _with_reading(reply, state["reading"])
 
 
+def _simulation(request: Any, *_: object) -> "Staged":
+    from sojourn.transient.simulated import Replication
+
+    return Replication(request)
+
+
 def _with_reading(reply: Mapping[str, Any], reading: Json) -> Json:
     return {**reply, **reading, "warnings": [*reading.get("warnings", ()), *reply["warnings"]]}
 
@@ -71,6 +80,7 @@ IMPLEMENTATION = Implementation(
     check=_check,
     start=_start,
     resume=_resume,
+    simulation=_simulation,
     to_csv=_to_csv,
     limits=limits.BY_NAME,
     examples={

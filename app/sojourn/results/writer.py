@@ -73,8 +73,7 @@ def write(reply: SolveReply, source: Source, entries: Iterable[Entry], detail: D
     contributed = False
     for entry in entries:
         try:
-            _write_entry(reply, source, entry, detail)
-            contributed |= entry.what is not SERVICE_LEVEL or bool(detail.tail_at)
+            contributed |= _write_entry(reply, source, entry, detail)
         except (LimitExceededError, UnsupportedError) as error:
             missing.append(Missing(entry, error))
     if contributed:
@@ -104,7 +103,8 @@ def add_warnings(reply: SolveReply, warnings: Iterable[Caveat]) -> None:
             reply["warnings"].append(warning)
 
 
-def _write_entry(reply: SolveReply, source: Source, entry: Entry, detail: Detail) -> None:
+def _write_entry(reply: SolveReply, source: Source, entry: Entry, detail: Detail) -> bool:
+    """Whether that took any number from the source."""
     what, scope = entry
     if isinstance(what, Variable):
         written, intervals = _distribution(source, what, scope, detail)
@@ -116,12 +116,14 @@ def _write_entry(reply: SolveReply, source: Source, entry: Entry, detail: Detail
         _part(reply, scope)["service_level"] = _listed("value", detail.tail_at, "p", levels)
         if (levels and levels[0].bounds) or (not levels and "confidence" in reply):
             _confidence(reply, scope)["service_level"] = _intervals("value", detail.tail_at, levels)
+        return bool(levels)
     else:
         value, _, bounds = source.measure(what, scope)
         part: Any = _part(reply, scope) if scope else reply
         part["measures"][what.name] = value
         if bounds:
             _confidence(reply, scope)["measures"][what.name] = bounds._asdict()
+    return True
 
 
 def _distribution(source: Source, variable: Variable, scope: Scope, detail: Detail) -> tuple[Any, Any]:

@@ -6,6 +6,7 @@ import functools
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
+from sojourn import operations
 from sojourn.errors import DeadlineError, UnavailableError
 from sojourn.planning.guard import as_problem
 from sojourn.runtime import metrics
@@ -44,6 +45,7 @@ class Service:
         self._auxiliary = Pool(fork_server, AUXILIARY_PROCESSES)
         self._cache = Cache(settings.cache_bytes)
         self._coalescer = Coalescer()
+        self._arriving = 0
         self._admission = Admission(lambda: max(self._backend.concurrency, 1) + settings.queue_size)
         metrics.CACHE_BYTES.set_function(self._cache.size)
         for lane in LANES:
@@ -52,6 +54,7 @@ class Service:
             )
 
     async def start(self) -> None:
+        operations.load()
         await self._backend.start()
         await self._auxiliary.warm_up()
         self._runner.start()
@@ -64,11 +67,16 @@ class Service:
         await self._backend.require_ready()
 
     async def answer_at_once(self, work: Work) -> Answer | str:
-        """The reply if it is cached or trivial, or else the key to `compute` it under."""
+        """The reply if it is cached or quick, or else the key to `compute` it under.
+
+        Handing work to a process and back takes as long as a small report does. So that is computed here
+        too, but only for a request that is alone: any more are better spread over the workers.
+        """
         spelling = await _digest(work)
         if (body := self._cache.get(spelling)) is not None:
             _HIT.inc()
             return Answer(body, True)
+        self._arriving += 1
         try:
             # With these pauses, requests that arrive together take each step together, while its code is
             # in the processor's cache. Under load that saves a fifth of the time.
@@ -80,16 +88,19 @@ class Service:
                 # The next request that is spelled this way needs no parsing.
                 self._cache.put(spelling, body)
                 return Answer(body, True)
-            answer_if_trivial = work.row.implementation.answer_if_trivial
-            if request is None or answer_if_trivial is None:
+            answer_if_quick = work.row.implementation.answer_if_quick
+            if request is None or answer_if_quick is None:
                 return key
             await asyncio.sleep(0)
-            if (reply := answer_if_trivial(request)) is None:
+            idle = self._arriving == 1 and not self._admission.admitted["quick"]
+            if (reply := answer_if_quick(request, idle)) is None:
                 return key
             body = encode_reply(reply)
             await asyncio.sleep(0)
         except Exception as error:
             raise as_problem(error) from None
+        finally:
+            self._arriving -= 1
         _MISS.inc()
         self._cache.put(key, body)
         return Answer(body, False)

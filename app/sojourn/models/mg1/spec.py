@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from sojourn.laws import PositiveTimeLaw, TimeLaw
 from sojourn.laws.batch import MAX_BATCH_SIZE, Batch, BatchLaw
-from sojourn.models.base import COMMON_MEASURES, System, Trend, measures_named, variables_named
+from sojourn.models.base import COMMON_MEASURES, QUICK_LOAD, System, Trend, measures_named, variables_named
 from sojourn.models.mg1.cycle import Cycle
 from sojourn.models.mg1.unlimited import unlimited_totals
 from sojourn.numerics.arrays import Floats
@@ -26,6 +26,7 @@ MAX_TIMES_LIMIT_WITH_CAPACITY = 100
 MAX_TIMES_THRESHOLD_WITH_CAPACITY = 40
 
 _QUICK_LAWS = ("deterministic", "exponential", "erlang", "gamma", "uniform")
+_QUICK_SCALES, _QUICK_SCVS = 4, (0.2, 2)
 _CONGESTION = ("mean_in_system", "mean_in_queue", "mean_wait", "mean_sojourn", "in_system", "wait", "sojourn")
 
 
@@ -175,6 +176,16 @@ class MG1(System):
     def has_closed_form(self) -> bool:
         quick = (getattr(law, "type", "") in _QUICK_LAWS for law in self.laws().values())
         return self._is_plain() and all(quick)
+
+    def has_quick_distributions(self) -> bool:
+        """Smooth laws on one scale of time need only short series."""
+        scale = self.service.moment(1)
+        return self.arrival_rate * scale <= QUICK_LOAD and all(
+            law.smooth
+            and scale / _QUICK_SCALES <= (mean := law.moment(1)) <= scale * _QUICK_SCALES
+            and _QUICK_SCVS[0] <= law.moment(2) / mean**2 - 1 <= _QUICK_SCVS[1]
+            for law in self.laws().values()
+        )
 
     def measures_over_rates(self, rates: Floats, names: Sequence[str]) -> dict[str, Floats] | None:
         if not self._is_plain():

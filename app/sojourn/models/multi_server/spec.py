@@ -11,7 +11,15 @@ from sojourn.errors import UnstableError, at
 from sojourn.laws import Law, PositiveTimeLaw, TimeLaw
 from sojourn.laws.batch import BatchLaw
 from sojourn.laws.exponential import Exponential
-from sojourn.models.base import COMMON_MEASURES, SATURATED, System, Trend, measures_named, variables_named
+from sojourn.models.base import (
+    COMMON_MEASURES,
+    QUICK_LOAD,
+    SATURATED,
+    System,
+    Trend,
+    measures_named,
+    variables_named,
+)
 from sojourn.models.multi_server import limits as sizes
 from sojourn.models.multi_server import trends
 from sojourn.models.multi_server.plain import PlainPool, is_exponential, is_fixed
@@ -226,6 +234,12 @@ class MultiServer(Station, _Arrivals):
             return False
         pool = self.without_options()
         return pool.unlimited or pool.room <= _QUICK_CHAIN
+
+    def has_quick_distributions(self) -> bool:
+        """Erlang C's are formulas."""
+        pool = self.without_options()
+        busy = pool.rate * pool.service.moment(1)
+        return pool.unlimited and pool.servers <= _QUICK_CHAIN and busy <= QUICK_LOAD * pool.servers
 
     def trend(self, field: str, quantity: str) -> Trend | None:
         if self.options:
