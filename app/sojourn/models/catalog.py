@@ -9,7 +9,7 @@ from sojourn.laws import LAW_LIMITS
 from sojourn.models import request
 from sojourn.models.base import Model
 from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES, MODELS
-from sojourn.results.measures import Declared, Dimension, Variable
+from sojourn.results.measures import HEADLINE, Declared, Dimension, Variable
 from sojourn.results.reply import described
 
 
@@ -47,12 +47,15 @@ class ModelEntry(TypedDict):
     """A whole request to `solve`."""
 
 
+@described
 class Catalog(TypedDict):
     """Every model, measure and distribution, and the limits that the models share."""
 
     models: list[ModelEntry]
     measures: dict[str, Declaration]
     distributions: dict[str, Declaration]
+    headline: list[list[str]]
+    """The figures to show first. Each is the first name in its list that a reply has."""
     limits: dict[str, dict[str, float]]
 
 
@@ -61,6 +64,7 @@ def catalog() -> Catalog:
         "models": [_entry(name, model) for name, model in MODELS.items()],
         "measures": {name: _declaration(measure) for name, measure in ALL_MEASURES.items()},
         "distributions": {name: _declaration(variable) for name, variable in ALL_VARIABLES.items()},
+        "headline": [list(names) for names in HEADLINE],
         "limits": {
             "laws": dict(LAW_LIMITS),
             "report": {

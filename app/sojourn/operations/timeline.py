@@ -32,7 +32,8 @@ def _of_file(file: Upload) -> tuple[Json, Json]:
     """The request that a file stands for, and what the reply is to say of the reading."""
     options = validate(TimelineOptions, file.options)
     intervals, source, warnings = read_rates(file.data, options, limits.INTERVALS)
-    return options.as_request() | {"intervals": intervals}, {"source": source, "warnings": warnings}
+    read = {"intervals": intervals}
+    return options.as_request() | read, {"source": source | read, "warnings": warnings}
 
 
 def _start(given: Any) -> Mapping[str, Any]:

@@ -161,6 +161,14 @@ SERVICE_LEVEL = Measure(
     "service_level",
 )
 
+HEADLINE = (
+    ("sojourn.p99", "mean_sojourn", "mean_workload"),
+    ("mean_wait", "mean_sojourn"),
+    ("prob_failure", "prob_abandon", "prob_blocking", "mean_in_system"),
+    ("mean_servers", "prob_fast", "utilization", "throughput"),
+)
+"""The figures that most people come for. Each line is one figure: the first of its names that a reply has."""
+
 Kind = TypeVar("Kind", bound=Declared)
 
 

@@ -27,9 +27,9 @@ class Contention(Spec):
 
     cores: Positive | None = None
     """With more than this many in service, they share the cores evenly."""
-    linear: NotNegative = 0.0
+    linear: NotNegative = Field(0.0, title="Slowdown for each other")
     """Each other customer in service adds this share to a service time."""
-    quadratic: NotNegative = 0.0
+    quadratic: NotNegative = Field(0.0, title="Slowdown for each pair")
     """With n in service, a service time also grows by this share times n (n - 1)."""
 
     def slowdown(self, count: float) -> float:
@@ -47,13 +47,13 @@ class Contention(Spec):
 class Batching(Spec):
     """A server takes several customers at once, and they leave together."""
 
-    max_size: Annotated[int, Whole(1, MAX_BATCH)]
+    max_size: Annotated[int, Whole(1, MAX_BATCH)] = Field(title="Largest batch")
     """The most customers in one batch."""
-    min_size: Annotated[int, Whole(1, MAX_BATCH)] = 1
+    min_size: Annotated[int, Whole(1, MAX_BATCH)] = Field(1, title="Smallest batch")
     """A free server starts when this many wait."""
-    max_delay: Time | None = None
+    max_delay: Time | None = Field(None, title="Longest delay")
     """It starts with fewer once the oldest has waited this long."""
-    per_item: Time = 0.0
+    per_item: Time = Field(0.0, title="Time per item")
     """A batch takes one service time, and this much more for each customer in it."""
 
     @model_validator(mode="after")
@@ -68,11 +68,11 @@ class Scaling(Spec):
 
     setup: TimeLaw = Field(title="Start-up time")
     """How long a server takes to start. A start is never cancelled."""
-    keep_alive: TimeLaw | None = None
+    keep_alive: TimeLaw | None = Field(default=None, title="Keep-alive time")
     """How long a server stays on while idle. By default it stops at once."""
-    min_servers: Annotated[int, Whole(0, MAX_SERVERS)] = 0
+    min_servers: Annotated[int, Whole(0, MAX_SERVERS)] = Field(0, title="Servers always on")
     """This many are always on."""
-    target: Positive = 1.0
+    target: Positive = Field(1.0, title="Target per server")
     """One server is wanted for every this many customers present, rounded up."""
 
 
@@ -98,13 +98,13 @@ class Station(Spec):
         },
     )
     """Who is served next, among those of the same priority."""
-    preemptive: StrictBool = False
+    preemptive: StrictBool = Field(default=False, title="Priorities interrupt")
     """Whether an arrival interrupts a customer of lower priority, who later resumes."""
     contention: Contention | None = None
     """Customers in service slow each other."""
     batching: Batching | None = None
     """A server takes several customers at once."""
-    scaling: Scaling | None = None
+    scaling: Scaling | None = Field(default=None, title="Autoscaling")
     """Servers start and stop with the load."""
     replicas: Annotated[int, Whole(1, MAX_REPLICAS)] = 1
     """That many copies, each with its own servers, queue and capacity."""

@@ -45,12 +45,12 @@ def check_names(members: Members, limit: int, what: str) -> Members:
 class Burst(Spec):
     """Spells in which customers come faster. The arrival rate stays the overall mean."""
 
-    factor: Positive
+    factor: Positive = Field(title="Times the calm rate")
     """The arrival rate in a burst, as a multiple of the rate between bursts."""
     share: Annotated[
         Real,
         AfterValidator(_proper_share),
-        Field(json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1}),
+        Field(title="Share of the time", json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1}),
     ]
     """The share of the time that is spent in bursts."""
     mean_duration: PositiveTime
@@ -75,7 +75,7 @@ class Retry(Spec):
     """The most tries in all. With 1, this is a plain client timeout."""
     timeout: PositiveTime | None = None
     """An attempt fails if it is not done this long after it arrived. It stays, and is served in vain."""
-    backoff: TimeLaw | None = None
+    backoff: TimeLaw | None = Field(default=None, title="Pause before a retry")
     """The pause before the next attempt. By default there is none."""
     multiplier: Annotated[
         Positive, AfterValidator(_modest), Field(json_schema_extra={"maximum": MAX_MULTIPLIER})

@@ -89,7 +89,7 @@ class MultiServer(Station, _Arrivals):
         | None
     ) = None
     """Kinds of customer by name, in place of the arrival rate. Each gets its own results."""
-    retry: Retry | None = None
+    retry: Retry | None = Field(default=None, title="Timeout and retries")
     """A client timeout, and further attempts after a failure."""
 
     all_measures = measures_named(*COMMON_MEASURES, *STATION_MEASURES, *_RETRY_MEASURES)
