@@ -63,7 +63,7 @@ def test_conversion_agrees_with_the_table_of_units(unit):
         (parse_time, "9" * 100_000, "write a time"),
         (parse_rate, "1,200/h", "ambiguous"),
         (parse_rate, "2 million/s", "write a rate"),
-        (parse_rate, "2M/s", "write a rate"),
+        (parse_rate, "2M/s", "milli or million"),
         (parse_rate, "5s", 'write "1/5s"'),
         (parse_rate, "5/0s", "above 0"),
         (parse_rate, "1/3", "write a rate"),

@@ -49,6 +49,7 @@ _RATE = re.compile(
     rf"|(?:{_COUNTED})?\s*(?:/|per\s|an?\s|every\s)\s*(.+))",
     re.IGNORECASE,
 )
+_WITH_M = re.compile(rf"{NUMERAL}\s*M\s*(?:/|per\s)")
 _TIME_HINT = 'write a time as a number, or with its unit, such as "250ms" or "00:03:00"'
 _RATE_HINT = 'write a rate as a number, or as a count per time, such as "200/h" or "100/30min"'
 
@@ -137,6 +138,8 @@ def parse_rate(text: str, unit: str) -> float:
             raise ValueError(f'{quoted(text)} has no unit: add one, as in "{text}/s", or remove the quotes')
         if (term := _TERM.fullmatch(text)) and term[2].casefold() in _NAMES:
             raise ValueError(f"this is a time: for one in each such time, write {quoted('1/' + text)}")
+        if _WITH_M.match(text):
+            raise ValueError('"M" may mean milli or million: write the count in full, or as in "2000k/s"')
         raise ValueError(_RATE_HINT)
     count = read_numeral(rate[1]) * (1000 if rate[2] else 1)
     period = _RATE_WORDS.get(rate[3].lower(), rate[3]) if rate[3] else rate[4]
