@@ -11,6 +11,12 @@ docs/methods/mg1.md defines it, and lists the papers. `cycle` has the notation a
 
 `groups` solves customers who arrive in groups, on its own.
 
-For a wait, start at `waits`. `threshold` explains how a start threshold enters it, with the help of `little`
-and `transforms`. `times` turns the transform into distributions, with `wait_variance`, `atoms` and `decay`.
+To follow how a wait is computed, read these in turn, after `cycle`:
+
+1. `waits` defines the weight of a set of customers, which is their share of the wait's transform.
+2. `little` finds the weights for as long as a wait has not depended on later arrivals.
+3. `transforms` shows how those later arrivals are counted.
+4. `threshold` adds the time spent waiting for them, with a worked example.
+5. `waits_unlimited` adds up the parts. With a capacity, `waits_finite` and `tagged` do.
+6. `times` inverts the sum, with the help of `wait_variance`, `atoms` and `decay`.
 """

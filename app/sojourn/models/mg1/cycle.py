@@ -8,6 +8,8 @@ service and further services. N is the start threshold, K the service limit and 
 | count | The number present, the one in service included |
 | position | A customer's rank among those present, from 1 for the oldest |
 | place | A service's rank in its busy period, from 1 |
+| rest | The time from the end of a busy period until the server finds N present, and begins its setup |
+| idle gap | In a rest, the time until the next arrival, while the server is present and not on vacation |
 | activity | One vacation, setup or service. Its length is independent of all else. |
 | check | The end of a vacation or, if there are none, of the busy period. The rest ends if N are present. |
 | stall | What follows while fewer are: a further vacation if they are multiple, or else an idle gap |

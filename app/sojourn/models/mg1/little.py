@@ -2,22 +2,26 @@
 
 Those behind a customer are the Poisson arrivals during the time t that it has waited. As long as t has not
 depended on them, E[y^behind] = E[exp(-st)] at y = 1 - s / rate. So if c[n] is how often n are present at some
-point of the cycle, the weight at position p there is
+point of the cycle, then the customer at position p has n - p behind it, and its weight there is
 
     w[p] = c[p] + c[p + 1] y + c[p + 2] y^2 + ...
 
 and the generating functions of the counts (see `generating`) are also transforms of waits. That covers every
 customer up to its first stall, which cannot come before a check finds it at a position below N.
 
-At checks, then, the weights of those who come to their first stall obey
+From here on, w[p] is the weight of the customers whom a check finds at position p, and who have not been
+stalled before. The sum above then gives
 
     w[p] = y w[p + 1] + source[p],       for floor <= p < N.
 
 Without multiple vacations there is one check to a cycle, and source[p] is the chance that it finds p present.
-With them every check at p counts, but those who were stalled by it must not be counted again at the next, so
-source[p] is the stalls at p, times 1 - LST(vacation). The ends are known: w[N] from the count when the rest
-ends, and w[floor] from the count when the busy period ends. The recurrence runs down from N where |y| < 1,
-and up from the floor elsewhere, so that it never magnifies an error by much.
+With them, every check that finds p present starts a stall. The next check sees the same customers again, with
+their weight multiplied by LST(vacation), and that must be taken off. So source[p] is the number of stalls at
+p, times 1 - LST(vacation).
+
+Both ends are known: w[N] from the count when the rest ends, and w[floor] from the count when the busy period
+ends. The recurrence runs down from N where |y| < 1, and up from the floor elsewhere, so that it never
+magnifies an error by much.
 
 None of this needs a stable queue if there is no limit, so it then serves a finite capacity too.
 """

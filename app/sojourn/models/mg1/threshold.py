@@ -1,26 +1,37 @@
 """The waits of customers whom a start threshold N can stall: those that a rest finds at a position below N.
 
-Little's law gives their weights w[p] up to the first check that finds them there (see `little`), and others
-arrive at an idle server with the weight 1. From then on Little's law fails, because the rest lasts until
-enough arrive behind them. Babitsky's sojourn transform (before his equation 12) overlooks that.
+Such a customer waits until enough others have arrived behind it. Its wait thus depends on later arrivals, and
+the distributional form of Little's law fails. Babitsky's sojourn transform (before his equation 12) overlooks
+that. The law does hold up to the first check that finds the customer there, so `little` gives w[p], the
+weight at position p at that check. Those who arrive at an idle server have waited no time, and each adds 1.
 
-**With no limit**, the next busy period serves them all, and there are three steps.
+**With no limit**, the next busy period serves them all. What is left of the wait is the stalls, the setup and
+the services ahead. Their LSTs multiply, so they can be taken in any order.
 
 1. *Sum over positions.* Whoever is at position p will wait for p - 1 services, whatever the rest does. So
    each weight is multiplied by those LSTs at once. After that the position no longer matters: a stall depends
-   only on the count n, the number present in all. With arrivals marked by x (see `transforms`), the weights
-   by count are the coefficients of one series, A(x) = the sum of w[p](x) x^p LST(services ahead of p).
+   only on the count n, the number present in all. Let w[p](x) be w[p] with a mark x for each customer behind
+   (see `transforms`). The count is p plus that number, so the weight at the count n is the coefficient of x^n
+   in A(x) = the sum over p of w[p](x) x^p LST(services ahead of p).
 2. *Count the stalls.* One stall multiplies a weight by H(x), the marked LST of a further vacation or of an
-   idle gap. So A + A H + A H^2 + ... = A / (1 - H) holds the weights after any number of stalls. A stall
-   begins at each count below N, and the count never falls in a rest, so the sum of those coefficients is the
-   weight that enters a stall.
-3. *Charge for them.* Each stall turns a weight of 1 into H(1), the plain LST. So the weight when the rest
-   ends is the sum of step 1 without marks, less 1 - H(1) times the weight that enters a stall.
+   idle gap. So A H^k holds the weights after k stalls, by count. Its terms from x^N up are of no use, since
+   the rest would have ended. But the count never falls in a rest, so its terms below x^N are of customers who
+   really did sit through k stalls, and now begin another. Summing over k, the weight that enters a stall is
+   E = the sum of the coefficients below x^N in A + A H + A H^2 + ... = A / (1 - H).
+3. *Charge for them.* A weight v that enters a stall leaves it as v H(1), where H(1) is the plain LST. So each
+   stall takes away v (1 - H(1)), and the weight when the rest ends is A(1) - (1 - H(1)) E.
+
+For example, take N = 2 with no vacations. One customer a cycle arrives at position 1 with nobody behind, so
+A(x) = x. A stall is an idle gap, which ends with one arrival, so H(x) = g x with g = rate / (rate + s). The
+only term of A / (1 - H) below x^2 is x, so E = 1. The weight is 1 - (1 - g) = g: that customer waits one gap.
+
+Last, `CycleTransforms.at_service` multiplies by the LSTs of the setup and of the first service. The code
+keeps those two out of step 1, and follows the customer who is served first apart from the others.
 
 **With a limit K**, a busy period serves the **block** of positions 1 to K. Those further back wait through it
-and the next vacation, move up a block, and may be stalled again. The steps are repeated block by block from
-the back. Between blocks the series loses its terms below N, since no rest ends there, and is multiplied by
-the marked LST of that full cycle.
+and the next vacation, move up by K positions, and may be stalled again. So the steps are repeated block by
+block, from the back of the queue to the front. Between blocks the series drops its terms below N, since no
+rest ends at those counts, and is multiplied by the marked LST of the busy period and the vacation.
 
 Every series is bounded on the circle of marks, and 1 - H has no zero inside it. The cost for one s is that of
 a few FFTs of 3N points, and three shorter ones for each block.
@@ -127,8 +138,9 @@ def _marked_sums(little: LittleWeights, at: CycleTransforms, groups: list[_Group
 
         (q - y) S = y (q^L w[a + L] - w[a]) + q (the sum of source[a + j] q^j).
 
-    Here q - y = (s / rate) (1 - x rate (1 - LST(service)) / s). Its first factor is undone in step 3. The
-    second stays clear of 0 below a load of 1, and at a higher load a mark seldom falls near its one zero.
+    Dividing by q - y = (s / rate) (1 - x rate (1 - LST(service)) / s) is safe. The first factor magnifies
+    rounding at a small s, but step 3 multiplies by 1 - H(1), which is as small. The second stays clear of 0
+    below a load of 1, and at a higher load a mark seldom falls near its one zero.
     """
     cycle, marked = at.cycle, at.marked
     service = at.lst(cycle.service)[:, None]

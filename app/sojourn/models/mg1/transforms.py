@@ -1,12 +1,16 @@
 """The Laplace transforms of the parts of a cycle, which are the factors in every wait.
 
-The **weight** of a set of customers is the mean, over one cycle, of the sum of exp(-s t) over them, where t
-is the time that each has waited so far. Waiting through an independent time X multiplies a weight by
-E[exp(-sX)], the Laplace-Stieltjes transform (LST) of X.
+Waiting through an independent time X multiplies a weight (see `waits`) by E[exp(-sX)], the LST of X.
 
-Under a start threshold it also matters how many arrive meanwhile. If each arrival is **marked** with a factor
-x, the LST is taken at s + rate (1 - x), and the coefficient of x^k is the weight with just k arrivals. Fewer
-than N - 1 arrivals can matter, so x runs over a circle that gives that many coefficients by an FFT.
+Under a start threshold it also matters how many arrive meanwhile, so each arrival multiplies the weight by a
+variable x, its **mark**. The number A who arrive in X is Poisson with the mean rate X, so the **marked LST**
+is
+
+    E[exp(-sX) x^A] = E[exp(-(s + rate (1 - x)) X)],
+
+the ordinary LST at another argument. As a power series in x, its coefficient of x^k is the weight of the
+cases with just k arrivals. A customer with N - 1 behind it is never stalled, so only the coefficients up to
+k = N - 2 are needed. An FFT gives them from the values at points x on a circle, which the code calls `marks`.
 """
 
 from functools import cached_property

@@ -1,7 +1,12 @@
-"""What every method for the wait gives: the weights (see `transforms`) of a cycle's customers.
+"""What every method for the wait gives: the weights of a cycle's customers.
 
-Summed over all who are served in a cycle, at the start of their service, and divided by their number, the
-weights are the LST of the wait. Service is in order of arrival, so a wait is made of
+The aim is E[exp(-sW)], the Laplace-Stieltjes transform (LST) of the wait W. Give each customer the value
+exp(-st), where t is the time that it has waited so far. The **weight** of a set of customers is the sum of
+their values, averaged over cycles, so at s = 0 it is just how many of them a cycle has. Weights of separate
+sets add up, and waiting through an independent time multiplies a weight by that time's LST.
+
+The LST of the wait is then the weight of all who are served in a cycle, taken as each one's service starts,
+divided by their mean number. Service is in order of arrival, so a wait is made of
 
 1. the remainder of whatever the server was doing at the arrival;
 2. the services of those ahead and, under a limit, the vacations and setups between them;

@@ -1,8 +1,13 @@
 """No capacity: the transform of the wait.
 
-Whoever is served in place N or later of a busy period was never stalled, so `little` gives that weight in
-closed form. With N = 1 that is everybody: the Pollaczek-Khinchine formula with vacations, or Babitsky's
-equation 8 under a limit. All the others are the business of `threshold`.
+The customers fall into two sets, whose weights are added.
+
+- The **late** ones are served in place N or later of a busy period. In every rest that they sat through, they
+  and those ahead of them were at least N, so they were never stalled. `little` gives their weight in closed
+  form. With N = 1 that is everybody: the Pollaczek-Khinchine formula with vacations, or Babitsky's equation 8
+  under a limit.
+- The **early** ones are at a position below N in some rest, and `threshold` gives their weight. If N exceeds
+  the limit K, no busy period has a place N, and everybody is early.
 """
 
 import numpy as np
