@@ -91,7 +91,7 @@ class Law(Spec):
         """Independent draws.
 
         From equal generators they should move continuously with the law's fields, so that common random
-        numbers keep a sweep smooth. "How they are drawn" in docs/laws.md lists the exceptions.
+        numbers keep a sweep smooth. "How they are drawn" in docs/methods/laws.md lists the exceptions.
         """
 
     @property
