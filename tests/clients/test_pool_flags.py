@@ -11,10 +11,13 @@ import pytest
 from typer.testing import CliRunner
 
 import sojourn
-from sojourn.cli import pool, views
+from sojourn.cli import pool
 from sojourn.cli.commands import app
 from sojourn.cli.draft import Draft
+from sojourn.cli.flags import Edits
+from sojourn.cli.requests import build_request
 from sojourn.errors import InvalidError
+from sojourn.operations import OPERATIONS
 
 PERCENTILES = {"type": "percentiles", "values": {"p50": "40ms", "p99": "400ms"}}
 
@@ -57,6 +60,16 @@ def test_the_first_question_needs_no_file_and_leaves_standard_input_alone():
         ("--rate 3/s --mean 1s --servers 4 --queue-size 2", "prob_blocking", blocking(3, 4, 2)),
         ("--rate 3/s --mean 1s --servers 4 --queue 0", "prob_blocking", blocking(3, 4, 0)),
         ("--rate 3/s --mean 1s --servers 4 --capacity 6", "prob_blocking", blocking(3, 4, 2)),
+        ("--rate 6/s --mean 1s --servers 4 --queue 2 --replicas 2", "prob_blocking", blocking(3, 4, 2)),
+        # With a patience as long as a service, the number present is Poisson.
+        ("--rate 1/s --mean 1s --servers 1 --mean-patience 1s", "prob_abandon", 1 / math.e),
+        # Barrer's formula for M/M/1+D at a load of 1 is 1 / (2 + patience).
+        ("--rate 1/s --mean 1s --servers 1 --fixed-patience 1s", "prob_abandon", 1 / 3),
+        (
+            "--rate 1/s --mean 1s --servers 1 --patience '{type: exponential, mean: 1s}'",
+            "prob_abandon",
+            1 / math.e,
+        ),
     ],
 )
 def test_flags_describe_the_system(flags, name, expected):
@@ -95,7 +108,7 @@ def test_a_range_in_a_flag_is_a_sweep():
     [
         # The textbook's call centre: 10 erlangs need 14 agents for 80% in 20 s.
         ("--rate 200/h --mean 3min --at-least service_level@20s=80%", "servers = 14 "),
-        ("--rate 0.1/s..0.9/s..0.1/s --mean 1s --at-most mean_sojourn=2.1s", "arrival_rate = 0.5 "),
+        ("--rate 0.1/s..0.9/s..0.1/s --mean 1s --at-most mean_sojourn=2.1s", "arrival_rate = 0.5/s "),
         ("--rate 0.5/s --mean 1s --capacity 1..50 --at-most prob_blocking=1%", "capacity = 6 "),
         (
             "--rate 0.5/s --mean 1s --vary capacity=1..50 --at-most mean_wait=0.4s --maximize capacity",
@@ -120,8 +133,14 @@ def test_optimize_prints_its_answer_first(flags, answer):
         ("solve --rate 1/s --mean 1ms --queue 1 --capacity 2", "not both"),
         ("solve --rate 1/s --mean 1ms --queue -1", "--queue"),
         ("solve --rate 1/s --mean 1ms --servers many", "--servers: give a number"),
-        ("solve --rate 1/s --mean 1ms --patience 1s", "--servers: this field is required"),
-        ("solve --rate 1/s --mean 1ms --timeout 1s", "--patience TIME limits the wait"),
+        ("solve --rate 1/s --mean 1ms --mean-patience 1s", "--servers: this field is required"),
+        ("solve --rate 1/s --mean 1ms --servers 1 --patience 1s", "--fixed-patience if everyone"),
+        ("solve --rate 1/s --mean 1ms --servers 1 --mean-patience 1s --fixed-patience 1s", "Give one of"),
+        ("solve --rate 1/s --mean 1ms --servers 1 --fixed-patience soon", "--fixed-patience: "),
+        ("solve --rate 1/s --mean 1ms --servers 1 --timeout soon", "--timeout: "),
+        ("solve --rate 1/s --mean 1ms --servers 1 --attempts 0", "--attempts: "),
+        ("solve --rate 1/s --mean 1ms --servers 1 --backoff 1s", "give --attempts too"),
+        ("solve --rate 1/s --mean 1ms --servers 1 --replicas 2 --balancer best", "--balancer: "),
         ("solve --rate 1/s --mean 1ms --servers 1..2", "only in sweep and optimize"),
         ("sweep --rate 1/s --mean 1ms --servers 1...2", "FROM..TO"),
         ("sweep --rate 1/s --mean 1ms --servers 2", "--vary: "),
@@ -137,14 +156,50 @@ def test_a_bad_flag_is_named_with_its_cure(command, told):
     assert (result.exit_code, told in result.stderr) == (2, True), result.output
 
 
-def test_units_and_intervals_are_shown():
-    flags = "simulate --rate 0.5/s --mean 1s --customers 5000 --seed 3"
-    interval = reply_of(flags)["confidence"]["distributions"]["sojourn"]["mean"]
-    lines = [line.split() for line in run(flags).stdout.splitlines()]
-    assert ["throughput", "(per", "s)"] in [line[:3] for line in lines]
-    row = [line[:2] for line in lines].index(["sojourn", "(s)"])
-    shown = {line[0]: float(line[1]) for line in lines[row + 1 : row + 3]}
-    assert shown == pytest.approx({end: interval[end] for end in ("low", "high")}, rel=1e-5)
+def built(command, request=None, **flags):
+    draft = Draft()
+    build_request(draft, OPERATIONS[command], request and str(request), Edits(**flags), {}, advisor=sojourn)
+    return draft.request
+
+
+def test_a_timeout_fails_the_requests_that_take_longer():
+    reply = reply_of("solve --rate 0.5/s --mean 1s --servers 1 --timeout 2s --precision 3%")
+    interval = reply["confidence"]["measures"]["prob_failure"]
+    # The sojourn of this M/M/1 is exponential with a mean of 2 s.
+    assert abs(sojourn.value(reply, "prob_failure") - 1 / math.e) < interval["high"] - interval["low"] < 0.05
+
+
+def test_the_flags_of_retries_keep_what_a_file_says(tmp_path):
+    path = tmp_path / "request.yaml"
+    path.write_text("system: {retry: {attempts: 3, timeout: 1s}}")
+    assert built("solve", path, timeout="2s", backoff="5ms")["system"]["retry"] == {
+        "attempts": 3,
+        "timeout": "2s",
+        "backoff": {"type": "deterministic", "value": "5ms"},
+    }
+    swept = built("sweep", mean="1s", servers="2", timeout="[1s, 2s]")
+    assert swept["system"]["retry"] == {"attempts": 1}
+    assert swept["vary"] == {"retry.timeout": {"values": ["1s", "2s"]}}
+
+
+def test_flags_ask_a_new_question_of_a_file(tmp_path):
+    path = tmp_path / "request.yaml"
+    path.write_text("{system: {}, report: {}, measures: [a], vary: {servers: {to: 9}, replicas: {to: 9}}}")
+    assert "report" not in built("sweep", path, measures=["b"])
+    request = built("optimize", path, servers="4", at_most=["a=1"])
+    assert "measures" not in request
+    assert (request["system"], request["minimize"]) == ({"servers": 4}, {"replicas": 1})
+
+
+def test_the_names_of_stations_keep_their_case(tmp_path):
+    path = tmp_path / "request.yaml"
+    path.write_text(
+        "System: {model: network, arrival_rate: 0.5, route: [DB],"
+        " Stations: {DB: {Servers: 2, service: {type: exponential, mean: 1}}}}\n"
+        "vary: {Arrival_rate: {values: [0.5]}}\nmeasures: [Stations.DB.Utilization]"
+    )
+    (row,) = reply_of(f"sweep {path} --set System.Stations.DB.Servers=1")["rows"]
+    assert row["measures"] == {"stations.DB.utilization": pytest.approx(0.5)}
 
 
 def test_method_and_precision_are_flags():
@@ -155,14 +210,3 @@ def test_method_and_precision_are_flags():
     bounded = "solve --rate 200/s --servers 16 --p50 40ms --p99 400ms --queue 100"
     assert run(f"{bounded} --method exact").exit_code == 5
     assert "--precision: " in run(f"{bounded} --precision 200%").stderr
-
-
-def test_a_sweep_shows_the_intervals_of_its_estimates(capsys):
-    rows = [
-        {"parameters": {"n": 1}, "measures": {"a": 2, "b": 5}, "confidence": {"a": {"low": 1, "high": 3}}},
-        {"parameters": {"n": 2}, "measures": {"a": 4, "b": 6}},
-    ]
-    reply = {"columns": {"parameters": ["n"], "measures": ["a", "b"]}, "rows": rows}
-    views.sweep(reply)
-    assert " ".join(capsys.readouterr().out.split()) == "n a a.low a.high b 1 2 1 3 5 2 4 - - 6"
-    assert sojourn.table(reply)[0] == {"n": 1, "a": 2, "a.low": 1, "a.high": 3, "b": 5}

@@ -15,6 +15,20 @@ from sojourn.operations import OPERATIONS, Operation
 Command = Callable[..., None]
 
 
+EXAMPLES = {
+    "solve": "--rate 200/s --servers 16 --p50 40ms --p99 400ms --timeout 1s",
+    "optimize": "--rate 200/s --p50 40ms --p99 400ms --at-most sojourn.p99=450ms",
+    "sweep": "--rate 200/s --servers 14..18 --mean 65ms --measure sojourn.p99",
+    "timeline": "forecast.csv --servers 28 --at 20s",
+    "staff": "forecast.csv --level 80% --at 20s --shrinkage 30%",
+    "fit": "timings.csv --column elapsed_ms",
+}
+
+
+def _example(name: str) -> str:
+    return f"\n\n\b\nFor example:\n  sojourn {name} {EXAMPLES[name]}" if name in EXAMPLES else ""
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"sojourn {__version__}")
@@ -30,8 +44,12 @@ def _root(
 
     \b
     The latency of a pool, and the fewest servers that keep its p99:
-      sojourn solve --rate 200/s --servers 16 --p50 40ms --p99 400ms
+      sojourn solve --rate 200/s --servers 16 --p50 40ms --p99 400ms --timeout 1s
       sojourn optimize --rate 200/s --p50 40ms --p99 400ms --at-most sojourn.p99=450ms
+
+    \b
+    The people that a day of calls needs:
+      sojourn staff forecast.csv --level 80% --at 20s --shrinkage 30%
     """
 
 
@@ -55,7 +73,7 @@ def _command_of(row: Operation) -> Command:
         from sojourn.cli.session import open_session
 
         # An option of a file may share its name with a flag of another command.
-        read = {name: given.pop(name) for name in (file_options.model_fields if file_options else ())}
+        read = {option.name: given.pop(option.name) for option in of_file}
         output, edits = _taken(flags.Output, given), _taken(flags.Edits, given)
         options = {name: str(value) for name, value in read.items() if value not in (None, False)}
         with open_session(output) as session:
@@ -64,10 +82,10 @@ def _command_of(row: Operation) -> Command:
     groups = [group for name in row.flags for group in flags.GROUPS[name]] + [flags.Changes] * row.takes_json
     # The file of --service is read as `fit` reads it.
     file_options = OPERATIONS["fit"].options if "system" in row.flags else row.options
-    own = [
-        flags.input_argument(row.takes_json, row.takes_file),
-        *(flags.of_options(file_options) if file_options else ()),
-    ]
+    places = flags.PLACES.get(row.name, {})
+    groups += [flags.Patience] * ("patience" in places)
+    of_file = flags.of_options(file_options, places) if file_options else []
+    own = [flags.input_argument(row.takes_json, row.takes_file), *of_file]
     return _with_flags(command, own, *groups, flags.Output)
 
 
@@ -120,7 +138,7 @@ def build_app() -> typer.Typer:
         "5 past a limit or unsupported, 6 no answer from the service, 130 interrupted.",
     )
     for row in OPERATIONS.values():
-        built.command(row.name, help=f"{row.summary}.")(_command_of(row))
+        built.command(row.name, help=f"{row.summary}.{_example(row.name)}")(_command_of(row))
     for command in (models, serve, worker):
         built.command()(command)
     return built

@@ -1,5 +1,6 @@
 """The arguments and flags of the commands, in groups. A row of the table of operations names its groups."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from inspect import Parameter
 from typing import Annotated, Any
@@ -8,6 +9,7 @@ from pydantic import BaseModel
 from typer import Argument, Option
 
 _SYSTEM, _TIMES, _STUDY = "The system", "Its service time", "What to find"
+_CLIENTS = "Giving up and trying again"
 _METHOD, _FILE, _OUTPUT = "How to compute", "Read the file", "Output"
 
 Text = str | None
@@ -33,11 +35,15 @@ class System:
     capacity: Annotated[Text, _text(_SYSTEM, "--capacity", "N", "Places to wait or be served, in all.")] = (
         None
     )
-    patience: Annotated[
-        Text, _text(_SYSTEM, "--patience", "TIME", "Whoever has waited this long for a server leaves.")
+    replicas: Annotated[
+        Text, _text(_SYSTEM, "--replicas", "N", "Copies of those servers and that queue, which share --rate.")
     ] = None
-    timeout: Annotated[Text, Option("--timeout", hidden=True)] = None
-    """A common guess, which is answered with advice."""
+    balancer: Annotated[
+        Text,
+        _text(
+            _SYSTEM, "--balancer", "NAME", "random (the default), round_robin, least_loaded or two_choices."
+        ),
+    ] = None
     p50: Annotated[Text, _text(_TIMES, "--p50", "TIME", "The median, without queueing, such as 40ms.")] = None
     p90: Annotated[Text, _text(_TIMES, "--p90", "TIME", "The 90th percentile.")] = None
     p95: Annotated[Text, _text(_TIMES, "--p95", "TIME", "The 95th percentile.")] = None
@@ -55,10 +61,43 @@ class System:
 
 
 @dataclass(frozen=True)
+class Retries:
+    timeout: Annotated[
+        Text,
+        _text(
+            _CLIENTS, "--timeout", "TIME", "A client stops waiting for its reply. The work still gets done."
+        ),
+    ] = None
+    attempts: Annotated[
+        Text, _text(_CLIENTS, "--attempts", "N", "The most tries of a request, with the first. By default 1.")
+    ] = None
+    backoff: Annotated[Text, _text(_CLIENTS, "--backoff", "TIME", "The pause before each retry.")] = None
+
+
+@dataclass(frozen=True)
+class Patience:
+    fixed_patience: Annotated[
+        Text,
+        _text(
+            _CLIENTS, "--fixed-patience", "TIME", "Everyone leaves the queue after waiting exactly so long."
+        ),
+    ] = None
+    mean_patience: Annotated[
+        Text,
+        _text(
+            _CLIENTS, "--mean-patience", "TIME", "Each leaves the queue at random, after so long on average."
+        ),
+    ] = None
+    patience: Annotated[
+        Text, _text(_CLIENTS, "--patience", "LAW", "Or any law of the time until leaving the queue, in JSON.")
+    ] = None
+
+
+@dataclass(frozen=True)
 class Changes:
     changes: Annotated[
         list[str] | None,
-        _text(None, "--set", "PATH=VALUE", "Set any field, as in time_unit=ms. May be repeated."),
+        _text(None, "--set", "PATH=VALUE", "Set any field, as in system.order=lifo. May be repeated."),
     ] = None
 
 
@@ -68,7 +107,8 @@ class Method:
         Text, _text(_METHOD, "--method", "NAME", "auto (the default), exact, approximate or simulate.")
     ] = None
     precision: Annotated[
-        Text, _text(_METHOD, "--precision", "SHARE", "The 95% half-width to aim for, such as 0.005 or 0.5%.")
+        Text,
+        _text(_METHOD, "--precision", "SHARE", "The relative margin of error to simulate to, such as 0.5%."),
     ] = None
 
 
@@ -125,12 +165,12 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Edits(System, Changes, Method, Run, Ranges, Columns, Goal):
+class Edits(System, Retries, Patience, Changes, Method, Run, Ranges, Columns, Goal):
     """Everything that flags may say of a request."""
 
 
 GROUPS: dict[str, tuple[Any, ...]] = {
-    "system": (System,),
+    "system": (System, Retries, Patience),
     "method": (Method,),
     "run": (Run,),
     "grid": (Ranges, Columns),
@@ -138,9 +178,24 @@ GROUPS: dict[str, tuple[Any, ...]] = {
 }
 
 
+PLACES: dict[str, dict[str, str]] = {
+    "timeline": {"servers": "system.servers", "patience": "system.patience", "at": "report.tail_at"},
+    "staff": {
+        "level": "service_level.min",
+        "at": "service_level.at",
+        "formula": "service_level.formula",
+        **{name: name for name in ("shrinkage", "max_occupancy", "max_mean_wait", "patience", "max_abandon")},
+        **{name: name for name in ("carry_over", "start")},
+    },
+}
+"""The options of a table that are not about reading it, and where a JSON request holds the same."""
+
+
 def input_argument(takes_json: bool, takes_file: bool) -> Parameter:
-    kinds = ["a request in JSON or YAML"] * takes_json + ["a file as its tool saved it"] * takes_file
-    help = " or ".join(kinds)
+    kinds = ["a file as its tool saved it, such as CSV"] * takes_file + [
+        "a request in JSON or YAML"
+    ] * takes_json
+    help = ", or ".join(kinds)
     argument = Argument(
         metavar="FILE" if takes_file else "REQUEST",
         help=f"A{help[1:]}. By default, or with -, standard input.",
@@ -148,11 +203,12 @@ def input_argument(takes_json: bool, takes_file: bool) -> Parameter:
     return _parameter("path", Annotated[Text, argument], None)
 
 
-def of_options(options: type[BaseModel]) -> list[Parameter]:
+def of_options(options: type[BaseModel], targets: Collection[str]) -> list[Parameter]:
     """A flag for each option of a file. Its value stays text, as in a query, for the option to check."""
     found = []
-    targets = getattr(options, "targets", ())
     for name, field in sorted(options.model_fields.items(), key=lambda item: item[0] not in targets):
+        if name == "patience":  # The group `Patience` has flags for it.
+            continue
         flag, help = "--" + name.replace("_", "-"), " ".join((field.description or "").split())
         help = help.replace("`", "")
         panel = _STUDY if name in targets else _FILE

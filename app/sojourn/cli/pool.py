@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from sojourn.cli import patience
 from sojourn.cli.draft import Draft, Json, named_value, range_or_value, read_value
 from sojourn.cli.flags import Edits
 from sojourn.errors import InvalidError
@@ -10,6 +11,11 @@ from sojourn.errors import InvalidError
 MOST_SERVERS = 1_000
 """How far `optimize` looks, unless it is given a range."""
 
+_FIELDS = {
+    "rate": "arrival_rate",
+    **{name: name for name in ("servers", "capacity", "replicas")},
+    **{name: f"retry.{name}" for name in ("timeout", "attempts")},
+}
 _PERCENTILES = {"p50": "p50", "p90": "p90", "p95": "p95", "p99": "p99", "p999": "p99.9"}
 
 
@@ -18,22 +24,43 @@ def gives_service(edits: Edits) -> bool:
 
 
 def describe_system(draft: Draft, edits: Edits) -> None:
-    if edits.timeout is not None:
-        raise InvalidError(
-            "There is no --timeout. --patience TIME limits the wait for a server, and never ends a service. "
-            "For the share that take longer in all, add --set 'report.tail_at=[TIME]' to solve."
-        )
     if edits.queue is not None and edits.capacity is not None:
         raise InvalidError(
             "Give --queue or --capacity, not both: the capacity is the queue plus the servers."
         )
-    for flag, field in (("rate", "arrival_rate"), ("servers", "servers"), ("capacity", "capacity")):
+    for flag, field in _FIELDS.items():
         if (written := getattr(edits, flag)) is not None:
             _fix_or_vary(draft, field, range_or_value(written, f"--{flag}"), f"--{flag}")
-    if edits.patience is not None:
-        draft.put("system.patience", {"type": "deterministic"}, "--patience")
-        _fix_or_vary(draft, "patience.value", range_or_value(edits.patience, "--patience"), "--patience")
+    if edits.balancer is not None:
+        draft.put("system.balancer", edits.balancer.strip().lower().replace("-", "_"), "--balancer")
+    if found := patience.given_by(edits):
+        flag, law, fields = found
+        _describe_law(draft, "patience", flag, law, fields)
+    _describe_retries(draft, edits)
     _describe_service(draft, edits)
+
+
+def _describe_law(draft: Draft, field: str, flag: str, law: Json, typed: Mapping[str, str]) -> None:
+    draft.put(f"system.{field}", law, flag)
+    for name, written in typed.items():
+        _fix_or_vary(draft, f"{field}.{name}", range_or_value(written, flag), flag)
+
+
+def _describe_retries(draft: Draft, edits: Edits) -> None:
+    if edits.timeout is edits.attempts is edits.backoff is None:
+        return
+    # A range leaves nothing in the system, which still needs a `retry` to hold the varied field.
+    retry = draft.part("system").get("retry")
+    retry = retry if isinstance(retry, dict) else {}
+    draft.put("system.retry", retry)
+    if "attempts" not in retry and "retry.attempts" not in draft.part("vary"):
+        if edits.backoff is not None:
+            raise InvalidError("--backoff is the pause before a retry: give --attempts too, as 2 or more.")
+        retry["attempts"] = 1
+    if edits.backoff is not None:
+        _describe_law(
+            draft, "retry.backoff", "--backoff", {"type": "deterministic"}, {"value": edits.backoff}
+        )
 
 
 def _fix_or_vary(draft: Draft, field: str, given: Any, flag: str) -> None:
@@ -43,6 +70,8 @@ def _fix_or_vary(draft: Draft, field: str, given: Any, flag: str) -> None:
         draft.put(f"vary.{field}", given, flag)
     else:
         draft.put(f"system.{field}", given, flag)
+        # The flag overrules the file, where a range would otherwise overrule the flag.
+        draft.part("vary").pop(field, None)
 
 
 def _describe_service(draft: Draft, edits: Edits) -> None:
@@ -78,9 +107,6 @@ def describe_question(draft: Draft, edits: Edits) -> None:
     for sense in ("minimize", "maximize"):
         if (name := getattr(edits, sense)) is not None:
             draft.put(sense, {name.strip(): 1}, f"--{sense}")
-    for name in ("method", "precision", "customers", "seed"):
-        if (written := getattr(edits, name)) is not None:
-            draft.put(name, read_value(written.lower()), f"--{name}")
 
 
 def complete_goal(draft: Draft, edits: Edits) -> None:
@@ -90,7 +116,7 @@ def complete_goal(draft: Draft, edits: Edits) -> None:
     if "vary" not in request and not queue_varies:
         if "servers" in system:
             raise InvalidError(
-                "Say what may change: leave out --servers, or give a range such as --queue 0..500."
+                "Say what may change: leave out --servers, or give a range such as --replicas 1..100."
             )
         room = system.get("capacity")
         most = min(room, MOST_SERVERS) if type(room) is int else MOST_SERVERS

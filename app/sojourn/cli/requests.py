@@ -10,7 +10,7 @@ from sojourn.cli import pool
 from sojourn.cli.draft import Draft, Json, named_value, read_value
 from sojourn.cli.flags import Edits
 from sojourn.errors import InvalidError, MalformedError
-from sojourn.files.request import in_lower_case, read_request
+from sojourn.files.request import folded_path, in_lower_case, read_request
 from sojourn.operations import Operation
 
 Options = Mapping[str, str]
@@ -43,8 +43,6 @@ def build_request(
     """Fill in the draft. `options` tell how to read the file of --service."""
     if options and edits.service is None:
         flag = next(iter(options)).replace("_", "-")
-        if row.takes_file:
-            raise InvalidError(f"--{flag} goes with a table, and --set with a request in JSON or YAML.")
         raise InvalidError(f"--{flag} tells how to read the file of --service: give both, or neither.")
     if path == edits.service == "-":
         raise InvalidError("Standard input can hold the request or the timings, but not both.")
@@ -61,11 +59,9 @@ def build_request(
     draft.may_vary = bool({"grid", "goal"} & set(row.flags))
     pool.describe_system(draft, edits)
     pool.describe_question(draft, edits)
-    for change in edits.changes or ():
-        place, written = named_value(change, "--set", "system.capacity=50")
-        place = place.lower()
-        (value,) = in_lower_case({place.rpartition(".")[2]: read_value(written)}).values()
-        draft.put(place, value)
+    describe_method(draft, edits)
+    _drop_other_questions(draft, row, edits)
+    apply_changes(draft, edits)
     if edits.service is not None:
         draft.put("system.service", _law(read_bytes(edits.service), draft, options, advisor.fit))
     if from_flags and "goal" in row.flags:
@@ -76,6 +72,28 @@ def build_request(
         pool.add_queue(draft, edits.queue, advisor.catalog)
     if edits.at_most or edits.at_least:
         pool.default_objective(draft)
+
+
+def describe_method(draft: Draft, edits: Edits) -> None:
+    for name in ("method", "precision", "customers", "seed"):
+        if (written := getattr(edits, name)) is not None:
+            draft.put(name, read_value(written.lower()), f"--{name}")
+
+
+def apply_changes(draft: Draft, edits: Edits) -> None:
+    for change in edits.changes or ():
+        place, written = named_value(change, "--set", "system.capacity=50")
+        place = folded_path(place)
+        (value,) = in_lower_case({place.rpartition(".")[2]: read_value(written)}).values()
+        draft.put(place, value)
+
+
+def _drop_other_questions(draft: Draft, row: Operation, edits: Edits) -> None:
+    """Flags may ask a new question of the system in a file that was written for another command."""
+    if "grid" in row.flags and edits.measures:
+        draft.request.pop("report", None)
+    if "goal" in row.flags and (edits.at_most or edits.at_least or edits.minimize or edits.maximize):
+        draft.request.pop("measures", None)
 
 
 def _law(data: bytes, draft: Draft, options: Options, fit: Callable[[bytes, Options], Json]) -> Any:

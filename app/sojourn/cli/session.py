@@ -3,16 +3,18 @@
 import contextlib
 import signal
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
 import typer
 
 from sojourn import operations
-from sojourn.cli import tables, views
+from sojourn.cli import forecasts, tables, views
 from sojourn.cli.draft import Draft, Json
 from sojourn.cli.flags import Edits, Output
+from sojourn.cli.notes import notes_in, warn
 from sojourn.cli.requests import Options, build_request, read_bytes
-from sojourn.cli.terminal import EXIT_CODES, ending_well, print_json, progress_bar, warn
+from sojourn.cli.style import Style
+from sojourn.cli.terminal import EXIT_CODES, ending_well, print_json, progress_bar
 from sojourn.errors import InvalidError
 from sojourn.planning.table import write_csv
 from sojourn.spec.echo import did_you_mean, quoted
@@ -39,19 +41,29 @@ class Session:
         self._catalog: Json | None = None
 
     def answer(self, row: operations.Operation, path: str | None, edits: Edits, options: Options) -> None:
-        is_request = edits != Edits() or (path or "").lower().endswith((".yaml", ".yml"))
         try:
-            if row.takes_file and not (row.takes_json and is_request):
-                reply = self._ask(row.name, read_bytes(path), options)
-            else:
-                build_request(self._draft, row, path, edits, options, self)
-                reply = self._ask(row.name, self._draft.request, {})
+            reply = self._ask(row.name, *self._body(row, path, edits, options))
             self._print(row.name, reply)
         finally:
             warn(self._draft.notes)
         failed = next((item["error"] for item in reply.get("results", ()) if "error" in item), None)
         if failed:
             raise typer.Exit(EXIT_CODES.get(failed["code"], 1))
+
+    def _body(
+        self, row: operations.Operation, path: str | None, edits: Edits, options: Options
+    ) -> tuple[object, Options]:
+        """A request, or a file and its options."""
+        if not row.takes_file:
+            build_request(self._draft, row, path, edits, options, self)
+            return self._draft.request, {}
+        data = read_bytes(path)
+        if not row.takes_json:
+            return data, options
+        if forecasts.is_request(data, path):
+            forecasts.edit_request(self._draft, row.name, data, edits, options)
+            return self._draft.request, {}
+        return data, forecasts.options_of_table(self._draft, row.name, edits, options)
 
     def fit(self, data: bytes, options: Options) -> Json:
         return self._ask("fit", data, options)
@@ -87,27 +99,35 @@ class Session:
                 method: Callable[..., Json] = getattr(client, operation)
                 return method() if operation == "catalog" else method(given, **options)
 
-    def _dimensions(self) -> Mapping[str, str]:
-        """Of each measure and distribution, as whoever answered declares them."""
+    def _style(self, operation: str, reply: Json) -> Style:
+        """With the measures and distributions as whoever answered declares them."""
         if self._output.url is None:
             from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES
 
-            return {name: declared.dimension for name, declared in (ALL_MEASURES | ALL_VARIABLES).items()}
-        catalog = self.catalog()
-        declarations = catalog.get("measures", {}) | catalog.get("distributions", {})
-        return {name: declared["dimension"] for name, declared in declarations.items()}
+            own = operations.OPERATIONS[operation].implementation.declared
+            every = (*own, *ALL_MEASURES.values(), *ALL_VARIABLES.values())
+            declared = {item.name: vars(item) for item in every}
+        else:
+            declared = self.catalog().get("measures", {}) | self.catalog().get("distributions", {})
+        unit = reply.get("best", {}).get("result", reply).get("time_unit")
+        return Style(unit, declared, self._draft.request or {})
 
     def _print(self, kind: str, reply: Json) -> None:
         if self._output.as_json:
             print_json(reply)
             return
+        notes = list(notes_in(reply))
         if self._output.as_csv:
             # As bytes, so that Windows does not double the line ends.
             typer.echo(_as_csv(kind, reply).encode(errors="replace"), nl=False)
+        elif kind in views.OF_MEASURES:
+            views.OF_MEASURES[kind](reply, self._style(kind, reply))
+            # The view has shown which numbers are estimates.
+            notes = [note for note in notes if note["code"] != "simulated"]
         else:
-            views.show(kind, reply, self._dimensions)
+            views.show(kind, reply)
         sys.stdout.flush()
-        warn(tables.warnings_in(reply))
+        warn(notes)
 
 
 def _as_csv(kind: str, reply: Json) -> str:

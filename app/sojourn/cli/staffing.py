@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from sojourn.cli.results import print_source
 from sojourn.cli.tables import Json
 from sojourn.cli.terminal import Table, print_table, say
 from sojourn.spec.units import convert
@@ -42,15 +43,13 @@ def staff(reply: Json) -> None:
         names.remove("prob_abandon")
     cells = [[None if row.get(name) is None else shown[name][1](row[name]) for name in names] for row in rows]
     keys = 1 + ("queue" in names)
-    print_table(Table([shown[name][0] for name in names], cells, keys, numbers_from=keys))
+    print_table(Table([shown[name][0] for name in names], cells, keys, numbers=range(keys, len(names))))
     for name, summary in reply.get("queues", {}).items():
         say(_summary(summary, reply), label=f"{name}: ")
     say(_summary(reply, reply), label="Total: ", colour="green")
     if "plain" in reply:
         say(_summary(reply["plain"], reply), label="The plain plan: ")
-    if "source" in reply:
-        taken = (f'{part} from "{name}"' for part, name in reply["source"]["columns"].items())
-        say(", ".join(taken) + ".", label="Read: ")
+    print_source(reply)
     say(reply["accuracy"]["method"] + ".", label="Method: ")
 
 

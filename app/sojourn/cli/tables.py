@@ -1,7 +1,7 @@
 """Replies as rows and columns."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sojourn.cli.terminal import Table
@@ -16,11 +16,11 @@ def spelled(name: str) -> str:
     return f"{stem}({place})" if at else name
 
 
-def of_figures(found: Mapping[str, flat.Figure], spell: Callable[[str], str] = spelled) -> Table:
+def of_figures(found: Mapping[str, flat.Figure]) -> Table:
     """One number a row, with the ends of its interval if any has one."""
     if not any(figure.interval for figure in found.values()):
-        return Table(("measure", "value"), [(spell(name), figure.value) for name, figure in found.items()])
-    rows = [(spell(name), figure.value, *(figure.interval or ("", ""))) for name, figure in found.items()]
+        return Table(("measure", "value"), [(spelled(name), figure.value) for name, figure in found.items()])
+    rows = [(spelled(name), figure.value, *(figure.interval or ("", ""))) for name, figure in found.items()]
     return Table(("measure", "value", "low", "high"), rows)
 
 
@@ -46,21 +46,6 @@ def of_optimize(reply: Json) -> Table:
             for rank, point in enumerate(points, 1)
         ]
     )
-
-
-def of_sweep(reply: Json) -> Table:
-    parameters, measures = reply["columns"]["parameters"], reply["columns"]["measures"]
-    cells = [flat.columns(flat.figures(row)) for row in reply["rows"]]
-    present = set(measures).union(*cells)
-    names = [name + end for name in measures for end in ("", ".low", ".high") if name + end in present]
-    rows = [
-        (
-            *map(row["parameters"].get, parameters),
-            *(row["error"]["code"] if "error" in row else found.get(name) for name in names),
-        )
-        for row, found in zip(reply["rows"], cells, strict=True)
-    ]
-    return Table((*parameters, *names), rows, len(parameters))
 
 
 def of_batch(reply: Json) -> Table:
@@ -102,14 +87,6 @@ def of_model(model: Json) -> Table:
         if name != "model"
     ]
     return Table(("field", "use", "description"), rows)
-
-
-def warnings_in(reply: Json) -> Iterator[Mapping[str, str]]:
-    yield from reply.get("warnings", ())
-    for part in (*reply.get("rows", ()), *reply.get("results", ())):
-        yield from warnings_in(part)
-    if "best" in reply:
-        yield from warnings_in(reply["best"]["result"])
 
 
 FOR_CSV: dict[str, Callable[[Json], Table]] = {

@@ -7,14 +7,13 @@ import shutil
 import sys
 import textwrap
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import typer
 
 from sojourn.errors import SojournError
-from sojourn.planning.table import SEE_ABOVE
 from sojourn.spec.echo import printable
 
 EXIT_CODES = {
@@ -33,8 +32,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Any]]
     keys: int = 1
     """How many leading columns say what a row is. They are repeated if the table has to be split."""
-    numbers_from: int = sys.maxsize
-    """From this column on, text is a formatted number, and is aligned as one."""
+    numbers: Sequence[int] = ()
+    """The columns whose text is a formatted number, and is aligned as one."""
 
 
 def shown(value: Any) -> str:
@@ -59,23 +58,20 @@ def _styled(text: str, colour: str | None = None) -> str:
     return typer.style(text, fg=colour, bold=True) if text and not os.environ.get("NO_COLOR") else text
 
 
-def warn(warnings: Iterable[Mapping[str, str]]) -> None:
-    for detail in dict.fromkeys(warning["detail"] for warning in warnings):
-        if detail != SEE_ABOVE:
-            say(detail, label="Note: ", colour="yellow", error=True)
-
-
 def print_json(value: Any, readable: bool = False) -> None:
     typer.echo(json.dumps(value, indent=2 if readable or sys.stdout.isatty() else None))
 
 
 def print_table(table: Table) -> None:
-    """Numbers are never cut short: what is too wide for the terminal continues in another block."""
+    """Numbers are never cut short: what is too wide for the terminal continues in another block.
+
+    A column with no heading holds remarks, and is left out if there is no room for it.
+    """
     columns = []
     for index, name in enumerate(table.header):
         values = [row[index] for row in table.rows]
-        cells = [printable(name), *map(shown, values)]
-        is_text = index < table.numbers_from and all(isinstance(value, str) for value in values)
+        cells = [printable(name), *_margins_aligned([shown(value) for value in values])]
+        is_text = index not in table.numbers and all(isinstance(value, str) for value in values)
         align = str.ljust if is_text else str.rjust
         width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
@@ -83,6 +79,8 @@ def print_table(table: Table) -> None:
     blocks = [columns[: table.keys]]
     for column in columns[table.keys :]:
         needed = sum(len(other[0]) + len(_GAP) for other in blocks[-1]) + len(column[0])
+        if needed > room and not column[0].strip():
+            continue
         if needed > room and len(blocks[-1]) > table.keys:
             blocks.append(columns[: table.keys])
         blocks[-1].append(column)
@@ -90,6 +88,13 @@ def print_table(table: Table) -> None:
         header, *rows = (_GAP.join(cells).rstrip() for cells in zip(*block, strict=True))
         typer.echo(_styled(header))
         typer.echo("\n".join(rows) + "\n")
+
+
+def _margins_aligned(cells: list[str]) -> list[str]:
+    """Pads each cell so that the values end in one place, whatever margin of error follows them."""
+    margins = [len(cell) - cell.rfind(" ±") if " ±" in cell else 0 for cell in cells]
+    widest = max(margins, default=0)
+    return [cell + " " * (widest - margin) for cell, margin in zip(cells, margins, strict=True)]
 
 
 @contextlib.contextmanager

@@ -1,150 +1,29 @@
 """Replies as a person reads them."""
 
 import json
-import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable
 
-from sojourn.cli import tables
+from sojourn.cli import results, tables
 from sojourn.cli.staffing import staff
+from sojourn.cli.style import Style
 from sojourn.cli.tables import Json
 from sojourn.cli.terminal import Table, print_json, print_table, say, shown
-from sojourn.operations import flat
 
 LONGEST_LAW = 400
 MOST_ERRORS = 5
-_OF_INTERVALS = (
-    *("utilization", "mean_at_end", "mean_wait", "prob_blocking", "prob_abandon"),
-    *("mean_servers", "prob_failure", "goodput"),
-)
-
-Dimensions = Callable[[], Mapping[str, str]]
-"""Gives the dimension of each measure and distribution. Only a reply with a unit needs it."""
+OF_MEASURES: dict[str, Callable[[Json, Style], None]] = {
+    "simulate": results.solve,
+    **{view.__name__: view for view in (results.solve, results.optimize, results.sweep, results.timeline)},
+}
+"""The views that write measures in a style, and each estimate with its interval."""
 
 
-def show(kind: str, reply: Json, dimensions: Dimensions) -> None:
+def show(kind: str, reply: Json) -> None:
     """An operation with no view of its own is shown as its flat table."""
-    if kind in _WITH_UNITS:
-        _WITH_UNITS[kind](reply, dimensions)
-    elif kind in _VIEWS:
+    if kind in _VIEWS:
         _VIEWS[kind](reply)
     else:
         print_table(tables.of_any(reply))
-
-
-def _unit_line(reply: Json) -> None:
-    if unit := reply.get("time_unit"):
-        say(f"Times are in {unit}, and rates per {unit}.")
-
-
-def _labeller(unit: str | None, dimensions: Dimensions) -> Callable[[str], str]:
-    known = dimensions() if unit else {}
-    units = {"time": unit, "rate": f"per {unit}"}
-
-    def label(name: str) -> str:
-        found = units.get(known.get(name, ""))
-        return f"{name} ({found})" if found else tables.spelled(name)
-
-    return label
-
-
-def _distributions(part: flat.Part, label: Callable[[str], str]) -> Table:
-    """A row for each distribution. Under an estimated one stand the ends of its intervals."""
-    rows: list[Json] = []
-    for subject in part.members["distributions"]:
-        cells = {
-            re.sub(r"^tail@(.*)", r"P(>\1)", name.removeprefix(f"{subject}.")): figure
-            for name, figure in part.figures.items()
-            if name.startswith(f"{subject}.") and name != f"{subject}.variance"
-        }
-        rows.append({"distribution": label(subject)} | {name: figure.value for name, figure in cells.items()})
-        if any(figure.interval for figure in cells.values()):
-            for side, end in enumerate(("  low", "  high")):
-                ends = {name: (figure.interval or ("", ""))[side] for name, figure in cells.items()}
-                rows.append({"distribution": end} | ends)
-    return tables.of_rows(rows)
-
-
-def solve(reply: Json, dimensions: Dimensions) -> None:
-    label = _labeller(reply.get("time_unit"), dimensions)
-    for part in flat.parts(reply):
-        if part.path:
-            say(label=f"{part.path}:")
-        laws = part.members["distributions"]
-        measures = {name: x for name, x in part.figures.items() if name.partition(".")[0] not in laws}
-        print_table(tables.of_figures(measures, label))
-        if laws:
-            print_table(_distributions(part, label))
-    if "bottleneck" in reply:
-        say(shown(reply["bottleneck"]), label="Bottleneck: ")
-    say("; ".join(_provenance(reply)) + ".", label=f"{reply['model']}: ")
-
-
-def _provenance(reply: Json) -> Iterator[str]:
-    accuracy = reply["accuracy"]
-    yield accuracy["method"]
-    if run := reply.get("simulation"):
-        yield f"{run['customers']:,} customers, seed {run['seed']}"
-    if "confidence" in reply:
-        yield f"low and high bound {reply['confidence']['level']:.0%} intervals"
-    elif accuracy["exact"]:
-        yield f"exact; numerical error about {accuracy['error_estimate']:.0e}"
-    else:
-        yield f"approximate; error about {accuracy['error_estimate']:.0e}"
-
-
-def timeline(reply: Json) -> None:
-    """A line for each interval and class, and then the totals. --csv has every column."""
-    total, *parts = flat.parts(reply)
-    rows = []
-    for part in parts:
-        times = (
-            name
-            for name in part.members["distributions"]
-            if name != "wait" or len(part.members["distributions"]) == 1
-        )
-        # Of the highest percentiles, that of the last distribution is the one that a caller feels.
-        highest = [name for subject in times for name in part.figures if name.startswith(f"{subject}.p")][-1:]
-        names = [
-            *_OF_INTERVALS,
-            *highest,
-            *(name for name in part.figures if name.startswith("service_level")),
-        ]
-        named = part.members.get("label") or part.members.get("start", part.path)
-        rows.append(
-            {"from": named}
-            | {tables.spelled(name): part.figures[name].value for name in names if name in part.figures}
-        )
-    print_table(tables.of_rows(rows))
-    say(label="In all:")
-    measures = {
-        name: x for name, x in total.figures.items() if name.partition(".")[0] not in reply["distributions"]
-    }
-    print_table(tables.of_figures(measures))
-    if reply["distributions"]:
-        print_table(_distributions(total, tables.spelled))
-    _unit_line(reply)
-    say("; ".join(_provenance(reply)) + ".", label=f"{reply['model']}: ")
-
-
-def optimize(reply: Json, dimensions: Dimensions) -> None:
-    best = reply["best"]
-    found = ", ".join(f"{name} = {value:.10g}" for name, value in best["parameters"].items())
-    proof = "proven optimal" if reply["proven_optimal"] else "not proven optimal"
-    say(f"{found} ({proof}; {reply['evaluated']:,} points evaluated).", label="Best: ", colour="green")
-    _unit_line(best["result"])
-    say()
-    print_table(tables.of_optimize(reply))
-    solve(best["result"], dimensions)
-
-
-def sweep(reply: Json) -> None:
-    print_table(tables.of_sweep(reply))
-    _unit_line(reply)
-    errors = [row["error"] for row in reply["rows"] if "error" in row]
-    for code, count in Counter(error["code"] for error in errors).items():
-        first = next(error["detail"] for error in errors if error["code"] == code)
-        say(f"{count:,} of {len(reply['rows']):,} points. The first: {first}", label=f"{shown(code)}: ")
 
 
 def batch(reply: Json) -> None:
@@ -217,7 +96,6 @@ def _definitions(rows: Iterable[Iterable[str]]) -> None:
         say(text, label=f"{name}: ")
 
 
-_WITH_UNITS = {"solve": solve, "simulate": solve, "optimize": optimize}
 _VIEWS: dict[str, Callable[[Json], None]] = {
-    view.__name__: view for view in (sweep, batch, fit, staff, timeline, models, model)
+    view.__name__: view for view in (batch, fit, staff, models, model)
 }

@@ -1,6 +1,7 @@
 """Reads a request body or a request file."""
 
 import json
+import re
 from typing import Any
 
 from sojourn.errors import MalformedError
@@ -8,6 +9,8 @@ from sojourn.files.json import json_fault, read_json, unique_keys
 from sojourn.files.text import decode
 
 _NAMING_FIELDS = ("model", "type", "policy", "distributions", "measure", "measures")
+_NAMED_PARTS = ("classes", "stations")
+_PART_NAME = re.compile(r"(?:(?<=classes\.)|(?<=stations\.))([^.@]+)", re.IGNORECASE)
 
 
 def read_request(data: bytes, allow_yaml: bool = False) -> Any:
@@ -34,11 +37,19 @@ def read_request(data: bytes, allow_yaml: bool = False) -> Any:
         raise
 
 
-def in_lower_case(value: Any, is_name: bool = False) -> Any:
+def folded_path(path: str) -> str:
+    """A key or a dotted path in lower case, but for the name of a class or a station, which is the user's."""
+    pieces = _PART_NAME.split(path.strip())
+    return "".join(piece if index % 2 else piece.lower() for index, piece in enumerate(pieces))
+
+
+def in_lower_case(value: Any, under: str = "") -> Any:
     """A request that was typed by hand, with its keys and its names of models, laws and measures folded."""
+    if isinstance(value, dict) and under in _NAMED_PARTS:
+        return {name: in_lower_case(part) for name, part in value.items()}
     if isinstance(value, dict):
-        pairs = [(key.strip().lower(), item) for key, item in value.items()]
-        return unique_keys([(key, in_lower_case(item, key in _NAMING_FIELDS)) for key, item in pairs])
+        pairs = [(folded_path(key), item) for key, item in value.items()]
+        return unique_keys([(key, in_lower_case(item, key)) for key, item in pairs])
     if isinstance(value, list):
-        return [in_lower_case(item, is_name) for item in value]
-    return value.strip().lower() if is_name and isinstance(value, str) else value
+        return [in_lower_case(item, under) for item in value]
+    return folded_path(value) if under in _NAMING_FIELDS and isinstance(value, str) else value

@@ -1,6 +1,7 @@
 """The models' part of `GET /v1/models`."""
 
 import json
+from collections.abc import Iterable
 from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
@@ -9,7 +10,7 @@ from sojourn.laws import LAW_LIMITS
 from sojourn.models import request
 from sojourn.models.base import Model
 from sojourn.models.registry import ALL_MEASURES, ALL_VARIABLES, MODELS
-from sojourn.results.measures import HEADLINE, Declared, Dimension, Variable
+from sojourn.results.measures import HEADLINE, Declared, Dimension, Measure, Variable
 from sojourn.results.reply import described
 
 
@@ -59,11 +60,15 @@ class Catalog(TypedDict):
     limits: dict[str, dict[str, float]]
 
 
-def catalog() -> Catalog:
+def catalog(more: Iterable[Declared] = ()) -> Catalog:
+    """`more` holds what the operations declare."""
+    every = {item.name: item for item in (*ALL_MEASURES.values(), *ALL_VARIABLES.values(), *more)}
     body: Catalog = {
         "models": [_entry(name, model) for name, model in MODELS.items()],
-        "measures": {name: _declaration(measure) for name, measure in ALL_MEASURES.items()},
-        "distributions": {name: _declaration(variable) for name, variable in ALL_VARIABLES.items()},
+        "measures": {name: _declaration(item) for name, item in every.items() if isinstance(item, Measure)},
+        "distributions": {
+            name: _declaration(item) for name, item in every.items() if isinstance(item, Variable)
+        },
         "headline": [list(names) for names in HEADLINE],
         "limits": {
             "laws": dict(LAW_LIMITS),

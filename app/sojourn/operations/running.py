@@ -29,13 +29,17 @@ def load() -> None:
         _ = row.implementation
 
 
+def is_json_object(body: bytes) -> bool:
+    return bool(_JSON_OBJECT.match(body))
+
+
 def request_of(operation: str, body: bytes, options: Mapping[str, Any]) -> Any:
     """The request that a body and its query parameters stand for."""
     from sojourn.files import read_request
 
     row = OPERATIONS[operation]
     read_file = row.implementation.read_file
-    if read_file and not (row.takes_json and _JSON_OBJECT.match(body)):
+    if read_file and not (row.takes_json and is_json_object(body)):
         return read_file(body, options)
     if options:
         raise InvalidError(f"Options such as {min(options)!r} go with a file. Put them in the JSON request.")
@@ -142,10 +146,10 @@ def to_csv(operation: str, reply: Json) -> str:
 
 
 def catalog() -> Json:
-    """The body of `GET /v1/models`: the models' own part, and the limits of each operation."""
+    """The body of `GET /v1/models`: the models' own part, and the limits and measures of each operation."""
     from sojourn.models.catalog import catalog as of_models
 
-    body: Json = dict(of_models())
+    body: Json = dict(of_models(item for row in OPERATIONS.values() for item in row.implementation.declared))
     limits = {name: row.implementation.limits for name, row in OPERATIONS.items()}
     body["limits"] |= {name: dict(found) for name, found in limits.items() if found}
     return body

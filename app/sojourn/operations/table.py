@@ -4,7 +4,7 @@ A row holds what callers need to know. It names the module that does the work, w
 use, so that a client and `--help` load no solver.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pydantic import BaseModel
 
     from sojourn.models.estimation import Staged
+    from sojourn.results.measures import Declared
     from sojourn.results.writer import Draft
     from sojourn.spec.parsing import Request
 
@@ -64,6 +65,8 @@ class Implementation:
     """The reply as CSV, for a row that `has_csv`."""
     limits: Mapping[str, float] = field(default_factory=dict)
     """For the catalogue."""
+    declared: "Sequence[Declared]" = ()
+    """The measures and distributions of its reply. The catalogue adds those that no model has."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from sojourn.spec.parsing import parse, validate
 from sojourn.transient import exact, limits
 from sojourn.transient.options import TimelineOptions
 from sojourn.transient.playable import require_playable
-from sojourn.transient.reply import TimelineReply
+from sojourn.transient.reply import MEASURES, VARIABLES, TimelineReply
 from sojourn.transient.request import TimelineRequest
 
 if TYPE_CHECKING:
@@ -84,6 +84,7 @@ IMPLEMENTATION = Implementation(
     simulation=_simulation,
     to_csv=_to_csv,
     limits=limits.BY_NAME,
+    declared=(*MEASURES.values(), *VARIABLES.values()),
     examples={
         "morning": {
             "system": {"model": "multi_server", "service": {"type": "exponential", "mean": "3min"}},
