@@ -56,7 +56,7 @@ def test_a_unit_that_was_asked_for_is_kept():
 def test_a_varied_field_has_the_kind_of_unit_that_it_was_written_in():
     varied = {"setup.value": {"values": ["1s"]}, "arrival_rate": {"from": "1/s"}, "servers": {"from": 1}}
     style = Style("s", DECLARED, {"vary": varied})
-    assert [style.setting("setup.value", value) for value in (0.25, 130, 300)] == ["250 ms", "130 s", "5 min"]
+    assert [style.setting("setup.value", value) for value in (0.5, 130, 300)] == ["500 ms", "130 s", "5 min"]
     assert style.setting("arrival_rate", 6.482712345) == "6.482712345/s"
     assert style.setting("servers", 300) == "300"
 

@@ -160,6 +160,8 @@ def add_queue(draft: Draft, written: str, catalog: Callable[[], Json]) -> None:
     if "servers" in draft.part("vary") or type(servers) is not int:
         raise InvalidError("--queue needs one whole number of --servers here. Give that, or --capacity.")
     _fix_or_vary(draft, "capacity", _plus(places, servers), "--queue")
+    if isinstance(places, dict):
+        draft.note(f"The capacity counts those in service too, so it is the queue plus {servers}.")
 
 
 def _plus(places: Any, servers: int) -> Any:

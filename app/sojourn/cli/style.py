@@ -59,9 +59,11 @@ class Style:
 
     def setting(self, name: str, value: float) -> str:
         """A value of a varied field. It may lie on a constraint's edge, so it keeps its digits."""
-        units = (self._unit(name, value), self._unit(name, None))
-        # 130 s is shorter than 2.166666667 min.
-        return min((f"{value * unit.factor:.10g}{unit.suffix}" for unit in units), key=len)
+        unit = self._unit(name, value)
+        if f"{value * unit.factor:.10g}" != f"{value * unit.factor:.{DIGITS}g}":
+            # 130 s reads better than 2.166666667 min.
+            unit = self._unit(name, None)
+        return f"{value * unit.factor:.10g}{unit.suffix}"
 
     def _unit(self, name: str, value: float | None) -> Unit:
         dimension, own = self._dimension(name), self.time_unit
