@@ -11,10 +11,10 @@ from scipy.linalg import expm
 
 import sojourn
 from sojourn.operations import flat
-from sojourn.transient import tagged
+from sojourn.transient import contour, exact, forward, tagged
 from sojourn.transient.limits import Work
 from sojourn.transient.panels import Rows
-from sojourn.transient.period import Service
+from sojourn.transient.period import Period, Service
 from tests.timeline.support import exponential, random_timeline, timeline
 
 SIZE = 56
@@ -195,3 +195,47 @@ def test_places_fall_as_the_matrix_exponential_says(service):
     assert tagged.still_waiting(service, 0, 200, times, Work()) @ places[0] == pytest.approx(
         expected.sum(axis=1)
     )
+
+
+@pytest.mark.parametrize("rate", [1e-3, 0.3, 7, 45, 1e3, 1e9])
+def test_the_contour_keeps_its_bound_at_every_eigenvalue(rate):
+    """Three states with equal rates have the eigenvalue -rate, with the vector (1, 0, -1)."""
+    rates, times = np.full(2, rate), np.append(0.0, np.geomspace(1e-4, 1, 40))
+    path = contour.Path(rates, rates, np.array([[1.0, 0.0, -1.0]]), 1.0, Work())
+    assert path.at(times)[:, 0] == pytest.approx(np.exp(-rate * times), abs=contour.ERROR)
+    for time in (0.01, 0.5, 1.0):
+        mean = -math.expm1(-rate * time) / (rate * time)
+        assert path.mean_until(time)[0] == pytest.approx(mean, abs=contour.ERROR)
+
+
+@pytest.mark.parametrize(("load", "leaps_at_once"), [(11, True), (38, False)])
+def test_a_leap_waits_until_its_error_bound_is_small(load, leaps_at_once):
+    interval = {"duration": 3, "arrival_rate": load, "servers": 45, "capacity": 55, "service": exponential(1)}
+    law = stats.poisson.pmf(COUNTS, 10)
+    start = forward.Present(0, np.array([law, 0 * law])).trimmed()
+    *earlier, last = forward.march(start, Period(3, load, 45, 1.0, capacity=55), Work())
+    assert isinstance(last.path, contour.Path)
+    assert (not earlier) == leaps_at_once
+    assert last.after.on(0, SIZE)[0] == pytest.approx(law @ expm(3 * Brute(interval).chain), abs=1e-12)
+
+
+def test_the_error_estimate_covers_a_tail_with_a_fast_start(monkeypatch):
+    intervals = [
+        {"duration": 44, "arrival_rate": rate, "servers": servers}
+        for rate, servers in ((86.7, 99), (106, 112))
+    ]
+    reply = timeline({}, intervals, start="steady")
+    monkeypatch.setattr(exact, "TOLERANCE", 1e-11)
+    finer = flat.figures(timeline({}, intervals, start="steady"))
+    for name, (value, _) in flat.figures(reply).items():
+        assert value == pytest.approx(finer[name].value, rel=reply["accuracy"]["error_estimate"]), name
+
+
+def test_an_interval_states_its_load_and_servers():
+    system = {"servers": 3, "arrival_rate": "30/min", "service": exponential("1s")}
+    reply = timeline(
+        system,
+        [{"duration": "1s"}, {"duration": "1s", "servers": 0, "arrival_rate": 0}, {"duration": "1s"}],
+        time_unit="s",
+    )
+    assert [(one["arrival_rate"], one["servers"]) for one in reply["intervals"][:2]] == [(0.5, 3), (0, 0)]

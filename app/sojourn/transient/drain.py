@@ -42,10 +42,10 @@ def drain(
                 lost = _never_drains(step.before, period, level)
                 if 1 - lost <= _NEGLIGIBLE or (left < least_tail and time > latest):
                     return PanelTime(panels, error, _TOLERANCE, left * (lost or 1.0), 0.0)
-            decay = _decay(step.before, period, level) if step.rates is None else 0.0
+            decay = _decay(step.before, period, level) if step.path is None else 0.0
             if step.length == math.inf:
                 return PanelTime(panels, error, _TOLERANCE, left, decay)
-            found, kept = _follow(step, level, decay, work)
+            found, kept = _follow(step, level, decay)
             panels += [
                 one._replace(low=time + one.low, high=time + one.high, values=left * one.values)
                 for one in found
@@ -61,9 +61,9 @@ def drain(
     return PanelTime(panels, error, _TOLERANCE)
 
 
-def _follow(step: Step, level: int, decay: float, work: Work) -> tuple[list[Panel], float]:
+def _follow(step: Step, level: int, decay: float) -> tuple[list[Panel], float]:
     """The share that stays above the level through a step, and at its end."""
-    if step.rates is None:
+    if step.path is None:
         span = min(step.length, _LOG_NEGLIGIBLE / decay) if decay else step.length
         falling = fit(lambda times: Rows(0, np.exp(-decay * times)[:, None]), 0.0, span, _TOLERANCE)
         return list(falling), math.exp(-decay * step.length)
@@ -71,7 +71,7 @@ def _follow(step: Step, level: int, decay: float, work: Work) -> tuple[list[Pane
         return [Panel(0.0, step.length, 0, np.ones((POINTS, 1)), 0.0)], 1.0
 
     def above(times: Floats) -> Rows:
-        return Rows(0, step.at(times, work)[:, 1:].sum(axis=1, keepdims=True))
+        return Rows(0, step.at(times)[:, 1:].sum(axis=1, keepdims=True))
 
     return list(fit(above, 0.0, step.length, _TOLERANCE)), _rest(step.after, level)[0]
 

@@ -130,7 +130,7 @@ class Exact(Source):
 
         def watch(step: Step) -> None:
             inside = times[(times > step.start) & (times <= step.start + step.length)]
-            laws = step.at(inside - step.start, self.work) if inside.size else ()
+            laws = step.at(inside - step.start) if inside.size else ()
             for time, law in zip(inside.tolist(), laws, strict=True):
                 self.points.append(_point(start + time, step.before.first, law, period))
 

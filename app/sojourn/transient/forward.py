@@ -2,6 +2,7 @@
 
 Each step is taken by two Pade approximants. Their difference sets the length of the next step. It is also
 carried forward by the chain itself, as the error of the coarser one, and so overstates that of the answer.
+Once the law is near enough to the stationary one, `contour` takes the rest of the period in a single step.
 """
 
 import math
@@ -9,24 +10,30 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import Floats
-from sojourn.transient import pade
+from sojourn.transient import contour, pade
 from sojourn.transient.limits import Work, require_states
 from sojourn.transient.period import Period
 
 STEP_TOLERANCE = 1e-10
 """On the sum of the coarser approximant's errors in one step."""
+SMALL = 1e-6
+"""The error of a smaller share is taken relative to this."""
 LEAST_KEPT = 1e-18
 """States at the ends that hold less are dropped."""
 # A step is taken again on more states if an end state comes to hold more than this.
 _MOST_AT_EDGE = 1e-16
 _LEAST_MARGIN = 32
+# A leap allows for a spread of so many standard deviations, but at most of the law's own width plus so much.
+_DEVIATIONS, _MOST_REACH = 9.0, 500
+# The most relative error that a leap may leave in either tail of the law.
+_TAIL_ERROR = 1e-8
 # The first step spans this many events, and a step is at most this many times the last.
 _FIRST_EVENTS, _MOST_GROWTH = 5.0, 5.0
 # A law has settled if it would move by less than this in the longest time that its states take to mix.
 _SETTLED = 1e-12
-_SECONDS_A_STEP, _SECONDS_A_STATE = 3e-4, 9e-7
 
 
 class Present(NamedTuple):
@@ -91,16 +98,18 @@ class Step(NamedTuple):
     mean: Present
     """The average over the step, on the same states as `before`."""
     after: Present
-    rates: tuple[Floats, Floats] | None
-    """Up and down between those states, or None if the law has settled."""
+    path: pade.Path | contour.Path | None
+    """None if the law has settled."""
 
-    def at(self, times: Floats, work: Work) -> Floats:
+    def at(self, times: Floats) -> Floats:
         """The law at each of these times from the step's start, on the states of `before`."""
         law = self.before.rows[0]
-        if self.rates is None:
-            return np.broadcast_to(law, (times.size, law.size))
-        work.spend((_SECONDS_A_STEP + _SECONDS_A_STATE * times.size * law.size) / 2)
-        return pade.at_times(*self.rates, law, times)
+        return self.path.at(times) if self.path else np.broadcast_to(law, (times.size, law.size))
+
+    def mean_until(self, time: float) -> Present:
+        """The average from the step's start to this time, without its errors."""
+        law = self.path.mean_until(time) if self.path else self.before.rows[0]
+        return Present(self.before.first, law[None])
 
 
 def march(law: Present, period: Period, work: Work, barrier: int | None = None) -> Iterator[Step]:
@@ -110,8 +119,15 @@ def march(law: Present, period: Period, work: Work, barrier: int | None = None) 
     """
     time, length, margins = 0.0, math.inf, [_LEAST_MARGIN, _LEAST_MARGIN]
     bottom, settled = barrier or 0, False
+    # Otherwise some states are never reached again, and there is no stationary law to be near.
+    may_leap = barrier is None and period.rate > 0 and period.servers > 0
     while time < period.duration:
         left = period.duration - time
+        if may_leap and not settled and (near := _near_stationary(law, period, left)):
+            if leap := _leap(*near, period, time, work):
+                yield leap
+                return
+            may_leap = False
         first = max(law.first - margins[0], bottom)
         end = max(law.end + margins[1] if period.rate else law.end, first + pade.LEAST_STATES)
         if period.capacity is not None:
@@ -129,7 +145,7 @@ def march(law: Present, period: Period, work: Work, barrier: int | None = None) 
             return
         length = length if length < math.inf else _FIRST_EVENTS / events
         span = left if left <= 1.1 * length else min(length, left / 2)
-        work.spend(_SECONDS_A_STEP + _SECONDS_A_STATE * counts.size)
+        work.spend(2 * pade.seconds(counts.size))
         after, mean = pade.step(pade.FINE, span * up, span * down, before.rows)
         rough, rough_mean = pade.step(pade.COARSE, span * up, span * down, before.rows[:1])
         misses, mean_misses = rough[0] - after[0], rough_mean[0] - mean[0]
@@ -139,15 +155,15 @@ def march(law: Present, period: Period, work: Work, barrier: int | None = None) 
         if error > STEP_TOLERANCE:
             length = span * max(0.8 * (STEP_TOLERANCE / error) ** (1 / 8), 0.1)
             continue
-        at_edges = np.abs(after[0, [0, -1]]) + np.abs(mean[0, [0, -1]])
-        spills = (at_edges > _MOST_AT_EDGE) & (first > bottom, births[-1] > 0)
+        spills = _full_edges(after, mean) & (first > bottom, births[-1] > 0)
         if spills.any():
             margins = [margin * (4 if spilt else 1) for margin, spilt in zip(margins, spills, strict=True)]
             continue
         after[1] += misses
         mean[1] += mean_misses
         reached = Present(first, after).trimmed()
-        yield Step(time, span, left - span, before, Present(first, mean), reached, (up, down))
+        path = pade.Path(up, down, before.rows[0], work)
+        yield Step(time, span, left - span, before, Present(first, mean), reached, path)
         if first == barrier:
             after = _above_barrier(after)
             reached = Present(first, after).trimmed()
@@ -159,6 +175,54 @@ def march(law: Present, period: Period, work: Work, barrier: int | None = None) 
         # What dies away fast no longer limits the step, so it may grow with the time that has passed.
         length = span * min(growth * (1 + span / (time + span)) ** 1.5, _MOST_GROWTH)
         law, time = reached, period.duration if span == left else time + span
+
+
+def _full_edges(after: Floats, mean: Floats) -> NDArray[np.bool_]:
+    return np.abs(after[0, [0, -1]]) + np.abs(mean[0, [0, -1]]) > _MOST_AT_EDGE
+
+
+def _near_stationary(law: Present, period: Period, span: float) -> tuple[Present, Floats] | None:
+    """The law on the states that it may reach, and the bound on the errors of `contour`, if that is small."""
+    size = law.end - law.first
+    if size > contour.MOST_STATES / 3:
+        return None
+    events = 2 * span * period.rate * (period.population or 1)
+    reach = _LEAST_MARGIN + int(min(_DEVIATIONS * math.sqrt(events), size + _MOST_REACH))
+    first = max(law.first - reach, 0)
+    end = min(top + 1 for top in (law.end + reach, period.capacity, period.population) if top is not None)
+    if end < max(law.end, first + pade.LEAST_STATES):
+        return None
+    counts = np.arange(first, end, dtype=np.float64)
+    roots = contour.root_stationary(period.births(counts[:-1]), period.deaths(counts[1:]))
+    scaled = np.abs(law.rows).sum(axis=0) / roots[law.first - first : law.end - first]
+    bound = contour.ERROR * math.sqrt(scaled @ scaled)
+    if not bound * roots.sum() <= STEP_TOLERANCE:
+        return None
+    held = np.flatnonzero(roots > math.sqrt(LEAST_KEPT))
+    low = max(min(law.first - first, int(held[0])) - _LEAST_MARGIN, 0)
+    high = min(max(law.end - first, int(held[-1])) + _LEAST_MARGIN, end - first)
+    return Present(first + low, law.on(first + low, first + high)), bound * roots[low:high]
+
+
+def _leap(before: Present, errors: Floats, period: Period, time: float, work: Work) -> Step | None:
+    """The rest of the period in one step, unless the law spreads too far or a tail would be in doubt."""
+    counts, span = before.counts, period.duration - time
+    births = period.births(counts)
+    path = contour.Path(births[:-1], period.deaths(counts[1:]), before.rows, span, work)
+    after, mean = path.ends()
+    if not np.isfinite(after).all():
+        raise FloatingPointError
+    if (_full_edges(after, mean) & (before.first > 0, births[-1] > 0)).any():
+        return None
+    least = np.minimum(after[0], mean[0])
+    for side in (slice(None), slice(None, None, -1)):
+        if (errors[side].cumsum() > _TAIL_ERROR * np.maximum(least[side].cumsum(), SMALL)).any():
+            return None
+    after[1] += errors
+    mean[1] += errors
+    return Step(
+        time, span, 0.0, before, Present(before.first, mean), Present(before.first, after).trimmed(), path
+    )
 
 
 def _above_barrier(rows: Floats) -> Floats:

@@ -8,14 +8,12 @@ from itertools import chain, groupby
 import numpy as np
 
 from sojourn.numerics.arrays import Floats
-from sojourn.transient.forward import Present, Step, Sum, march
+from sojourn.transient.forward import SMALL, Present, Step, Sum, march
 from sojourn.transient.limits import KEPT_NUMBERS, Work
 from sojourn.transient.period import Period
 from sojourn.transient.tails import PanelTime
 from sojourn.transient.waits import TOLERANCE, Spell, Waits
 
-SMALL = 1e-6
-"""The error of a smaller share is taken relative to this."""
 ROUNDING = 1e-14
 """What the states that were dropped, and rounding, may take from a share."""
 
@@ -115,6 +113,8 @@ class Outcome:
         found = PanelTime(panels, self.error * waiting / size, waits.error + ROUNDING)
         # The tail at 0 is also the share who wait, which was found another way.
         self.error = max(self.error, (waits.error + abs(found.tail(0.0) - waiting)) / size)
+        # The far tail that was cut off counts in the variance by its distance squared: up to the tolerance.
+        self.error = max(self.error, self._tolerance)
         return found
 
     @property

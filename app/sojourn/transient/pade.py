@@ -10,11 +10,13 @@ and the matrix stays far from singular however long the step is.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import zgtsv
 
 from sojourn.numerics.arrays import Floats
+from sojourn.transient.limits import Work
 
 Factors = list[tuple[complex, complex]]
 """Each factor's pole, and twice its `a`."""
@@ -45,6 +47,17 @@ LEAST_STATES = 3
 # Added to every flow, since a solution that decays into subnormal numbers is many times slower to compute.
 _NORMAL = 1e-100
 _CACHED_STATES = 3_000
+_SECONDS_A_STEP, _SECONDS_A_STATE = 1.5e-4, 4.5e-7
+
+
+def seconds(states: int) -> float:
+    """The work of one `step`."""
+    return _SECONDS_A_STEP + _SECONDS_A_STATE * states
+
+
+def net_flows(up: Floats, down: Floats, laws: Floats) -> Floats:
+    """From each state to the next."""
+    return up * laws[:, :-1] - down * laws[:, 1:] + _NORMAL
 
 
 def step(
@@ -59,7 +72,7 @@ def step(
     flows = np.zeros((len(laws), up.size + 2), complex)
     means = np.zeros(laws.shape)
     for pole, weight in factors:
-        net = up * laws[:, :-1] - down * laws[:, 1:] + _NORMAL
+        net = net_flows(up, down, laws)
         flows[:, 1:-1] = zgtsv(below, leaving - pole, above, net.T, 0, 1, 0, 1)[3].T
         gains = flows[:, :-1] - flows[:, 1:]
         if averaged:
@@ -68,15 +81,27 @@ def step(
     return laws, means
 
 
-def at_times(up: Floats, down: Floats, law: Floats, times: Floats) -> Floats:
-    """A row for each time, within a step that has passed its test. The rates are the plain ones.
+class Path(NamedTuple):
+    """A law through a step that has passed its test. The rates are the plain ones."""
 
-    Small systems are solved as the blocks of a single one.
-    """
-    laws, together = np.empty((times.size, law.size)), max(_CACHED_STATES // law.size, 1)
-    for start in range(0, times.size, together):
-        some = times[start : start + together]
-        ups, downs = (np.outer(some, np.append(rates, 0.0)).ravel()[:-1] for rates in (up, down))
-        found, _ = step(COARSE, ups, downs, np.tile(law, some.size)[None], averaged=False)
-        laws[start : start + together] = found.reshape(some.size, law.size)
-    return laws
+    up: Floats
+    down: Floats
+    law: Floats
+    work: Work
+
+    def at(self, times: Floats) -> Floats:
+        """A row for each time. Small systems are solved as the blocks of a single one."""
+        up, down, law, work = self
+        work.spend(seconds(times.size * law.size))
+        laws, together = np.empty((times.size, law.size)), max(_CACHED_STATES // law.size, 1)
+        for start in range(0, times.size, together):
+            some = times[start : start + together]
+            ups, downs = (np.outer(some, np.append(rates, 0.0)).ravel()[:-1] for rates in (up, down))
+            found, _ = step(COARSE, ups, downs, np.tile(law, some.size)[None], averaged=False)
+            laws[start : start + together] = found.reshape(some.size, law.size)
+        return laws
+
+    def mean_until(self, time: float) -> Floats:
+        self.work.spend(seconds(self.law.size))
+        mean: Floats = step(FINE, time * self.up, time * self.down, self.law[None])[1][0]
+        return mean

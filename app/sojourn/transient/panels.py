@@ -5,6 +5,7 @@ coefficients estimate the error.
 """
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,22 +13,24 @@ from numpy.polynomial import chebyshev, legendre
 
 from sojourn.numerics.arrays import Floats
 
-POINTS = 25
+POINTS = 33
 NODES: Floats = (1 - np.cos(np.pi * np.arange(POINTS) / (POINTS - 1))) / 2
 _BARYCENTRIC = (-1.0) ** np.arange(POINTS) * np.r_[0.5, np.ones(POINTS - 2), 0.5]
-_LAST_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, POINTS - 1))[-2:]
+# Where coefficients fall slowly, those left out far exceed the last one, but seldom the sum of so many.
+_LAST = 4
+_LAST_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, POINTS - 1))[-_LAST:]
 _OF_HALF = np.linalg.inv(chebyshev.chebvander(2 * NODES[::2] - 1, POINTS // 2))
-_LAST_OF_HALF, _FROM_HALF = _OF_HALF[-2:], chebyshev.chebvander(2 * NODES - 1, POINTS // 2) @ _OF_HALF
+_LAST_OF_HALF, _FROM_HALF = _OF_HALF[-_LAST:], chebyshev.chebvander(2 * NODES - 1, POINTS // 2) @ _OF_HALF
 
 _roots, _weights = legendre.leggauss(POINTS)
-GAUSS_NODES: Floats = (_roots + 1) / 2
-GAUSS_WEIGHTS: Floats = _weights / 2
+_GAUSS_NODES: Floats = (_roots + 1) / 2
+_GAUSS_WEIGHTS: Floats = _weights / 2
 """On [0, 1]. They are exact for the product of two panels' polynomials."""
 
 # It changes no gap but one of 0, whose node then gets all the weight.
 _OFF_NODE = 1e-200
 _ONES = np.ones(POINTS)
-# An error that stays in both halves is noise. It is accepted, and reported, up to this many tolerances.
+# An error that stays in both parts is noise. It is accepted, and reported, up to this many tolerances.
 _NOISE = 1e3
 # A panel this narrow, relative to where it lies, has no distinct points left.
 _NARROWEST = 1e-11
@@ -43,7 +46,7 @@ def basis(places: Floats) -> Floats:
 
 
 # The mean from 0 to x of a polynomial is one of the same degree. This gives its values at the nodes.
-_RUNNING_MEAN = GAUSS_WEIGHTS @ basis(np.outer(NODES, GAUSS_NODES))
+_RUNNING_MEAN = _GAUSS_WEIGHTS @ basis(np.outer(NODES, _GAUSS_NODES))
 WEIGHTS: Floats = _RUNNING_MEAN[-1]
 
 
@@ -85,12 +88,40 @@ class Panel(NamedTuple):
         return weights
 
 
+def along_diagonals(first: Panel, second: Panel, low: float, high: float) -> Floats:
+    """The integral of H(u, w - u) over u, for each node w of the panel from `low` to `high`.
+
+    H is 0 outside the two panels. `second` holds its values, with a column for each node of `first`.
+    """
+    width = high - low
+    start = (low - first.low - second.low) / width
+    integrals: Floats = (
+        _diagonal_weights(first.width / width, second.width / width, start) @ second.values.ravel()
+    )
+    return width * integrals
+
+
+# They depend only on the panels' proportions, and most intervals of a timeline have the same.
+@lru_cache(maxsize=32)
+def _diagonal_weights(first_width: float, second_width: float, start: float) -> Floats:
+    times = start + NODES
+    lows = np.maximum(times - second_width, 0.0)
+    spans = np.minimum(times, first_width) - lows
+    met = np.flatnonzero(spans > 0)
+    places = lows[met, None] + spans[met, None] * _GAUSS_NODES
+    firsts = basis(places / first_width)
+    firsts *= (spans[met, None] * _GAUSS_WEIGHTS)[..., None]
+    weights = np.zeros((POINTS, POINTS, POINTS))
+    weights[met] = basis((times[met, None] - places) / second_width).swapaxes(1, 2) @ firsts
+    return weights.reshape(POINTS, -1)
+
+
 def fit(function: Callable[[Floats], Rows], low: float, high: float, tolerance: float) -> Iterator[Panel]:
     """Panels from `low` to `high`, in order, on each of which a row's errors add up to about `tolerance`."""
 
     def panel(low: float, high: float) -> Panel:
         first, values = function(low + (high - low) * NODES)
-        error = float(np.abs(_LAST_COEFFICIENTS @ values).sum()) / 2
+        error = float(np.abs(_LAST_COEFFICIENTS @ values).sum())
         if not np.isfinite(error):
             raise FloatingPointError
         return Panel(low, high, first, values, error)
@@ -101,12 +132,13 @@ def fit(function: Callable[[Floats], Rows], low: float, high: float, tolerance: 
         if whole.error <= tolerance or whole.width <= _NARROWEST * whole.high:
             yield whole
             continue
-        middle = (whole.low + whole.high) / 2
-        halves = [panel(whole.low, middle), panel(middle, whole.high)]
-        if all(whole.error / 4 < half.error <= _NOISE * tolerance for half in halves):
-            yield from halves
+        # A wait's tail changes fastest near 0.
+        middle = (whole.low + whole.high) / 2 if whole.low else whole.high / 4
+        parts = [panel(whole.low, middle), panel(middle, whole.high)]
+        if all(whole.error / 4 < part.error <= _NOISE * tolerance for part in parts):
+            yield from parts
         else:
-            pending += reversed(halves)
+            pending += reversed(parts)
 
 
 def from_half_the_nodes(function: Callable[[Floats], Rows], times: Floats, tolerance: float) -> Rows:

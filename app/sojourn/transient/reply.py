@@ -69,6 +69,10 @@ class TimelineInterval(TimelinePart):
     start: Size
     """From the start of the first interval."""
     duration: Size
+    arrival_rate: NotRequired[Size]
+    """Of all classes together. It is absent with a `population`."""
+    servers: NotRequired[int]
+    """Over all replicas. With `scaling` it is the most. It is absent if all are served at once."""
 
 
 class CurvePoint(TypedDict):
@@ -179,8 +183,13 @@ def _labelled(request: TimelineRequest, draft: SolveReply, curve: list[CurvePoin
     starts = accumulate((interval.duration for interval in request.intervals), initial=0.0)
     intervals = [
         ({} if asked.label is None else {"label": asked.label})
-        | {"start": start, "duration": asked.duration, **part}
-        for asked, start, part in zip(request.intervals, starts, draft["intervals"], strict=False)
+        | {"start": start, "duration": asked.duration}
+        | ({} if pool.population else {"arrival_rate": pool.offered_rate()})
+        | ({} if pool.servers is None else {"servers": pool.servers * pool.replicas})
+        | {**part}
+        for asked, pool, start, part in zip(
+            request.intervals, request.pools, starts, draft["intervals"], strict=False
+        )
     ]
     return cast(
         TimelineReply, {**draft, "intervals": intervals, "curve": curve if request.curve_points else []}

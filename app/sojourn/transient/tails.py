@@ -5,8 +5,11 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from sojourn.distributions.tail import TailTime
-from sojourn.transient.panels import WEIGHTS, Panel
+from sojourn.numerics.arrays import Floats
+from sojourn.transient.panels import POINTS, WEIGHTS, Panel, basis
 
 
 class PanelTime(TailTime):
@@ -50,18 +53,30 @@ class PanelTime(TailTime):
 
 
 class Mixture(TailTime):
-    """Of times, with weights that add up to 1."""
+    """Of times that end with their panels, with weights that add up to 1."""
 
     def __init__(self, parts: Sequence[tuple[float, PanelTime]]) -> None:
         super().__init__(max(part.error for _, part in parts))
         self._parts = parts
         self._floor = sum(weight * part.floor for weight, part in parts)
+        panels = [(weight, part.error, panel) for weight, part in parts for panel in part.panels]
+        table = np.array([(weight, error, panel.low, panel.high) for weight, error, panel in panels])
+        self._weights, self._errors, self._lows, self._highs = table.reshape(-1, 4).T
+        self._values = np.array([panel.values[:, 0] for *_, panel in panels]).reshape(-1, POINTS)
+
+    def _weighted_tails(self, time: float) -> tuple[Floats, Floats]:
+        """Of the parts that reach this time, and their relative errors."""
+        own = np.flatnonzero((self._lows <= time) & (time < self._highs))
+        lows = self._lows[own]
+        tails = np.vecdot(basis((time - lows) / (self._highs[own] - lows)), self._values[own])
+        return self._weights[own] * tails.clip(0.0, 1.0), self._errors[own]
 
     def tail(self, time: float) -> float:
-        return min(sum(weight * part.tail(time) for weight, part in self._parts), 1.0)
+        return min(float(self._weighted_tails(time)[0].sum()), 1.0)
 
     def tail_error(self, time: float, tail: float) -> float:
-        return self._floor + sum(weight * part.error * part.tail(time) for weight, part in self._parts)
+        tails, errors = self._weighted_tails(time)
+        return self._floor + float(tails @ errors)
 
     @cached_property
     def mean(self) -> float:

@@ -21,16 +21,15 @@ import numpy as np
 from sojourn.errors import InvalidError, LimitExceededError
 from sojourn.numerics.arrays import Floats
 from sojourn.transient import tagged
-from sojourn.transient.forward import Present, Step, Sum
+from sojourn.transient.forward import Step, Sum
 from sojourn.transient.limits import KEPT_NUMBERS, Work
 from sojourn.transient.panels import (
-    GAUSS_NODES,
-    GAUSS_WEIGHTS,
     NODES,
     POINTS,
     WEIGHTS,
     Panel,
     Rows,
+    along_diagonals,
     fit,
     from_half_the_nodes,
 )
@@ -137,26 +136,29 @@ class Waits:
         period = self._period
         mean = self._arrivals(step.mean.first, step.mean.rows[:1])
         longest = self._longest(period.service, mean, step.length) if mean.values.size else 0.0
+        longest = _generous(longest)
         near = step.left + self._slack
         far = near + step.length
         if longest == near == math.inf:
             raise _never_served()
         self._reach = max(self._reach, min(longest, far))
         if longest <= near:
-            self._early.add(Present(step.mean.first, step.mean.rows), step.length)
+            self._early.add(step.mean, step.length)
             return
-
-        tolerance = self._tolerance / step.length
+        if longest < far:
+            self._early.add(step.mean_until(far - longest), far - longest)
+        late = min(longest, far)
+        tolerance = self._tolerance / min(longest - near, step.length)
 
         def rates(ahead: Floats) -> Rows:
-            return self._arrivals(step.before.first, step.at((far - ahead).clip(0, step.length), self._work))
+            return self._arrivals(step.before.first, step.at((far - ahead).clip(0, step.length)))
 
         def arrivals(ahead: Floats) -> Rows:
             return tagged.trimmed(from_half_the_nodes(rates, ahead, tolerance), self._floor(period.duration))
 
-        if not far > near:
+        if not late > near:
             raise FloatingPointError
-        for panel in fit(arrivals, near, far, tolerance):
+        for panel in fit(arrivals, near, late, tolerance):
             self._kept += panel.values.size
             if self._kept > KEPT_NUMBERS:
                 raise LimitExceededError(
@@ -165,20 +167,18 @@ class Waits:
             if panel.values.size:
                 self._late.append(panel)
                 self.error += max(panel.error, tolerance / 4) * panel.width
-                self._follow(panel, min(panel.high, longest))
+                self._follow(panel)
 
-    def _follow(self, panel: Panel, far: float) -> None:
+    def _follow(self, panel: Panel) -> None:
         """Adds the rectangles of these arrivals."""
-        service, span = self._period.service, far - panel.low
-        if span <= 0:
-            return
+        service, span = self._period.service, panel.width
         floor, tolerance = self._floor(span), self._tolerance / span
 
         def at_change(ahead: Floats) -> Rows:
             places = Rows(panel.first, panel.basis(ahead) @ panel.values)
             return tagged.advance(service, places, ahead, floor, self._work)
 
-        for arrivals in fit(at_change, panel.low, far, tolerance):
+        for arrivals in fit(at_change, panel.low, panel.high, tolerance):
             self.error += arrivals.error * arrivals.width
             self._through_spells(arrivals, floor, tolerance)
 
@@ -200,6 +200,9 @@ class Waits:
             longest = self._longest(service, places, arrivals.width)
             if (end := min(longest, duration)) == math.inf:
                 raise _never_served()
+            # A square rectangle can use the same weights as others do.
+            if end < arrivals.high <= min(2 * end, duration):
+                end = arrivals.high
 
             def waiting(times: Floats, service: Service = service, places: Rows = places) -> Rows:
                 tails = tagged.still_waiting(service, places.first, places.values.shape[1], times, self._work)
@@ -225,14 +228,9 @@ class Waits:
         for place in np.flatnonzero((self._bounds[:, 0] < times[-1]) & (self._bounds[:, 1] > times[0])):
             arrivals, waited, patience_rate = self._rectangles[place]
             self._work.spend(_SECONDS_A_RECTANGLE)
-            lows = np.maximum(arrivals.low, times - waited.high)
-            spans = np.minimum(arrivals.high, times - waited.low) - lows
-            met = np.flatnonzero(spans > 0)
-            ahead = lows[met, None] + spans[met, None] * GAUSS_NODES
-            rates = waited.basis(times[met, None] - ahead) @ waited.values * arrivals.basis(ahead)
-            shares = spans[met] * (rates.sum(axis=2) @ GAUSS_WEIGHTS)
-            tails[met] += shares
-            leaving[met] += patience_rate * shares
+            shares = along_diagonals(arrivals, waited, float(times[0]), float(times[-1]))
+            tails += shares
+            leaving += patience_rate * shares
         return Rows(0, np.column_stack([tails, leaving / (self._fastest or 1.0)]))
 
     def _within_own_service(self, times: Floats) -> Floats:
@@ -254,6 +252,11 @@ class Waits:
             else:
                 shares += ((part.width * WEIGHTS - part.integrals(times)) * (own @ part.values.T)).sum(axis=1)
         return shares
+
+
+def _generous(time: float) -> float:
+    """A tenth more, so that it serves the next service too, and in so few digits that its parts are exact."""
+    return float(np.float32(1.1 * time)) if 1e-30 < time < 1e30 else time
 
 
 def _never_served() -> InvalidError:
