@@ -19,10 +19,11 @@ from sojourn.results.source import TOP, Quantity, Result
 from sojourn.results.writer import Draft, add_warnings, write
 from sojourn.simulation.estimates import Estimates
 from sojourn.simulation.limits import DEFAULT_PRECISION, DEFAULT_SECONDS, MOST_SECONDS
+from sojourn.simulation.observed import Observed
 from sojourn.simulation.recorder import Watch
 from sojourn.simulation.run import SLICES, Run, shortfall_of
 from sojourn.simulation.simulator import SERVED_WAIT, Simulator
-from sojourn.simulation.slices import CUSTOMERS, Slice, packed, regrouped, unpacked
+from sojourn.simulation.slices import packed, regrouped, unpacked
 
 # With no `precision`, the numbers that the request does not name are aimed at this many times the default,
 # unless twice the default work would not get them there.
@@ -40,6 +41,9 @@ _SPLITTING_EACH = 2.5e-8
 # long queues, so it is of little use as it stands and its interval is rough too. A wider one needs far more.
 _ROUGH = (0.1, 0.5)
 _MOST_NAMED = 4
+# A request that lists only these is about latency. Splitting for a loss that it did not ask about would take
+# a hundred times as long as its answer does.
+_LATENCIES = frozenset({"sojourn", "response"})
 
 
 class Aim(NamedTuple):
@@ -114,7 +118,7 @@ class Estimation:
             estimates = run.until(self.shortfall, self.share or DEFAULT_SECONDS)
             if not (self.share or self.precision) and self._is_rough(estimates):
                 run.until(self.shortfall, 2 * DEFAULT_SECONDS)
-        return self._next(run.simulator, run.slices, run.warm_up, run.simulator.seconds, 1)
+        return self._next(run.observed, run.warm_up, run.simulator.seconds, 1)
 
     def play(self, stream: Stream) -> Mapping[str, Any]:
         run = Run(self._simulator(stream.number))
@@ -128,7 +132,9 @@ class Estimation:
         slices = regrouped([part for text in texts for part in unpacked(text)], SLICES)
         warm_up = progress.warm_up + sum(part["warm_up"] for part in played)
         seconds = progress.seconds + sum(part["seconds"] for part in played)
-        return self._next(self._simulator(0), slices, warm_up, seconds, progress.streams[-1].number + 1)
+        return self._next(
+            Observed(self._simulator(0), slices), warm_up, seconds, progress.streams[-1].number + 1
+        )
 
     def _begin_with_length(self, customers: int) -> SolveReply | Progress:
         count = math.ceil(customers / _CUSTOMERS_A_STREAM)
@@ -143,25 +149,23 @@ class Estimation:
         run = Run(self._simulator(0))
         with np.errstate(all="ignore"):
             run.for_length(customers, warm_ups[0])
-        return self.written(run.simulator, run.slices, run.warm_up)
+        return self.written(run.observed, run.warm_up)
 
-    def _next(
-        self, simulator: Simulator, slices: list[Slice], warm_up: int, seconds: float, number: int
-    ) -> SolveReply | Progress:
+    def _next(self, observed: Observed, warm_up: int, seconds: float, number: int) -> SolveReply | Progress:
         """The reply, or the streams that should bring the run to its precision."""
         if self.precision is None or self.share:
-            return self.written(simulator, slices, warm_up)
+            return self.written(observed, warm_up)
         with np.errstate(all="ignore"):
-            estimates = Estimates(simulator, slices)
+            estimates = Estimates(observed)
             growth = max(self.shortfall(estimates), 2.0 if estimates.is_short else 0.0)
         more = min(seconds * (growth * _SPARE - 1), MOST_SECONDS - seconds)
         if growth <= 1 or seconds + DEFAULT_SECONDS > MOST_SECONDS:
-            return self.written(simulator, slices, warm_up)
+            return self.written(observed, warm_up)
         count = max(math.ceil(more / DEFAULT_SECONDS), 2)
         size = math.ceil((estimates.customers + warm_up) * max(more / seconds, 1 / 4) / count)
         settling = max(size // _FURTHER_WARM_UP_SHARE, warm_up // number)
         streams = [Stream(number + n, size, settling, _slices_each(count)) for n in range(count)]
-        return Progress(packed(slices), warm_up, seconds, streams)
+        return Progress(packed(observed.slices), warm_up, seconds, streams)
 
     def _simulator(self, number: int) -> Simulator:
         simulator = simulator_of(self.request.system, (self.seed, number), self.watch())
@@ -170,6 +174,8 @@ class Estimation:
         elif not self.share:
             # A run that is soon precise in the rest still owes its rare numbers an effort.
             simulator.splitting_seconds = DEFAULT_SECONDS if self.precision else DEFAULT_SECONDS / 2
+            listed = self.request.report.distributions
+            simulator.splits_for_measures = not listed or not _LATENCIES.issuperset(listed)
         return simulator
 
     def watch(self) -> Watch:
@@ -219,15 +225,14 @@ class Estimation:
             ]
         return max(growths, default=0.0)
 
-    def written(self, simulator: Simulator, slices: list[Slice], warm_up: int) -> SolveReply:
+    def written(self, observed: Observed, warm_up: int) -> SolveReply:
         reply = self.reply
         with np.errstate(all="ignore"):
-            estimates = Estimates(simulator, slices, self.cure)
+            estimates = Estimates(observed, self.cure)
             write(reply, estimates, self.entries, self.request.report)
             if isinstance(self.request, SolveRequest):
                 add_warnings(reply, self._missed(estimates))
-        customers = int(sum(part.sums[CUSTOMERS] for part in slices))
-        reply["simulation"] = {"customers": customers, "warm_up": warm_up, "seed": self.seed}
+        reply["simulation"] = {"customers": observed.customers, "warm_up": warm_up, "seed": self.seed}
         return reply
 
     def _missed(self, estimates: Estimates) -> list[Caveat]:

@@ -110,7 +110,7 @@ class Sampler:
                 outcome_of([found for found in analytic if isinstance(found, Result)], warnings)
             ), None
         run = _played(system, _watch(wanted, request), seconds)
-        estimates = Estimates(run.simulator, run.slices)
+        estimates = Estimates(run.observed)
         simulated = {quantity: quantity.read(estimates) for quantity in wanted}
         results = [
             found if isinstance(found, Result) else simulated[quantity]
@@ -157,10 +157,10 @@ def _result(request: SolveRequest, run: Run, longest: bool) -> SolveReply | None
     found = draft(request)
     if not found.wanted:
         return found.reply
-    estimation, estimates = Estimation(request, found), Estimates(run.simulator, run.slices)
+    estimation, estimates = Estimation(request, found), Estimates(run.observed)
     if not longest and (estimates.is_short or estimation.shortfall(estimates) > 1):
         return None
-    return estimation.written(run.simulator, run.slices, run.warm_up)
+    return estimation.written(run.observed, run.warm_up)
 
 
 def _labelled(found: Estimate) -> Outcome:

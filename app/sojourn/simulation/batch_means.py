@@ -36,6 +36,8 @@ ROUNDING = 1e-9
 # So few replicas, each with a long tail, understate their own spread.
 _REPLICA_ALLOWANCE = 1.1
 _TAIL = (1 - LEVEL) / 2
+UNSEEN_EVENTS = -math.log(_TAIL)
+"""An event that n independent trials never show has a chance below this over n, at that confidence."""
 
 
 class Interval(NamedTuple):

@@ -15,8 +15,7 @@ from sojourn.simulation.observed import VARIANCE_NOISE, Observed
 from sojourn.simulation.rare_events import EXTRAPOLATION, SPLITTING, RareEvents
 from sojourn.simulation.recorder import Key
 from sojourn.simulation.sample import Sample
-from sojourn.simulation.simulator import SERVED_WAIT, Simulator
-from sojourn.simulation.slices import Slice
+from sojourn.simulation.simulator import SERVED_WAIT
 from sojourn.simulation.unseen import Unseen
 
 # A run is too short if it has fewer customers than this, if it lasts fewer mean services than this, or if the
@@ -29,13 +28,12 @@ _FEW_EVENTS, _UNSETTLED, _NEGLIGIBLE = "few events", "unsettled", "negligible"
 class Estimates(Source):
     """`cure` tells the caller how to get a longer run."""
 
-    def __init__(self, simulator: Simulator, slices: Sequence[Slice], cure: str = "") -> None:
+    def __init__(self, observed: Observed, cure: str = "") -> None:
         super().__init__()
-        self.simulator, self.slices, self._cure = simulator, slices, cure
-        self.observed = Observed(simulator, slices)
+        self.observed, self.simulator, self._cure = observed, observed.simulator, cure
         self.customers = self.observed.customers
         self._rare = RareEvents(self.observed)
-        self._unseen = Unseen(simulator.long_services, self.customers)
+        self._unseen = Unseen(self.simulator.long_services, self.customers)
         self._noted: dict[str, dict[str, None]] = {}
         """The numbers that were read, by what there is to say of them."""
 
@@ -135,20 +133,24 @@ class Estimates(Source):
         for level in levels:
             found = Interval(math.nan, 0.0, math.inf, rare=True)
             if sample.total:
-                found = self._rare.quantile(variable, scope, level, sample.quantile(level))
+                found = sample.quantile(level)
+                if conditioned := self.observed.conditioned(scope, variable.name):
+                    found = conditioned.quantile(level, found)
+                found = self._rare.quantile(variable, scope, level, found)
             result = self._result(Quantity("quantile", variable.name, level, scope), found)
             results.append(result if variable.is_time else _whole(result))
         return results
 
     def tails(self, variable: Variable, points: Sequence[float], scope: Scope = TOP) -> list[Result]:
         sample = self.sample(scope, variable.name)
-        return [
-            self._result(
-                Quantity("tail", variable.name, at, scope),
-                self._rare.tail(variable, scope, at, sample.tail(at)),
-            )
-            for at in points
-        ]
+        results = []
+        for at in points:
+            found = sample.tail(at)
+            if conditioned := self.observed.conditioned(scope, variable.name):
+                found = conditioned.tail(at, found)
+            found = self._rare.tail(variable, scope, at, found)
+            results.append(self._result(Quantity("tail", variable.name, at, scope), found))
+        return results
 
     def service_level(self, times: Sequence[float], scope: Scope = TOP) -> list[Result]:
         if not times:

@@ -8,9 +8,10 @@ import numpy as np
 
 from sojourn.numerics.arrays import TINY, Floats
 from sojourn.results.measures import SLOW_LEVEL, Measure
-from sojourn.results.source import LEVEL, TOP, Scope
-from sojourn.simulation.batch_means import ROUNDING, SLICES_PER_BATCH, Batches, Interval
+from sojourn.results.source import TOP, Scope
+from sojourn.simulation.batch_means import ROUNDING, SLICES_PER_BATCH, UNSEEN_EVENTS, Batches, Interval
 from sojourn.simulation.cells import TIE
+from sojourn.simulation.conditioned import Conditioned
 from sojourn.simulation.draws import CONTROLS
 from sojourn.simulation.recorder import Key
 from sojourn.simulation.sample import Sample
@@ -20,21 +21,19 @@ from sojourn.simulation.slices import CUSTOMERS, Slice, added
 VARIANCE_NOISE = 1e-10
 """A variance is a difference of sums, whose rounding leaves this share of the squared mean."""
 
-# An event that n independent trials never show has a chance below this over n, with the stated confidence.
-_UNSEEN_EVENTS = -math.log((1 - LEVEL) / 2)
-
 
 class Observed:
     """With `split`, each slice is an independent replica of a run with splitting."""
 
     def __init__(self, simulator: Simulator, slices: Sequence[Slice], split: bool = False) -> None:
-        self.simulator, self._slices, self._split = simulator, slices, split
+        self.simulator, self.slices, self._split = simulator, slices, split
         self._sums = np.array([part.sums for part in slices])
         self.customers = int(self._sums[:, CUSTOMERS].sum())
         controls = np.column_stack([self.sums((TOP, name)) for name in CONTROLS])
         self.batches = Batches(controls, self.customers, 1 if split else SLICES_PER_BATCH)
         self._samples: dict[Key, Sample] = {}
         self._means: dict[Key, Interval] = {}
+        self._conditioned: dict[Scope, Conditioned] = {}
 
     def sums(self, key: Key) -> Floats:
         """One recorded sum, slice by slice."""
@@ -92,7 +91,7 @@ class Observed:
         """Of a watched series."""
         if key not in self._samples:
             recorder, size = self.simulator.recorder, self.batches.size
-            histograms = [part.histograms[recorder.watched[key]] for part in self._slices]
+            histograms = [part.histograms[recorder.watched[key]] for part in self.slices]
             correlation = self.mean(key).correlation
             self._samples[key] = Sample(
                 [added(histograms[start : start + size]) for start in range(0, len(histograms), size)],
@@ -101,6 +100,14 @@ class Observed:
                 lambda parts, wholes: self.share(parts, wholes, correlation),
             )
         return self._samples[key]
+
+    def conditioned(self, scope: Scope, name: str) -> Conditioned | None:
+        """Of a series that is a wait and then an independent service."""
+        if name != "sojourn" or not (service := self.simulator.added_services.get(scope)):
+            return None
+        if scope not in self._conditioned:
+            self._conditioned[scope] = Conditioned(self.sample((scope, "wait")), service)
+        return self._conditioned[scope]
 
     def share(self, parts: Floats, wholes: Floats, correlation: float | None = None) -> Interval:
         """A share near 1 is estimated through the rest, which is then the event that may be rare."""
@@ -130,7 +137,7 @@ class Observed:
             plain = self.batches.by_batch(self.moment(key, "sum") - mean * time) / time.sum()
             error = max(float(np.linalg.norm(plain)), (self.backlog.high - mean) / 2)
             trials = min(variance / max(error**2, TINY), trials)
-        return _UNSEEN_EVENTS / max(trials, _UNSEEN_EVENTS)
+        return UNSEEN_EVENTS / max(trials, UNSEEN_EVENTS)
 
     def typical(self, dimension: str) -> float:
         """The size that an event which was never seen is taken to have."""
@@ -144,7 +151,7 @@ class Observed:
             # A share of busy periods, or of a small class, has fewer trials than the run has customers.
             whole = float(wholes.sum())
             trials = whole if whole.is_integer() and whole > 0 else math.inf
-            found = found._replace(high=max(self.never_seen, _UNSEEN_EVENTS / trials))
+            found = found._replace(high=max(self.never_seen, UNSEEN_EVENTS / trials))
         return found._replace(high=min(found.high, 1.0))
 
 

@@ -32,6 +32,9 @@ class RareEvents:
     def __init__(self, run: Observed) -> None:
         self._run, self._simulator = run, run.simulator
         self._beyond = Extrapolation(run, lambda: self._split or run)
+        self._for_measures = (
+            self._beyond if self._simulator.splits_for_measures else Extrapolation(run, lambda: run)
+        )
 
     def measure(self, measure: Measure, scope: Scope, seen: Interval) -> Interval:
         queue = self._beyond.queue(scope)
@@ -39,7 +42,7 @@ class RareEvents:
             return Interval(0.0, 0.0, 0.0)
         if measure.name in _OF_WAITING and queue and not queue.has_room_to_wait:
             return Interval(0.0, 0.0, 0.0) if queue.prompt else seen
-        if measure.name in OF_LONG_QUEUES:
+        if measure.name in OF_LONG_QUEUES and self._simulator.splits_for_measures:
             chance = seen.value if measure.dimension == "share" else self._share_who_wait(scope)
             found = self._by_splitting(seen, chance, lambda split: split.measure(measure, scope))
             # Most of those who give up may wait longer than splitting is sure of.
@@ -49,7 +52,7 @@ class RareEvents:
             seen = seen if unsure else found
         elif measure.name in ("throughput", "utilization") and not seen.rare:
             return self._with_unseen_losses(scope, seen)
-        return _joined(seen, self._beyond.measure(measure.name, scope)) if _is_rare(seen) else seen
+        return _joined(seen, self._for_measures.measure(measure.name, scope)) if _is_rare(seen) else seen
 
     def moment(self, variable: Variable, scope: Scope, order: int, seen: Interval) -> Interval:
         """The mean, or for `order` 2 the variance."""

@@ -10,6 +10,7 @@ from sojourn.results.measures import Measure, Variable
 from sojourn.results.source import Quantity, Result
 from sojourn.simulation.batch_means import SLICES_PER_BATCH
 from sojourn.simulation.estimates import Estimates
+from sojourn.simulation.observed import Observed
 from sojourn.simulation.simulator import Simulator
 from sojourn.simulation.slices import CUSTOMERS, Slice, merged
 
@@ -57,6 +58,14 @@ class Run:
         self.warm_up = 0
         """The arrivals that were played and left out."""
         self._size = 0
+        self._observed: Observed | None = None
+
+    @property
+    def observed(self) -> Observed:
+        """Kept until the run goes on, since sorting its histograms takes as long as a short run does."""
+        if not (self._observed and self._observed.slices[-1] is self.slices[-1]):
+            self._observed = Observed(self.simulator, list(self.slices))
+        return self._observed
 
     def for_length(self, customers: int, warm_up: int) -> None:
         """Measures just this many arrivals, after at least `warm_up`."""
@@ -79,11 +88,11 @@ class Run:
                 if self.simulator.seconds > seconds or not (dropped := self._drop_transient()):
                     break
                 self.slices += [self.simulator.play(self._size) for _ in dropped]
-            estimates = Estimates(self.simulator, self.slices)
+            estimates = Estimates(self.observed)
             wanted = max(shortfall(estimates), 2.0 if estimates.is_short else 0.0)
             affordable = 1 + self.affordable(seconds - self.simulator.seconds) / estimates.customers
             if wanted <= 1 or affordable < _SPARE:
-                return Estimates(self.simulator, self.slices)
+                return Estimates(self.observed)
             growth = min(max(wanted * _SPARE, _LEAST_GROWTH), _MOST_GROWTH, affordable)
             self._extend(growth * estimates.customers)
 

@@ -41,7 +41,7 @@ class Sample:
     def __init__(
         self, by_batch: Sequence[Histogram], batches: Batches, cells: Cells | None, share: Share
     ) -> None:
-        self._by_batch, self._share = by_batch, share
+        self._by_batch, self._batches, self.share = by_batch, batches, share
         self.first, weights = self.histogram = added(by_batch, batches.weights.tolist())
         self._is_count = cells is None
         self._even = _EVEN_IN_SPLIT_TIMES if cells and batches.size == 1 else _EVEN
@@ -73,12 +73,25 @@ class Sample:
         misses = shares[:, :sure] - (self.totals / self.totals.sum())[:, None]
         return Profile(points[:sure], self._beyond[cells[:sure]], misses) if sure else None
 
+    def middles(self) -> tuple[Floats, Floats]:
+        """The middle of each cell above 0 that holds anything, and its weight in each batch (rows)."""
+        table = np.zeros((len(self._by_batch), self.masses.size))
+        for row, (first, weights) in zip(table, self._by_batch, strict=True):
+            row[first - self.first :][: weights.size] = weights
+        used = (self.masses > 0) & (self._highs > 0)
+        return (self._lows[used] + self._highs[used]) / 2, table[:, used]
+
+    def weighted(self, by_batch: Floats) -> Floats:
+        """Weights in each batch (rows), as shares of the whole run once its controls are applied."""
+        shares: Floats = self._batches.weights @ by_batch / self.total
+        return shares
+
     def weights_above(self, value: float) -> Floats:
         """In each batch. The value must be a count, an atom or one of the recorder's marked times."""
         return self._weights_from(self.first + int(np.searchsorted(self._highs, value * TIE, side="right")))
 
     def tail(self, value: float) -> Interval:
-        return self._share(self.weights_above(value), self.totals)
+        return self.share(self.weights_above(value), self.totals)
 
     def curve(self, times: Floats) -> Floats:
         cells = np.searchsorted(self._highs, times * TIE, side="right")
@@ -97,7 +110,7 @@ class Sample:
         cell, value = self._cell_of(tail), self._at_tail(tail)
         # On an atom, the tail just below it sets the lower end, and the tail just above it the upper one.
         reaching, passing = (
-            self._share(self._weights_from(self.first + cell + step), self.totals) for step in (0, 1)
+            self.share(self._weights_from(self.first + cell + step), self.totals) for step in (0, 1)
         )
         if not passing.value and passing.high > tail:
             # The quantile is the largest value seen, and it may lie anywhere beyond.

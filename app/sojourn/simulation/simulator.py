@@ -68,6 +68,10 @@ class Simulator(ABC):
         self.long_services: list[LongService] = []
         self.queues: dict[Scope, Queue] = {}
         """Without one, a scope's rare measures are only bounded, and not estimated."""
+        self.added_services: dict[Scope, Law] = {}
+        """Where every sojourn is a wait and then a service that is independent of it: that service's law."""
+        self.splits_for_measures = True
+        """If not, only a rare tail or quantile is worth splitting, and a rare measure is extrapolated."""
         self.splitting_seconds: float | None = None
         """The work to spend on splitting, if a number is too rare for the run. By default, as much again."""
         self.caveats: list[Caveat] = []

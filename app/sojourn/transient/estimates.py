@@ -49,7 +49,7 @@ class Replicated(Observed):
     """A scope of the reply stands for the cohorts in it: some classes' arrivals in some intervals."""
 
     def __init__(self, simulator: TimelineSimulator, slices: Sequence[Slice]) -> None:
-        self.simulator, self._slices, self._split = simulator, slices, False
+        self.simulator, self.slices, self._split = simulator, slices, False
         self._sums = np.array([part.sums for part in slices])
         self.counts = self._sums[:, CUSTOMERS]
         """The replications in each slice."""
@@ -77,7 +77,7 @@ class Replicated(Observed):
         if key not in self._samples:
             recorder = self.simulator.recorder
             rows = [recorder.watched[cohort, key[1]] for cohort in self._cohorts[key[0]]]
-            by_slice = [[part.histograms[row] for row in rows] for part in self._slices]
+            by_slice = [[part.histograms[row] for row in rows] for part in self.slices]
             histograms = [parts[0] if len(rows) == 1 else added(parts) for parts in by_slice]
             self._samples[key] = Sample(histograms, self.batches, recorder.cells, self.share)
         return self._samples[key]

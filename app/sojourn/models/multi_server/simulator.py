@@ -8,6 +8,7 @@ from sojourn.models.multi_server.spec import MultiServer
 from sojourn.results.reply import Caveat
 from sojourn.results.source import TOP, Scope
 from sojourn.simulation.arrivals import MOST_SPELLS, arrival_gaps, spells_per_arrival
+from sojourn.simulation.conditioned import can_be_added
 from sojourn.simulation.draws import Seed, Stream
 from sojourn.simulation.network.program import Program
 from sojourn.simulation.network.simulator import Class, NetworkSimulator, Traffic
@@ -105,6 +106,10 @@ def _describe(system: MultiServer, played: Simulator) -> None:
         poisson=system.poisson and not (system.population or system.options & _UNEVEN),
         first_come=system.order == "fcfs" and not system.classes,
     )
+
+    if not (system.batching or system.contention or system.preemptive or system.order == "shortest_first"):
+        patient = (kind for kind in kinds if kind.patience is None)
+        played.added_services = {kind.scope: kind.service for kind in patient if can_be_added(kind.service)}
 
     room = min(system.places or math.inf, system.population or math.inf)
     held_back = system.scaling or (system.batching and system.batching.min_size > 1)
