@@ -173,12 +173,18 @@ class Percentiles(FormedLaw):
             shape = "The percentiles are joined by lognormal pieces" + (
                 ", bent to meet the mean" if bend else ""
             )
-            tail = f"and no time is assumed to exceed {points[-1].time:g}"
+            tail = f"and no time is assumed to exceed the p{points[-1].percent:.12g}"
             if curve.open_above and curve.tail_slope(bend) and points[-1].time:
                 tail = f"and the tail is assumed lognormal with sigma {curve.tail_slope(bend):.4g}"
         top = points[-1]
         scv = max(self.moment(2) / self.moment(1) ** 2 - 1, 0) if self.moment(1) else 0
-        detail = f"{shape}, {tail}. That gives a mean of {self.moment(1):.4g} and an scv of {scv:.4g}." + (
+        # A law does not know the request's unit, so it names no time.
+        mean = (
+            f"a mean of {self.moment(1) / top.time:.3g} times the p{top.percent:.12g}"
+            if top.time
+            else "a mean of 0"
+        )
+        detail = f"{shape}, {tail}. That gives {mean}, and an scv of {scv:.4g}." + (
             f" Waits depend on the times above p{top.percent:.12g}, which were not given."
             if top.percent < 100
             else ""

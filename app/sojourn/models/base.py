@@ -1,5 +1,6 @@
 """What a model is made of: a system to parse, methods that solve it, a simulator, and a guess at the cost."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -115,7 +116,13 @@ class System(Spec):
     ) -> UnstableError:
         rate, most = self.offered_rate(), self.max_arrival_rate()
         per = f"/{time_unit}" if time_unit else ""
-        cure = f"lower the arrival rate from {rate:.10g}{per} to below {most:.10g}{per}, or {other_cure}"
+        # The share tells how much even where the unit is not the one that the rate was written in.
+        by = f" by over {math.floor(100 * (1 - most / rate))}%," if most < 0.99 * rate else ""
+        digits = 6 if by else 10
+        cure = (
+            f"lower the arrival rate{by} from {rate:.{digits}g}{per} to below {most:.{digits}g}{per}, "
+            f"or {other_cure}"
+        )
         return UnstableError(
             f"The queue grows without bound: {cure}.",
             max_arrival_rate=most,

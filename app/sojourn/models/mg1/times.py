@@ -43,7 +43,7 @@ def require_within_limits(cycle: Cycle) -> None:
     def check(field: str, value: int, most: int, when: str) -> None:
         if value > most:
             cure = f"give at most {most:,} {when}"
-            detail = f"Wait and sojourn distributions have a lower limit on {field}: {cure}."
+            detail = f"The {field} is too large for exact wait and sojourn distributions: {cure}."
             raise LimitExceededError(detail, errors=at(f"/system/{field}", cure))
 
     if cycle.limit and cycle.capacity:

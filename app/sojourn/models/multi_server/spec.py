@@ -216,15 +216,19 @@ class MultiServer(Station, _Arrivals):
             return
         field = "classes" if self.classes else "interarrival" if self.interarrival else "arrival_rate"
         # Under contention more threads may not help, but more replicas do.
-        name, count = (
-            ("replicas", self.replicas) if self.contention or not self.servers else ("servers", self.servers)
-        )
-        needed = (
-            math.ceil(load * count * SATURATED)
+        counts = {"servers": self.servers} if self.servers and not self.contention else {}
+        if not counts or self.replicas > 1 or "replicas" in self.model_fields_set:
+            counts["replicas"] = self.replicas
+        needed = {
+            name: math.ceil(load * count * SATURATED)
             if self._is_deterministic()
             else math.floor(load * count / SATURATED) + 1
-        )
-        raise self.overloaded(time_unit, f"use at least {needed:,} {name}", field, **{f"min_{name}": needed})
+            for name, count in counts.items()
+        }
+        cure = "use at least " + " or ".join(f"{count:,} {name}" for name, count in needed.items())
+        cure += ", or a larger batch" if self.batching else ""
+        members = {f"min_{name}": count for name, count in needed.items()}
+        raise self.overloaded(time_unit, cure, field, **members)
 
     def _is_deterministic(self) -> bool:
         return not self.options and all(law and is_fixed(law) for law in (self.interarrival, self.service))
