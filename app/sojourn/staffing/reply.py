@@ -62,12 +62,15 @@ class StaffTotals(TypedDict):
     """Sums over the intervals."""
 
     volume: Size
+    """The contacts of all intervals."""
     agent_time: Size
     """The agents of each interval times its duration, in the reply's unit."""
     staff_time: Size
+    """The staff of each interval times its duration: the time to pay for."""
     peak_agents: int
     """The most in any one interval of one queue."""
     peak_staff: int
+    """The most staff in any one interval of one queue."""
     intervals_missed: int
     """How many intervals miss a target."""
 

@@ -30,6 +30,8 @@ _LEAST_MARGIN = 32
 _DEVIATIONS, _MOST_REACH = 9.0, 500
 # The most relative error that a leap may leave in either tail of the law.
 _TAIL_ERROR = 1e-8
+# After a leap has failed, the next is tried when its error bound is this many times smaller.
+_NEARER = 10.0
 # The first step spans this many events, and a step is at most this many times the last.
 _FIRST_EVENTS, _MOST_GROWTH = 5.0, 5.0
 # A law has settled if it would move by less than this in the longest time that its states take to mix.
@@ -119,15 +121,15 @@ def march(law: Present, period: Period, work: Work, barrier: int | None = None) 
     """
     time, length, margins = 0.0, math.inf, [_LEAST_MARGIN, _LEAST_MARGIN]
     bottom, settled = barrier or 0, False
-    # Otherwise some states are never reached again, and there is no stationary law to be near.
-    may_leap = barrier is None and period.rate > 0 and period.servers > 0
+    # The most error of a leap. It needs a stationary law on all states, and so both arrivals and services.
+    allowed = STEP_TOLERANCE if barrier is None and period.rate and period.servers else 0.0
     while time < period.duration:
         left = period.duration - time
-        if may_leap and not settled and (near := _near_stationary(law, period, left)):
+        if allowed and not settled and (near := _near_stationary(law, period, left, allowed)):
             if leap := _leap(*near, period, time, work):
                 yield leap
                 return
-            may_leap = False
+            allowed = float(near[1].sum()) / _NEARER
         first = max(law.first - margins[0], bottom)
         end = max(law.end + margins[1] if period.rate else law.end, first + pade.LEAST_STATES)
         if period.capacity is not None:
@@ -181,7 +183,9 @@ def _full_edges(after: Floats, mean: Floats) -> NDArray[np.bool_]:
     return np.abs(after[0, [0, -1]]) + np.abs(mean[0, [0, -1]]) > _MOST_AT_EDGE
 
 
-def _near_stationary(law: Present, period: Period, span: float) -> tuple[Present, Floats] | None:
+def _near_stationary(
+    law: Present, period: Period, span: float, allowed: float
+) -> tuple[Present, Floats] | None:
     """The law on the states that it may reach, and the bound on the errors of `contour`, if that is small."""
     size = law.end - law.first
     if size > contour.MOST_STATES / 3:
@@ -196,7 +200,7 @@ def _near_stationary(law: Present, period: Period, span: float) -> tuple[Present
     roots = contour.root_stationary(period.births(counts[:-1]), period.deaths(counts[1:]))
     scaled = np.abs(law.rows).sum(axis=0) / roots[law.first - first : law.end - first]
     bound = contour.ERROR * math.sqrt(scaled @ scaled)
-    if not bound * roots.sum() <= STEP_TOLERANCE:
+    if not bound * roots.sum() <= allowed:
         return None
     held = np.flatnonzero(roots > math.sqrt(LEAST_KEPT))
     low = max(min(law.first - first, int(held[0])) - _LEAST_MARGIN, 0)
