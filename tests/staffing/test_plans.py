@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import random
+from functools import partial
 
 import mpmath
 import pytest
@@ -11,6 +12,14 @@ import pytest
 import sojourn
 from sojourn import operations
 from sojourn.errors import SojournError
+from sojourn.laws.exponential import Exponential
+from sojourn.models.multi_server.erlang_c import ErlangC
+from sojourn.models.multi_server.plain import PlainPool
+from sojourn.spec.parsing import parse
+from sojourn.staffing.outcome import UNSTABLE, Outcome
+from sojourn.staffing.request import StaffRequest
+from sojourn.staffing.search import need_of
+from sojourn.staffing.steady import plain_plan
 
 HALF_HOUR = {"duration": 1800, "volume": 100, "handle_time": 180}
 TARGET = {"min": 0.8, "at": 20}
@@ -175,3 +184,38 @@ def test_csv_keeps_labels_as_text():
     text = operations.to_csv("staff", sojourn.staff({"intervals": intervals, "service_level": TARGET}))
     empty, row = csv.DictReader(io.StringIO(text))
     assert (row["label"], row["agents"], empty["agents"], empty["service_level"]) == ("'=1+1", "14", "0", "")
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_all_intervals_at_once_get_the_plan_of_the_search(seed):
+    draw = random.Random(seed)
+    targets = {
+        "service_level": {"min": draw.choice([0.05, 0.8, 0.999999]), "at": draw.choice([0, 20])},
+        "max_mean_wait": 10 ** draw.uniform(-6, 3),
+        "max_occupancy": draw.choice([0.2, 0.9, 1]),
+    }
+    intervals = [
+        HALF_HOUR | {"volume": volume, "agents": draw.choice([None, None, None, 0, 11, 10**6])}
+        for volume in (0, 100, 1e-20, 1e6, *(10 ** draw.uniform(-1, 5) for _ in range(8)))
+    ]
+    request = parse(
+        StaffRequest, {"intervals": intervals, **dict(draw.sample([*targets.items()], 1 + seed % 3))}
+    )
+    at = request.service_level.at if request.service_level else 0
+
+    def one_pool(interval, agents):
+        if agents <= interval.load:
+            return UNSTABLE
+        queue = ErlangC(PlainPool(interval.load, Exponential(type="exponential", mean=1.0), agents))
+        pace = queue.spare / interval.handle_time
+        late = queue.share * math.exp(-pace * at)
+        return Outcome(
+            1 - late, late, 1 - late, queue.share, queue.share / pace, 0, 1, interval.load / agents
+        )
+
+    for interval, found in zip(request.intervals, plain_plan(request), strict=True):
+        expected = need_of(request, interval, partial(one_pool, interval), 1)
+        assert found[:2] == pytest.approx(expected[:2], rel=1e-10)
+        if interval.volume:
+            assert found.outcome[:-1] == pytest.approx(expected.outcome[:-1], rel=1e-10, abs=1e-300)
+            assert 0 <= found.outcome.error < 1e-9

@@ -1,7 +1,7 @@
 """The query parameters of `staff`, when its body is a file."""
 
 import json
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
@@ -55,12 +55,6 @@ WrittenTime = Annotated[str, AfterValidator(_time)]
 
 class StaffOptions(IntervalOptions):
     """How to read the forecast, and the targets that a JSON request would hold itself."""
-
-    targets: ClassVar[tuple[str, ...]] = (
-        "level", "at", "formula", "shrinkage", "max_occupancy", "max_mean_wait", "patience", "max_abandon",
-        "carry_over", "start",
-    )  # fmt: skip
-    """The options that are not about the file. The command's help lists them first."""
 
     level: Annotated[Level | None, _FROM_TEXT] = None
     """The share of contacts to answer in time, such as `0.8` or `80%`."""

@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
     def level(self, formula: Formula) -> float:
         counted, out_of = self.level_parts(formula)
-        return min(max(counted / out_of, 0.0), 1.0) if out_of > 0 else 0.0
+        return 0.0 if counted <= 0 or out_of <= 0 else counted / out_of if counted < out_of else 1.0
 
 
 UNSTABLE = Outcome(0.0, 1.0, 0.0, 1.0, math.inf, 0.0, 1.0, 1.0)

@@ -14,7 +14,7 @@ from sojourn.staffing import limits
 from sojourn.staffing.outcome import Outcome
 from sojourn.staffing.request import ForecastInterval, StaffRequest
 
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
 """14 / (1 - 0.3) is 20, though a double makes it a little more."""
 
 
@@ -28,7 +28,7 @@ class Need(NamedTuple):
 
 
 def rounded_up(number: float) -> int:
-    return math.ceil(number * (1 - _ROUNDING))
+    return math.ceil(number * (1 - ROUNDING))
 
 
 def margins(request: StaffRequest, outcome: Outcome) -> list[float]:
@@ -46,12 +46,23 @@ def margins(request: StaffRequest, outcome: Outcome) -> list[float]:
 def meets(request: StaffRequest, interval: ForecastInterval, need: Need) -> bool:
     if need.outcome is None:
         return True
-    enough = need.agents >= rounded_up(_occupancy_floor(request, interval))
-    return enough and min(margins(request, need.outcome), default=0.0) >= 0
+    if request.max_occupancy and need.agents < rounded_up(_occupancy_floor(request, interval)):
+        return False
+    return min([0.0, *margins(request, need.outcome)]) >= 0
 
 
 def _occupancy_floor(request: StaffRequest, interval: ForecastInterval) -> float:
     return interval.load / request.max_occupancy if request.max_occupancy else 0.0
+
+
+def need_without_volume(interval: ForecastInterval) -> Need:
+    return Need(float(interval.agents or 0), interval.agents or 0, None)
+
+
+def require_agents(floor: float) -> None:
+    if floor > limits.AGENTS:
+        cure = f"give a larger share: the limit is {limits.AGENTS:,} agents"
+        raise LimitExceededError(f"/max_occupancy: {cure}", errors=at("/max_occupancy", cure))
 
 
 def need_of(
@@ -63,13 +74,11 @@ def need_of(
 ) -> Need:
     """The fewest agents from `floor` up, or those that the interval gives."""
     if not interval.volume:
-        return Need(float(interval.agents or 0), interval.agents or 0, None)
+        return need_without_volume(interval)
     if interval.agents is not None:
         return Need(float(interval.agents), interval.agents, evaluate(interval.agents))
     floor = max(floor, _occupancy_floor(request, interval))
-    if floor > limits.AGENTS:
-        cure = f"give a larger share: the limit is {limits.AGENTS:,} agents"
-        raise LimitExceededError(f"/max_occupancy: {cure}", errors=at("/max_occupancy", cure))
+    require_agents(floor)
     least = max(rounded_up(floor), 1)
     tried: dict[int, tuple[Outcome, list[float]]] = {}
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from sojourn.laws import Law
 from sojourn.laws.exponential import Exponential
-from sojourn.models.multi_server.erlang_c import ErlangC
 from sojourn.models.multi_server.patience import MMcG
 from sojourn.models.multi_server.plain import PlainPool, is_exponential
-from sojourn.staffing.outcome import UNSTABLE, Outcome
+from sojourn.staffing.erlang_c import erlang_c_needs
+from sojourn.staffing.outcome import Outcome
 from sojourn.staffing.request import ForecastInterval, StaffRequest
-from sojourn.staffing.search import Need, need_of
+from sojourn.staffing.search import Need, need_of, need_without_volume
 
 _UNIT_SERVICE = Exponential.model_validate({"type": "exponential", "mean": 1.0})
 
@@ -24,6 +24,9 @@ def method_of(request: StaffRequest) -> str:
 
 
 def plain_plan(request: StaffRequest) -> list[Need]:
+    if not request.patience:
+        needs = erlang_c_needs(request, [interval for interval in request.intervals if interval.volume])
+        return [next(needs) if one.volume else need_without_volume(one) for one in request.intervals]
     at = request.service_level.at if request.service_level else 0.0
     known: dict[tuple[float, float, int | None], Need] = {}
     plan = []
@@ -33,26 +36,12 @@ def plain_plan(request: StaffRequest) -> list[Need]:
         load = interval.load
         key = load, interval.handle_time, interval.agents
         if key not in known:
-            if request.patience:
-                evaluate = partial(_with_patience, interval, at, request.patience)
-            else:
-                evaluate = partial(_erlang_c, load, interval.handle_time, at)
+            evaluate = partial(_with_patience, interval, at, request.patience)
             known[key] = need = need_of(request, interval, evaluate, round(load + grade * math.sqrt(load)))
             if load >= 1 and interval.agents is None:
                 grade = (need.fractional - load) / math.sqrt(load)
         plan.append(known[key])
     return plan
-
-
-def _erlang_c(load: float, handle_time: float, at: float, agents: int) -> Outcome:
-    if agents <= load:
-        return UNSTABLE
-    queue = ErlangC(PlainPool(load, _UNIT_SERVICE, agents))
-    pace = queue.spare / handle_time
-    late = queue.share * math.exp(-pace * at)
-    return Outcome(
-        1 - late, late, 1 - late, queue.share, queue.share / pace, 0.0, 1.0, load / agents, queue.error
-    )
 
 
 def _with_patience(interval: ForecastInterval, at: float, patience: Law, agents: int) -> Outcome:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from sojourn.planning.table import write_csv
 from sojourn.results.reply import Caveat
@@ -59,17 +59,13 @@ def write(
 
 
 def _row(request: StaffRequest, interval: ForecastInterval, need: Need) -> StaffedInterval:
-    names: Any = {"label": interval.label} if interval.label is not None else {}
+    row: Any = {} if interval.label is None else {"label": interval.label}
     if interval.queue is not None:
-        names["queue"] = interval.queue
-    row: StaffedInterval = names | {
-        "duration": interval.duration,
-        "volume": interval.volume,
-        "handle_time": interval.handle_time,
-        "load": interval.load,
-        **_agents(request, interval, need),
-    }
-    return row
+        row["queue"] = interval.queue
+    row["duration"], row["volume"] = interval.duration, interval.volume
+    row["handle_time"], row["load"] = interval.handle_time, interval.load
+    row.update(_agents(request, interval, need))
+    return cast(StaffedInterval, row)
 
 
 def _agents(request: StaffRequest, interval: ForecastInterval, need: Need) -> Agents:

@@ -28,6 +28,15 @@ _LOAD_ROUNDINGS = 4
 """In the rate, the mean service, their product and its logarithm."""
 
 
+def poisson_terms(servers: float, load: float) -> tuple[float, float]:
+    """log P(A = c) and P(A < c)."""
+    log_full = log_poisson(servers, load)
+    if servers > _SCIPY_SERVERS and servers - load > _SCIPY_DEVIATIONS * math.sqrt(servers):
+        rest = products(lambda step: load / (servers + 1 + step), math.inf, NEGLIGIBLE)
+        return log_full, 1 - math.exp(log_full) * (1 + float(rest.sum()))
+    return log_full, float(gammaincc(servers, load))
+
+
 class ErlangC(ServersSolution):
     @staticmethod
     def applies(system: PlainPool) -> bool:
@@ -38,13 +47,8 @@ class ErlangC(ServersSolution):
         servers = self.servers
         self.load = load = self.rate * self.service_time
         self.spare = spare = servers - load
-        log_full = log_poisson(servers, load)
+        log_full, below = poisson_terms(servers, load)
         full = math.exp(log_full)
-        if servers > _SCIPY_SERVERS and spare > _SCIPY_DEVIATIONS * math.sqrt(servers):
-            rest = products(lambda step: load / (servers + 1 + step), math.inf, NEGLIGIBLE)
-            below = 1 - full * (1 + float(rest.sum()))
-        else:
-            below = float(gammaincc(servers, load))
         queued = full * servers / spare
         self.total = below + queued
         self.share = queued / self.total
