@@ -48,10 +48,7 @@ def table_from(tail_function: Transform, size: int) -> Table:
     """The first terms, from the generating function of P(X > k) as a function of 1 - z."""
     circle = Circle.of_at_least(size)
     values = circle.sample(tail_function)
-    tails, tail_errors = circle.estimate(values)
-    values *= -circle.gaps
-    values += 1
-    pmf, errors = circle.estimate(values)
+    (tails, pmf), (tail_errors, errors) = circle.estimate(np.array([values, 1 - circle.gaps * values]))
     pmf[pmf < errors] = 0.0
     return Table(pmf, np.minimum.accumulate(tails.clip(0, 1)), float(errors[-1]), float(tail_errors[-1]))
 

@@ -227,19 +227,20 @@ class Inverter:
     ) -> tuple[Floats, Floats, Inverse]:
         # Tails are close to exponential, so their logarithms interpolate well.
         found = np.interp(-np.log(tails), -np.log(np.maximum(curve, TINY)), times)
-        cell = times[1] - times[0]
+        cell = float(times[1] - times[0])
         for _ in range(_MOST_NEWTON_STEPS):
             inverse = series.at(found)
             density = np.maximum(-inverse.slopes, TINY)
             steps = (inverse.values - tails) / density
-            found = found + np.minimum(np.maximum(steps, -cell), cell)
+            sizes = np.abs(steps)
+            found = found + np.copysign(np.minimum(sizes, cell), steps)
             # A Newton step leaves its square times the bend, which changes no faster than the grid.
             # In mere noise the slope may be 0. The infinite result is capped below.
             with np.errstate(over="ignore"):
-                left = steps**2 * (np.abs(inverse.bends) / density + np.abs(steps) / cell**2)
-            if (left < found * self.quantile_target * _NEWTON_SHARE).all():
+                left = sizes * sizes * (np.abs(inverse.bends) / density + sizes / cell**2)
+            if (left < found * (self.quantile_target * _NEWTON_SHARE)).all():
                 break
-        errors = inverse.errors / density + np.minimum(left, 2 * np.abs(steps))
+        errors = inverse.errors / density + np.minimum(left, 2 * sizes)
         return found, np.minimum(errors, times[-1]), inverse
 
     def _solve_with_atoms(self, window: int, tails: Floats) -> tuple[Floats, Floats, Inverse]:

@@ -70,6 +70,8 @@ class Circle:
 
     def sample(self, function: Callable[[Complexes], Complexes]) -> Complexes:
         """A function of 1 - z at each point."""
+        if self.gaps.size <= _PIECE:
+            return function(self.gaps)
         starts = range(0, self.gaps.size, _PIECE)
         return np.concatenate([function(self.gaps[start : start + _PIECE]) for start in starts])
 
@@ -88,13 +90,14 @@ class Circle:
         return np.asarray(fft.ifft(factors * self._undamping, self.count))
 
     def estimate(self, values: Complexes) -> Estimate:
-        """`coefficients` of one real series. Their errors show in the negative powers, which should be 0."""
+        """`coefficients` of real series. Their errors show in the negative powers, which should be 0."""
         damped = fft.irfft(values, self.count)
-        first, last = damped[: self.size], damped[-min(max(self.size, 3), _NOISE_TERMS) :]
+        first, last = damped[..., : self.size], damped[..., -min(max(self.size, 3), _NOISE_TERMS) :]
         # Aliased terms vary smoothly, so second differences leave the noise alone. The noise is never
         # less than the rounding of the largest term.
-        noise = np.abs(last[2:] - 2 * last[1:-1] + last[:-2]).max() + EPSILON / 4 * np.abs(first).max()
-        return Estimate(first * self._undamping, noise * self._undamping + abs(last[-1]))
+        bends = last[..., 2:] - 2 * last[..., 1:-1] + last[..., :-2]
+        noise = np.abs(bends).max(-1, keepdims=True) + EPSILON / 4 * np.abs(first).max(-1, keepdims=True)
+        return Estimate(first * self._undamping, noise * self._undamping + np.abs(last[..., -1:]))
 
 
 _small_circle = cache(Circle)

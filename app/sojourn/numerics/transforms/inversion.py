@@ -85,6 +85,14 @@ def _filters(terms: int) -> tuple[Floats, Floats]:
     return weights, band
 
 
+@lru_cache(maxsize=4)
+def _grid(points: int, window: Window) -> tuple[int, Floats, Floats]:
+    """The length of an FFT, its times within the reach as shares of the period, and what undamps it there."""
+    count = 2 * fft.next_fast_len(points // 2 + 1, real=True)
+    shares = np.arange(int(count / window.periods) + 2) / count
+    return count, shares, count / 2 * np.exp(window.damping * shares)
+
+
 class FourierSeries:
     """A function bounded by 1, at times up to `reach`. `noise` is the error of s times its transform.
 
@@ -94,7 +102,7 @@ class FourierSeries:
     def __init__(
         self, transform: Transform, reach: float, noise: float, window: Window = PRECISE, falling: bool = True
     ) -> None:
-        self.transform, self.falling = transform, falling
+        self.transform, self.window, self.falling = transform, window, falling
         self.reach, self.period, self.damping = reach, window.periods * reach, window.damping
         self.noise = noise
         self.points: Complexes = np.empty(0, dtype=np.complex128)
@@ -139,29 +147,35 @@ class FourierSeries:
         step = max(1, _MOST_CELLS // self.terms)
         sums = np.empty((times.size, 4), dtype=np.complex128)
         for start in range(0, times.size, step):
-            sums[start : start + step] = _phases(shares[start : start + step], self.terms) @ columns
+            np.matmul(
+                _phases(shares[start : start + step], self.terms), columns, out=sums[start : start + step]
+            )
         growth = np.exp(self.damping * shares)
-        values = growth * sums[:, 0].real
+        values, slopes, missed, bends = sums.T * growth
+        values = values.real
         # The modulus is the envelope of what the coarser filter misses, so it has no accidental zeros.
-        truncation = _TRUNCATION_MARGIN * growth * np.abs(sums[:, 2])
+        truncation = _TRUNCATION_MARGIN * np.abs(missed)
         aliasing = math.exp(-self.damping) * (np.abs(values) if self.falling else 1.0)
         rounding = self.noise * (1 + growth * _NOISE_SHARE) + aliasing
-        return Inverse(values, growth * sums[:, 1].real, growth * sums[:, 3].real, truncation, rounding)
+        return Inverse(values, slopes.real, bends.real, truncation, rounding)
 
     def grid(self, density: int) -> tuple[Floats, Floats]:
         """Even times from 0 to just past the reach, `density` to the shortest wave, and the values."""
-        count = 2 * fft.next_fast_len(density * self.terms // 2 + 1, real=True)
+        count, shares, factors = _grid(density * self.terms, self.window)
         filtered = _filters(self.terms)[0] * self.samples
         filtered[0] *= 2
-        shares = np.arange(int(count * self.reach / self.period) + 2) / count
-        values = fft.irfft(filtered, count)[: shares.size] * (count / 2)
-        return shares * self.period, values * np.exp(self.damping * shares)
+        return shares * self.period, fft.irfft(filtered, count)[: shares.size] * factors
+
+
+@lru_cache(maxsize=8)
+def _orders(terms: int) -> Floats:
+    """Two rows, such that each whole number below `terms` is the sum of one from each."""
+    width = math.isqrt(terms - 1) + 1
+    return np.outer([1.0, width], np.arange(width))
 
 
 def _phases(shares: Floats, terms: int) -> Complexes:
     """exp(2 pi i share k) for k below `terms`, from two short tables."""
-    width = math.isqrt(terms - 1) + 1
-    turns = np.multiply.outer(shares, np.arange(width))
-    fine, coarse = np.exp(2j * math.pi * np.array([turns, turns * width % 1]))
-    phases: Complexes = coarse[:, :, None] * fine[:, None, :]
+    tables = np.exp(2j * math.pi * (shares[:, None, None] * _orders(terms) % 1))
+    phases: Complexes = tables[:, 1, :, None] * tables[:, 0, None, :]
     return phases.reshape(shares.size, -1)[:, :terms]
