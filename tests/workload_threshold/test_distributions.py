@@ -107,6 +107,16 @@ def test_a_quantile_on_an_atom_is_the_atom():
         assert reply["distributions"]["wait"]["quantiles"][1]["value"] == 0
 
 
+def test_a_quantile_on_a_kink_lies_within_its_error():
+    # The workload's density jumps where it equals the fixed work, so no line fits the tail there.
+    oracle = discrete([1], [1], 1.3, 2, 2.5)
+    times = np.array([1 - 5e-5, 1, 1 + 5e-5, 1.5])
+    levels = 1 - np.array([oracle.workload(time) for time in times])
+    values, errors = solution(oracle.system).distribution("workload").quantiles(levels)
+    assert (np.abs(values - times) <= errors).all()
+    assert (errors < 1e-5).all()
+
+
 def test_the_atom_of_a_customer_served_slowly_throughout():
     # It finds the system empty. No arrival fits in the first half of its service, and one in the second.
     found = solution(system(FIXED, 0.8, 1.5))

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from sojourn.numerics.piecewise import Piecewise, convolution_at
+from sojourn.numerics.cells import Cells
+from sojourn.numerics.piecewise import Piecewise, convolution, convolution_at
 from sojourn.numerics.volterra import Equation, ScaledSolution, solve_on_grid
 
 DECAY = Piecewise.of(lambda x: np.exp(-x), np.linspace(0, 60, 31))
@@ -32,6 +33,29 @@ def test_convolution_follows_jumps():
     assert convolution_at(box, DECAY, 5) == pytest.approx(math.exp(math.pi - 5) - math.exp(-5), rel=1e-13)
 
 
+def test_a_convolution_at_many_points_keeps_panels_narrower_than_their_rounding():
+    spike = Piecewise(np.array([0, 1e-30]), np.full((1, 16), 1e30))
+    points = np.array([17.5, 0.3, 59, 61])
+    expected = np.exp(-points) * (points < 60)
+    for pair in ((spike, DECAY), (DECAY, spike)):
+        assert convolution(*pair, points) == pytest.approx(expected, rel=1e-11, abs=0)
+    inside = points[:3]
+    for rough in (False, True):
+        assert convolution(DECAY, DECAY, inside, rough) == pytest.approx(inside * np.exp(-inside), rel=1e-11)
+
+
+def test_joined_parts_are_zero_in_a_gap():
+    joined = Piecewise.joined([DECAY.between(0, 1), DECAY.between(1, 2), DECAY.between(5, 9)])
+    assert joined(np.array([0.5, 1.5, 3, 6])) == pytest.approx(np.exp([-0.5, -1.5, -np.inf, -6]), abs=1e-14)
+
+
+def test_the_series_on_cells_gives_a_smooth_function_back():
+    cells = Cells(0.7, 9, 20, DECAY.edges)
+    cut = DECAY.on(cells.edges)
+    series = cells.moments(cut.masses[None])[0, :, :12] * (2 * np.arange(12) + 1) / 0.7
+    assert cells.values(series) == pytest.approx(np.exp(-cut.nodes), rel=1e-12)
+
+
 @pytest.mark.parametrize(("mass", "step"), [(0.5, 1), (1, 0.7), (1, 1000)])
 def test_renewal_density_with_cells_narrower_or_wider_than_the_kernel(mass, step):
     kernel = DECAY.having(mass * DECAY.values)
@@ -46,6 +70,6 @@ def test_one_solution_serves_every_scale(x):
     solution = ScaledSolution(
         Equation(kernel, kernel, kernel), 1, lambda end: None, lambda size: 1e-11 * size
     )
-    value, error = solution.at(x, False), solution.error_at(x, False)
+    value, error = (read(np.array([x], float), False)[0] for read in (solution.at, solution.error_at))
     assert value == pytest.approx(mass * math.exp((mass - 1) * x), rel=1e-9)
     assert error < 1e-9 * value

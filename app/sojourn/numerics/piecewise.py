@@ -6,17 +6,19 @@ the edges of both functions. Errors are relative to the size of each panel's own
 its digits.
 """
 
-import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import Floats
+from sojourn.numerics.exponentials import chunks
 
 POINTS = 16
+_FEW_POINTS = 12
 
 
 def gauss_rule(points: int) -> tuple[Floats, Floats]:
@@ -43,20 +45,24 @@ def each_polynomial(x: Floats, size: int) -> Iterator[Floats]:
 
 
 NODES, WEIGHTS = gauss_rule(POINTS)
+_ROUGH_RULE = gauss_rule(4)
 _DEGREES = np.arange(POINTS)
 TO_VALUES = basis(NODES, POINTS).T
 TO_COEFFICIENTS = np.linalg.inv(TO_VALUES)
 AT_LEFT = (-1.0) ** _DEGREES
+_HALF_ENDS = np.array([-1.0, 0.0, 1.0])
 _TO_POWERS = np.array(
     [np.pad(legendre.leg2poly(row), (0, POINTS - 1 - degree)) for degree, row in enumerate(np.eye(POINTS))]
 ).T
 _TO_RUNNING_INTEGRALS = (
     TO_COEFFICIENTS @ (basis(NODES, POINTS + 1) @ legendre.legint(np.eye(POINTS), lbnd=-1, scl=0.5)).T
 )
+_TO_SLOPES = legendre.legder(np.eye(POINTS), scl=2).T @ TO_VALUES[:-1]
 # Minus the derivative, in the weak form that takes its inflow from the panel to the right.
 _BACKWARD = (2 * _DEGREES[:, None] + 1) * np.where(
     _DEGREES[:, None] > _DEGREES, 1.0, np.outer(AT_LEFT, AT_LEFT)
 )
+_BACKWARD_INVERSE = np.linalg.inv(_BACKWARD)
 
 
 def nodes_between(left: Floats, right: Floats) -> Floats:
@@ -81,8 +87,19 @@ def _cubic(coefficients: Floats, x: Floats) -> Floats:
     return values
 
 
+def _polynomial(powers: Floats, x: Floats) -> Floats:
+    """On [-1, 1]. A cubic whose coefficients are cubics in x^4 needs half the array operations of Horner."""
+    x = np.minimum(np.maximum(x, -1.0), 1.0)
+    square = x * x
+    return _cubic(_cubic(powers.reshape(4, 4, *powers.shape[1:]), square * square), x)
+
+
 class Piecewise:
-    """A function given by its values at each panel's nodes. It is right-continuous, and 0 off its panels."""
+    """A function given by its values at each panel's nodes. It is right-continuous, and 0 off its panels.
+
+    Several functions on the same panels may be stacked along a first axis of `values`. They can then be cut
+    together, by `on`, `between` and `values_on`, for little more than the cost of one.
+    """
 
     def __init__(self, edges: Floats, values: Floats) -> None:
         self.edges = edges
@@ -95,9 +112,13 @@ class Piecewise:
 
     @classmethod
     def joined(cls, parts: "list[Piecewise]") -> "Piecewise":
-        """The function made of parts that each start where the last one ends."""
-        edges = np.concatenate([parts[0].edges[:1], *(part.edges[1:] for part in parts)])
-        return cls(edges, np.concatenate([part.values for part in parts]))
+        """The function made of parts that lie in ascending order. It is 0 in any gap between them."""
+        edges, values = [parts[0].edges], [parts[0].values]
+        for part in parts[1:]:
+            gaps = int(part.edges[0] > edges[-1][-1])
+            edges.append(part.edges[1 - gaps :])
+            values += [np.zeros((gaps, POINTS)), part.values]
+        return cls(np.concatenate(edges), np.concatenate(values))
 
     @property
     def end(self) -> float:
@@ -118,43 +139,61 @@ class Piecewise:
 
     @cached_property
     def _powers(self) -> Floats:
-        """Each panel's ordinary coefficients, as a column. They are far quicker to sum than its series."""
-        return np.asarray(_TO_POWERS @ self._coefficients)
+        """Each panel's ordinary coefficients on [-1, 1], which are far quicker to sum than its series.
+
+        The powers run along the first axis and the panels along the last, with an empty panel at each end.
+        """
+        powers = np.zeros((POINTS, *self.values.shape[:-2], self.widths.size + 2))
+        powers[..., 1:-1] = (self.values @ TO_COEFFICIENTS @ _TO_POWERS.T).T.swapaxes(1, -1)
+        return powers
+
+    @cached_property
+    def _frames(self) -> Floats:
+        """The left edge and half the width of each panel of `_powers`."""
+        frames = np.ones((2, self.widths.size + 2))
+        frames[0, 1:], frames[1, 1:-1] = self.edges, self.widths / 2
+        return frames
 
     def having(self, values: Floats) -> "Piecewise":
         """Another function on the same panels."""
         return Piecewise(self.edges, values)
 
     def __call__(self, x: Floats) -> Floats:
-        return self._evaluate(x, x)
+        panels = self.edges.searchsorted(x, "right")
+        starts, halves = self._frames.take(panels, axis=1)
+        return _polynomial(self._powers.take(panels, axis=-1), (x - starts) / halves - 1)
 
     def at(self, x: float) -> float:
-        panel = bisect_right(self.edges, x) - 1
-        if not 0 <= panel < self.widths.size:
+        panel = bisect_right(self.edges, x)
+        if not 0 < panel <= self.widths.size:
             return 0.0
-        local, value = float(2 * ((x - self.edges[panel]) / self.widths[panel]) - 1), 0.0
+        start, half = self._frames[:, panel].tolist()
+        local, value = (x - start) / half - 1, 0.0
         for power in self._powers[::-1, panel].tolist():
             value = value * local + power
         return value
 
-    def _evaluate(self, x: Floats, inside: Floats) -> Floats:
-        """Values at `x` of the polynomials whose panels hold the points `inside`."""
-        panels = self.edges[1:-1].searchsorted(inside, side="right")
-        local = 2 * np.minimum(np.maximum((x - self.edges[panels]) / self.widths[panels], 0), 1) - 1
-        # A cubic whose coefficients are cubics in the fourth power halves the array operations.
-        powers, square = self._powers.take(panels, axis=1), local * local
-        values = _cubic(_cubic(powers.reshape(4, 4, *panels.shape), square * square), local)
-        return np.where((inside >= self.edges[0]) & (inside < self.edges[-1]), values, 0.0)
+    def at_each(self, points: Floats) -> Floats:
+        """For a dozen points or fewer, plain floats are quicker than the array operations of a call."""
+        return np.array([self.at(x) for x in points.tolist()]) if points.size <= _FEW_POINTS else self(points)
+
+    def values_on(self, left: Floats, right: Floats) -> Floats:
+        """The values at the nodes of other panels, none of which may straddle one of its own edges."""
+        parents = self.edges[1:-1].searchsorted(left, "right")
+        values = self.values.take(parents, axis=-2)
+        [cut] = ((left != self.edges[parents]) | (right != self.edges[1:][parents])).nonzero()
+        if cut.size:
+            left = left[cut]
+            panels = self.edges.searchsorted(left, "right")
+            starts, halves = self._frames.take(panels, axis=1)
+            local = (left - starts) / halves - 1 + (right[cut] - left) / halves * NODES[:, None]
+            powers = self._powers.take(panels, axis=-1)[..., None, :]
+            values[..., cut, :] = _polynomial(powers, local).swapaxes(-1, -2)
+        return values
 
     def on(self, edges: Floats) -> "Piecewise":
-        """The same function on other panels, none of which may straddle one of its own edges."""
-        left, right = edges[:-1], edges[1:]
-        parents = self.edges[1:-1].searchsorted(left, side="right")
-        values = self.values[parents]
-        cut = (left != self.edges[parents]) | (right != self.edges[parents + 1])
-        if cut.any():
-            values[cut] = self._evaluate(nodes_between(left[cut], right[cut]), left[cut, None])
-        return Piecewise(edges, values)
+        """The same function on the panels between other edges, as in `values_on`."""
+        return Piecewise(edges, self.values_on(edges[:-1], edges[1:]))
 
     def between(self, start: float, end: float, *points: Floats) -> "Piecewise":
         """This function from `start` to `end`, with further edges at `points`."""
@@ -170,7 +209,7 @@ class Piecewise:
 
     def moment(self, order: int = 0) -> float:
         """The integral of x^order times this function."""
-        return float((self.masses * self.nodes**order).sum())
+        return float(np.vdot(self.masses, self.nodes**order) if order else self.masses.sum())
 
     def ends(self) -> tuple[Floats, Floats]:
         """Each panel's value at its left end and at its right."""
@@ -178,9 +217,7 @@ class Piecewise:
 
     def derivative(self) -> "Piecewise":
         """The slope within each panel, without the jumps between them."""
-        return self.having(
-            legendre.legder(self._coefficients, scl=2).T @ TO_VALUES[:-1] / self.widths[:, None]
-        )
+        return self.having(self._coefficients.T @ _TO_SLOPES / self.widths[:, None])
 
     def running_integral(self) -> "Piecewise":
         """The integral up to x."""
@@ -193,9 +230,13 @@ class Piecewise:
         Each panel is a Radau step of the equation that it solves, so no discount is too steep to be stable.
         """
         sources = self._coefficients.T * self.widths[:, None]
-        sides = np.stack(np.broadcast_arrays(sources, 2.0 * _DEGREES + 1), axis=-1)
-        steepness = (discount * self.widths)[:, None, None] if discount else 0.0
-        solved = np.linalg.solve(_BACKWARD + steepness * np.eye(POINTS), sides)
+        sides = np.empty((*sources.shape, 2))
+        sides[..., 0], sides[..., 1] = sources, 2.0 * _DEGREES + 1
+        if discount:
+            steepness = (discount * self.widths)[:, None, None]
+            solved = np.linalg.solve(_BACKWARD + steepness * np.eye(POINTS), sides)
+        else:
+            solved = _BACKWARD_INVERSE @ sides
         own, carried = solved[..., 0], solved[..., 1]
         inflows = [at_end]
         for gain, kept in zip(
@@ -204,31 +245,60 @@ class Piecewise:
             inflows.append(gain + kept * inflows[-1])
         return self.having((own + carried * np.array(inflows)[::-1, None]) @ TO_VALUES)
 
-    def cell_moments(self, step: float, cells: int, size: int) -> Floats:
-        """On each cell of an even grid from 0, the mean of this function times each of `basis`."""
-        grid = step * np.arange(cells + 1, dtype=np.float64)
-        cut = self.between(0.0, min(self.end, float(grid[-1])), grid)
-        owners = np.searchsorted(grid, cut.edges[:-1], side="right") - 1
-        local = nodes_between(cut.edges[:-1] - grid[owners], cut.edges[1:] - grid[owners]) / step
-        sums = [
-            np.bincount(owners, np.einsum("ij,ij->i", polynomial, cut.masses), cells)
-            for polynomial in each_polynomial(local, size)
-        ]
-        return np.stack(sums, axis=1) / step
+
+def convolution(first: Piecewise, second: Piecewise, points: Floats, rough: bool = False) -> Floats:
+    """At each point x, the integral of first(y) second(x - y).
+
+    A `rough` one has 4 nodes to a panel. It usually keeps six digits, and is for error estimates and guesses.
+    """
+    rule, found = _ROUGH_RULE if rough else (NODES, WEIGHTS), np.empty(points.size)
+    for part in chunks(points.size, first.edges.size + second.edges.size):
+        owners, middles, halves = _common_panels(first.edges, second.edges, points[part])
+        means = np.empty(halves.size)
+        for some in chunks(halves.size, 4 * rule[0].size):
+            means[some] = _mean_products(first, second, middles[:, some], halves[some], *rule)
+        found[part] = np.bincount(owners, 2 * halves * means, found[part].size)
+    return found
+
+
+def _mean_products(
+    first: Piecewise, second: Piecewise, middles: Floats, halves: Floats, nodes: Floats, weights: Floats
+) -> Floats:
+    """Over the pieces of `_common_panels`. Both functions are summed in one pass, the second backwards."""
+    firsts, seconds = first.edges.searchsorted(middles[0]), second.edges.searchsorted(middles[1])
+    starts, scales = np.concatenate([first._frames.take(firsts, 1), second._frames.take(seconds, 1)], axis=1)
+    powers = np.concatenate([first._powers.take(firsts, 1), second._powers.take(seconds, 1)], axis=1)
+    spans = np.concatenate([halves, -halves]) / scales
+    local = (middles.ravel() - starts) / scales - 1 + spans * (2 * nodes - 1)[:, None]
+    values = _polynomial(powers[:, None], local)
+    return weights @ (values[:, : halves.size] * values[:, halves.size :])
 
 
 def convolution_at(first: Piecewise, second: Piecewise, x: float) -> float:
-    """The integral of first(y) second(x - y)."""
-    # Each half is measured from the end where its function may have panels too narrow to subtract from x.
-    halves = []
-    for near, far in ((first, second), (second, first)):
-        start = max(float(near.edges[0]), 0.0)
-        halves.append(merge(start, max(start, min(x / 2, near.end)), near.edges, x - far.edges))
-    left = np.concatenate([edges[:-1] for edges in halves])
-    widths = np.concatenate([edges[1:] for edges in halves]) - left
-    nears = left + widths * NODES[:, None]
-    fars = np.minimum(x - nears, math.nextafter(x, 0))
-    is_first = np.arange(left.size) < halves[0].size - 1
-    y, z = np.where(is_first, nears, fars), np.where(is_first, fars, nears)
-    middle = slice(POINTS // 2, POINTS // 2 + 1)
-    return float(WEIGHTS @ (first._evaluate(y, y[middle]) * second._evaluate(z, z[middle])) @ widths)
+    return float(convolution(first, second, np.array([x]))[0])
+
+
+def _common_panels(first: Floats, second: Floats, points: Floats) -> tuple[NDArray[np.intp], Floats, Floats]:
+    """Cuts each range from 0 to x wherever y meets an edge of `first`, or z = x - y one of `second`.
+
+    For each piece within both, gives the index of its point, the y and z of its middle, and half its width.
+    """
+    x = points[:, None]
+    # Panels near y = 0 or z = 0 may be too narrow to subtract from x. So an edge is kept as its y in the
+    # lower half of the range, and as minus its z in the upper half.
+    middle, first_back, second_back = x / 2, first - x, x - second
+    edges = np.concatenate(
+        [
+            np.where(first <= middle, first, np.minimum(first_back, 0.0)),
+            np.where(second < middle, -second, np.maximum(second_back, 0.0)),
+            middle * _HALF_ENDS,
+        ],
+        axis=1,
+    )
+    edges.sort()
+    halves = (edges[:, 1:] - edges[:, :-1]) / 2
+    centres = edges[:, :-1] + halves
+    upper = x * (centres < 0)
+    y, z = upper + centres, x - upper - centres
+    used = (halves > 0) & (y <= first[-1]) & (z <= second[-1])
+    return used.nonzero()[0], np.array([y[used], z[used]]), halves[used]

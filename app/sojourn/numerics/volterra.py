@@ -17,13 +17,15 @@ by halving the cells. Where the finest grid has not settled, that estimate stays
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.numerics.arrays import Floats
-from sojourn.numerics.piecewise import POINTS, TO_VALUES, Piecewise, basis, convolution_at, gauss_rule, merge
+from sojourn.numerics.cells import Cells
+from sojourn.numerics.piecewise import POINTS, Piecewise, basis, convolution, gauss_rule
 
 # Of the series on each cell.
 TERMS = 10
@@ -38,14 +40,22 @@ _SMALLEST_SCALE = 1e-30
 _NARROW_KERNEL = 0.9
 # The cells that an error at a kink spreads over.
 _ERROR_CELLS = 16
+_IDENTITY = np.eye(TERMS)
 _NORMS = 2.0 * np.arange(2 * TERMS) + 1
 
 
-class Equation(NamedTuple):
+@dataclass(frozen=True)
+class Equation:
+    """All three functions have the same panels."""
+
     kernel: Piecewise
     forcing: Piecewise
     rough: Piecewise
     """A known part of the solution that holds its jumps. What the cells miss of it is added back."""
+
+    @cached_property
+    def stacked(self) -> Piecewise:
+        return self.kernel.having(np.array([self.kernel.values, self.forcing.values, self.rough.values]))
 
 
 class Bounded(NamedTuple):
@@ -71,7 +81,8 @@ def _couplings() -> tuple[Floats, Floats]:
     # Mass and constants must pass from cell to cell exactly, or rounding would build up over many cells.
     far[:, 0], far[:, :, 0] = -near[:, 0], -near[:, :, 0]
     far[0, 0, 0] += 1
-    return near * _NORMS[:TERMS, None], far * _NORMS[:TERMS, None]
+    near, far = near * _NORMS[:TERMS, None], far * _NORMS[:TERMS, None]
+    return near.reshape(2 * TERMS, -1), far.reshape(2 * TERMS, -1)
 
 
 def _moments_less_mass(kernel: Piecewise, step: float) -> Floats:
@@ -87,37 +98,43 @@ def _moments_less_mass(kernel: Piecewise, step: float) -> Floats:
     return found
 
 
-def solve_on_grid(equation: Equation, step: float, end: float) -> Piecewise:
-    """The solution up to `end`, from cells of width `step`. The last cell may reach past it."""
+def solve_on_grid(equation: Equation, step: float, end: float, *points: float) -> Piecewise:
+    """The solution up to `end`, from cells of width `step`, with further edges at `points`.
+
+    The last cell may reach past the end.
+    """
     # An end that is a whole number of cells must not gain one by rounding.
-    cells = math.ceil(end / step * (1 - 1e-14))
-    band = min(cells, math.ceil(equation.kernel.end / step) + 1)
-    moments = equation.kernel.cell_moments(step, band, 2 * TERMS) * step
-    near, far = _couplings()
-    # A kernel much narrower than a cell nearly cancels the identity, so its mass there is set apart.
-    lagged, instant = moments.copy(), 0.0
-    if moments[0, 0] > _NARROW_KERNEL:
-        lagged[0], instant = _moments_less_mass(equation.kernel, step), moments[0, 0]
-    blocks = np.tensordot(lagged, near, 1)
-    blocks[1:] += np.tensordot(lagged[:-1], far, 1)
-    inverse = np.linalg.inv((1 - instant) * np.eye(TERMS) - blocks[0])
-    history = (inverse @ blocks[:0:-1]).transpose(1, 0, 2).reshape(TERMS, -1)
-
-    def projection(function: Piecewise) -> Floats:
-        if function is equation.kernel:
-            return np.pad(moments[:, :TERMS] / step, ((0, cells - band), (0, 0))) * _NORMS[:TERMS]
-        return function.cell_moments(step, cells, TERMS) * _NORMS[:TERMS]
-
-    terms = (projection(equation.forcing) @ inverse.T).ravel()
+    count = math.ceil(end / step * (1 - 1e-14))
+    last = min(end, step * count)
+    cells = Cells(step, count, 2 * TERMS, equation.kernel.edges, np.array([last, *points]))
+    cut = equation.stacked.on(cells.edges)
+    moments = cells.moments(cut.masses)
+    forcing, rough = moments[1:, :, :TERMS] * (_NORMS[:TERMS] / step)
+    inverse, history = _recursion(equation.kernel, moments[0], step)
+    terms = (forcing @ inverse.T).ravel()
+    longest = history.shape[1]
     for start in range(TERMS, terms.size, TERMS):
-        depth = min(start, history.shape[1])
-        terms[start : start + TERMS] += history[:, history.shape[1] - depth :] @ terms[start - depth : start]
-    rest = terms.reshape(cells, TERMS) - projection(equation.rough)
-    grid = step * np.arange(cells + 1, dtype=np.float64)
-    grid[-1] = max(grid[-1], end)
-    rough = equation.rough.between(0.0, end, grid)
-    smooth = Piecewise(grid, rest @ TO_VALUES[:TERMS]).on(rough.edges)
-    return rough.having(rough.values + smooth.values)
+        if start < longest:
+            terms[start : start + TERMS] += history[:, -start:] @ terms[:start]
+        else:
+            terms[start : start + TERMS] += history @ terms[start - longest : start]
+    values = cut.values[2] + cells.values(terms.reshape(count, TERMS) - rough)
+    panels = int(cells.edges.searchsorted(last))
+    return Piecewise(np.append(cells.edges[:panels], end), values[:panels])
+
+
+def _recursion(kernel: Piecewise, moments: Floats, step: float) -> tuple[Floats, Floats]:
+    """(I - A[0])^-1, and its products with ..., A[2], A[1] side by side, from the kernel's cell moments."""
+    near, far = _couplings()
+    lagged, instant = moments[: math.ceil(min(kernel.end / step, len(moments))) + 1], 0.0
+    # A kernel much narrower than a cell nearly cancels the identity, so its mass there is set apart.
+    if moments[0, 0] > _NARROW_KERNEL:
+        lagged, instant = np.vstack([_moments_less_mass(kernel, step), lagged[1:]]), moments[0, 0]
+    blocks = lagged @ near
+    blocks[1:] += lagged[:-1] @ far
+    blocks = blocks.reshape(-1, TERMS, TERMS)
+    inverse = np.linalg.inv((1 - instant) * _IDENTITY - blocks[0])
+    return inverse, inverse @ blocks[:0:-1].transpose(1, 0, 2).reshape(TERMS, -1)
 
 
 def fewest_cells(kernel: Piecewise, end: float) -> float:
@@ -159,31 +176,33 @@ class ScaledSolution:
         self.equation = equation
         self.anchor, self.unit, self.allowed = anchor, unit, allowed
         self._scales: dict[int, Bounded] = {}
-        self._joined: dict[tuple[int, int], Bounded] = {}
+        self._joined: Bounded | None = None
 
-    def covering(self, start: float, end: float) -> Bounded:
-        """The solution on a range that includes this one."""
-        low, high = self._scale_of(start), self._scale_of(end)
-        if (low, high) not in self._joined:
-            parts = [self._scale(index) for index in range(low, high + 1)]
-            self._joined[low, high] = Bounded(
-                *(Piecewise.joined(list(each)) for each in zip(*parts, strict=True))
-            )
-        return self._joined[low, high]
+    def covering(self, points: Floats, before: float = 0.0) -> Bounded:
+        """The solution on all scales so far, which then include each point and this much before it."""
+        for x in points.tolist():
+            top = self._scale_of(x)
+            for index in range(self._scale_of(max(x - before, 0.0)) if before else top, top + 1):
+                self._scale(index)
+        if self._joined is None:
+            parts = [self._scales[index] for index in sorted(self._scales)]
+            self._joined = Bounded(*(Piecewise.joined(list(each)) for each in zip(*parts, strict=True)))
+        return self._joined
 
-    def at(self, x: float, iterated: bool) -> float:
+    def at(self, points: Floats, iterated: bool, rough: bool = False) -> Floats:
         """One more pass through the equation (Sloan's iteration) restores kinks that fall within a cell."""
-        kernel, forcing, _ = self.equation
+        kernel, forcing = self.equation.kernel, self.equation.forcing
         if not iterated:
-            return self.covering(x, math.nextafter(x, math.inf)).value.at(x)
-        return forcing.at(x) + convolution_at(kernel, self.covering(max(0.0, x - kernel.end), x).value, x)
+            return self.covering(np.nextafter(points, math.inf)).value.at_each(points)
+        solution = self.covering(points, kernel.end).value
+        return forcing.at_each(points) + convolution(kernel, solution, points, rough)
 
-    def error_at(self, x: float, iterated: bool) -> float:
+    def error_at(self, points: Floats, iterated: bool) -> Floats:
         kernel = self.equation.kernel
         if not iterated:
             # The error is kept as a mean over part of a cell, which a point value may exceed by the degree.
-            return TERMS * self.covering(x, math.nextafter(x, math.inf)).error.at(x)
-        return abs(convolution_at(kernel, self.covering(max(0.0, x - kernel.end), x).error, x))
+            return TERMS * self.covering(np.nextafter(points, math.inf)).error.at_each(points)
+        return np.abs(convolution(kernel, self.covering(points, kernel.end).error, points, rough=True))
 
     def _top(self, index: int) -> float:
         return float(self.anchor * _SCALE_RATIO**index)
@@ -199,18 +218,20 @@ class ScaledSolution:
 
     def _scale(self, index: int) -> Bounded:
         if index not in self._scales:
-            self._scales[index] = self._refine(index)
+            self._scales[index], self._joined = self._refine(index), None
         return self._scales[index]
 
     def _refine(self, index: int) -> Bounded:
         start, end = self._top(index - 1), self._top(index)
         kernel = self.equation.kernel
-        fewest = max(2 * _SCALE_RATIO, fewest_cells(kernel, end))
+        sharpness = float(kernel.values.max()) / min(1.0, kernel.moment())
+        # A kernel that is smooth and wide on this scale has a solution that few cells follow.
+        detail = max(end * sharpness, int(kernel.edges.searchsorted(end)), 2)
+        fewest = max(2 * min(detail, _SCALE_RATIO), fewest_cells(kernel, end))
         steps = halving_steps(end, self.unit(end), fewest, MOST_CELLS)
         coarse = solve_on_grid(self.equation, next(steps), end)
-        sharpness = float(kernel.values.max()) / min(1.0, kernel.moment())
         for step in steps:
-            fine = solve_on_grid(self.equation, step, end).between(0.0, end, np.array([start]))
+            fine = solve_on_grid(self.equation, step, end, start)
             changes = _mean_changes(fine, coarse, 2 * step)
             sizes = np.abs(fine.values).max(axis=1)
             if fewest * step > end:
@@ -220,22 +241,24 @@ class ScaledSolution:
             felt = min(1.0, _ERROR_CELLS * step * max(sharpness, 1 / end))
             unsettled = felt * changes > self.allowed(sizes)
             coarse = fine
-            if not unsettled[fine.edges[:-1] >= start].any():
+            first = int(fine.edges.searchsorted(start))
+            if not unsettled[first:].any():
                 break
         # The first cells are left to the next scale down, unless they have settled too.
-        if index <= 0 and (
-            not unsettled[fine.edges[:-1] < start].any() or end < self.anchor * _SMALLEST_SCALE
-        ):
-            start = 0.0
-        edges = merge(start, end, fine.edges)
-        return Bounded(fine.on(edges), fine.having(np.repeat(changes[:, None], POINTS, axis=1)).on(edges))
+        if index <= 0 and (not unsettled[:first].any() or end < self.anchor * _SMALLEST_SCALE):
+            first = 0
+        value = Piecewise(fine.edges[first:], fine.values[first:])
+        return Bounded(value, value.having(changes[first:, None].repeat(POINTS, axis=1)))
 
 
 def _mean_changes(fine: Piecewise, coarse: Piecewise, step: float) -> Floats:
     """By panel of `fine`, the largest integral of the difference within its cell, over the cell's width."""
-    masses = fine.masses - coarse.on(fine.edges).masses
-    cells = (fine.nodes[:, POINTS // 2] / step).astype(np.intp)
-    # Sums start afresh in each cell, or the first cells' errors would drown a far tail's.
-    starts = np.flatnonzero(np.diff(cells, prepend=-1))
-    largest = [np.abs(np.cumsum(part)).max() for part in np.split(masses, starts[1:])]
-    return np.asarray(np.repeat(largest, np.diff(starts, append=cells.size)) / step)
+    masses = fine.having(fine.values - coarse.on(fine.edges).values).masses
+    cells = ((fine.edges[:-1] + fine.widths / 2) / step).astype(np.intp)
+    starts = cells.searchsorted(cells)
+    # Sums run from the far end, or the first cells' errors would drown a far tail's.
+    beyond = masses.ravel()[::-1].cumsum()[::-1].reshape(masses.shape)
+    running = np.abs(beyond[starts, :1] - beyond + masses).max(axis=1)
+    largest = np.zeros(cells[-1] + 1)
+    np.maximum.at(largest, cells, running)
+    return np.asarray(largest[cells] / step)

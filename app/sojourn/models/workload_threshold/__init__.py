@@ -17,5 +17,5 @@ Every module uses this notation, in which * is convolution.
 
 Wait and sojourn, which the paper lacks: `customer` reduces them to the chance that the server is still slow,
 `arrivals` gives the states that it starts from, `lattice` computes it, and `extrapolation` removes the
-lattice's error.
+lattice's error. `search` finds the quantiles of all three distributions.
 """

@@ -17,121 +17,118 @@ those of s in the same way. See "Wait and sojourn" in docs/methods/workload_thre
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sojourn.distributions.tail import RefinableTime
-from sojourn.models.workload_threshold.arrivals import SlowArrivals, WorkFound, WorkLeft
-from sojourn.models.workload_threshold.extrapolation import Lattices
+from sojourn.models.workload_threshold.arrivals import Rule, SlowArrivals, WorkFound, WorkLeft
+from sojourn.models.workload_threshold.extrapolation import Lattices, extrapolated
+from sojourn.models.workload_threshold.lattice import AFTER_ARRIVAL
+from sojourn.models.workload_threshold.search import Budget, CostlyTime
 from sojourn.models.workload_threshold.workload import StationaryWorkload, with_leading_digits
 from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.numerics.exponentials import chunks
+from sojourn.numerics.piecewise import POINTS
 
 # Four tenths of the promised accuracy, which leaves room for the errors that no finer lattice removes.
 _TAIL_AIM, _QUANTILE_AIM, _MOMENT_AIM = 4e-6, 4e-5, 4e-5
 # The tables are in single precision, and a value is interpolated from three of their entries.
 _TABLE_ROUNDING = 2e-7
-# A quadrature panel, with its 16 nodes, spans about four steps of a lattice: of its headroom for the moments,
-# and of its time for a tail, where the coarsest lattice has four such panels.
-_STEPS_PER_PANEL = _FIRST_PANELS = 4
+# A quadrature panel for the moments, with its 16 nodes, spans about four steps of a lattice's headroom.
+_STEPS_PER_PANEL = 4
+# The panels of a tail's integral on the coarsest lattice, beside those of the density. Atoms of work put
+# kinks into the tables, which need more.
+_SMOOTH_PANELS, _KINKED_PANELS = 2, 4
 
 
-class _Budget(NamedTuple):
-    """A tail, and the parts of its absolute error by what would lessen them."""
-
-    tail: float
-    grids: float
-    lattice: float
-    rest: float
-
-
-class CustomerTime(RefinableTime):
+class CustomerTime(CostlyTime):
     smooth = False
 
     def __init__(self, arrivals: SlowArrivals, lattices: Lattices | None, positive: float) -> None:
         """There are no lattices if no customer ever finds the server slow."""
         self.arrivals, self.lattices = arrivals, lattices
         self.speed, self.level = arrivals.workload.system.fast_speed, Lattices.first
-        self._budgets: dict[float, _Budget] = {}
-        self._moments_by_level: dict[int, list[float]] = {}
+        self._moments_by_level: dict[int, Floats] = {}
+        self._moment_rules: dict[int, Rule] = {}
+        self._known_moments: dict[int, tuple[float, float]] = {}
         super().__init__(positive, arrivals.workload.law.moment(1), (_TAIL_AIM, _QUANTILE_AIM))
 
     @property
     def workload(self) -> StationaryWorkload:
         return self.arrivals.workload
 
-    def _due(self, time: float) -> float:
+    def _due(self, times: Floats) -> Floats:
         # A time that is an atom over the speed must not fall short of it by rounding.
-        return self.speed * time * (1 + 2 * EPSILON)
+        with np.errstate(over="ignore"):
+            return self.speed * times * (1 + 2 * EPSILON)
 
-    def _slow_term(self, time: float) -> Callable[[int], float]:
-        """By level, the integral in P(T > t). The levels share one quadrature rule."""
-        lattices, due = self.lattices, self._due(time)
+    def _slow_parts(self, times: Floats) -> Iterator[NDArray[np.intp]]:
+        """The places of the times that have a slow term, in groups whose quadrature nodes fit the cache."""
+        if self.lattices:
+            [places] = (times < self.workload.threshold).nonzero()
+            yield from (places[part] for part in chunks(places.size, POINTS * self._panels))
+
+    @property
+    def _panels(self) -> int:
+        return (_SMOOTH_PANELS if self.workload.law.smooth else _KINKED_PANELS) << self.level
+
+    def _slow_term(self, times: Floats) -> Callable[[int], Floats]:
+        """By level, the integral in P(T > t), for times below the threshold. The levels share one rule."""
+        lattices, due = self.lattices, self._due(times)
         assert lattices
+        ends = np.minimum(due, self.workload.threshold)
         # Smaller amounts would need the server to stay slow for longer than the tables last.
-        start = max(time, due - (self.speed - 1) * lattices[self.level].horizon)
-        end = min(due, self.workload.threshold)
-        if start >= end:
-            return lambda level: 0.0
-        rule = self.arrivals.rule(start, end, _FIRST_PANELS << self.level)
-        times = (due - rule.amounts) / (self.speed - 1)
-        return cache(
-            lambda level: float(rule.masses @ self.arrivals.still_slow(lattices[level], rule, times))
-        )
+        starts = np.minimum(np.maximum(times, due - (self.speed - 1) * lattices[self.level].horizon), ends)
+        rule = self.arrivals.rule(starts, ends, self._panels)
+        spans = (due[rule.owners] - rule.amounts) / (self.speed - 1)
 
-    def _tail(self, time: float) -> float:
-        tail = self.workload.tail(self._due(time), self.arrivals.own_work)
-        if self.lattices and time < self.workload.threshold:
-            tail += self.lattices.extrapolated(self._slow_term(time), self.level)
-        return tail
+        def on_level(level: int) -> Floats:
+            terms = rule.masses * self.arrivals.still_slow(lattices[level], rule, spans)
+            return np.asarray(np.bincount(rule.owners, terms, times.size), dtype=np.float64)
 
-    def tails(self, times: Floats) -> Floats:
-        return np.array([self._tail(time) for time in times.tolist()])
+        return cache(on_level)
 
-    def _budget(self, time: float) -> _Budget:
-        if time not in self._budgets:
-            workload, due, own_work = self.workload, self._due(time), self.arrivals.own_work
-            tail, grids = workload.tail(due, own_work), workload.grid_error(due, own_work)
-            slow = self._slow_budget(time)
-            tail += slow.tail
-            rest = slow.rest + workload.rounding_error(tail)
-            self._budgets[time] = _Budget(tail, grids + slow.grids, slow.lattice, rest)
-        return self._budgets[time]
+    def tails(self, times: Floats, rough: bool = False) -> Floats:
+        tails = self.workload.tails(self._due(times), self.arrivals.own_work, rough)
+        for places in self._slow_parts(times):
+            tails[places] += extrapolated(self._slow_term(times[places]), self.level)
+        return tails
 
-    def _slow_budget(self, time: float) -> _Budget:
-        threshold, due = self.workload.threshold, self._due(time)
-        if not self.lattices or time >= threshold:
-            return _Budget(0.0, 0.0, 0.0, 0.0)
-        term, lattice, end = self._slow_term(time), self.lattices[self.level], min(due, threshold)
-        value = self.lattices.extrapolated(term, self.level)
+    def _budget(self, times: Floats, tails: Floats) -> Budget:
+        errors = np.zeros((3, times.size))
+        for places in self._slow_parts(times):
+            errors[:, places] = self._slow_errors(times[places])
+        grids, lattice, rest = errors
+        grids += self.workload.grid_errors(self._due(times), self.arrivals.own_work)
+        return Budget(tails, grids, lattice, rest + self.workload.rounding_errors(tails))
+
+    def _slow_errors(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """The slow term's share of each error in a `Budget`."""
+        assert self.lattices
+        threshold, due = self.workload.threshold, self._due(times)
+        term, lattice, ends = self._slow_term(times), self.lattices[self.level], np.minimum(due, threshold)
+        values = extrapolated(term, self.level)
         # An error in the law of w counts only as far as the server stays slow: at most, with the most
         # headroom and for the least time.
-        best = np.array([threshold - time]), np.array([(due - end) / (self.speed - 1)])
-        grids = self.arrivals.error(time, end) * abs(float(lattice.look_up(lattice.after_arrival, *best)[0]))
-        # No customer needs it to stay slow for longer than `time`.
-        dropped = lattice.dropped if time > lattice.horizon else 0.0
-        return _Budget(
-            value, grids, self.lattices.error(term, self.level), _TABLE_ROUNDING * abs(value) + dropped
-        )
-
-    def tail_errors(self, times: Floats) -> Floats:
-        return np.array([sum(self._budget(time)[1:]) for time in times.tolist()])
+        best = lattice.look_up(AFTER_ARRIVAL, threshold - times, (due - ends) / (self.speed - 1))
+        grids = np.abs(best) * list(map(self.arrivals.error, times.tolist(), ends.tolist()))
+        # No customer needs it to stay slow for longer than its own time.
+        rest = _TABLE_ROUNDING * np.abs(values) + lattice.dropped * (times > lattice.horizon)
+        return grids, self.lattices.error(term, self.level), rest
 
     def refine(self, times: Floats, aims: Floats) -> bool:
-        for time, given_aim in zip(times.tolist(), aims.tolist(), strict=True):
-            tail, grids, lattice, _ = self._budget(time)
-            aim = with_leading_digits(given_aim, tail)
-            if grids > aim and self.workload.is_too_coarse_for(tail):
-                self.arrivals = type(self.arrivals)(self.workload.for_far_tails)
-            elif lattice > max(aim, _TABLE_ROUNDING * tail) and self._has_finer_lattice():
-                self.level += 1
-            else:
-                continue
-            self._budgets.clear()
-            return True
-        return False
+        tails, grids, lattice, _ = self.budget(times)
+        aims = with_leading_digits(aims, tails)
+        if self.workload.is_too_coarse_for(tails, grids, aims):
+            self.arrivals = type(self.arrivals)(self.workload.for_far_tails)
+        elif (lattice > np.maximum(aims, _TABLE_ROUNDING * tails)).any() and self._has_finer_lattice():
+            self.level += 1
+        else:
+            return False
+        self.forget_budget()
+        return True
 
     def _has_finer_lattice(self) -> bool:
         return self.lattices is not None and self.level + 1 < len(self.lattices.steps)
@@ -148,29 +145,45 @@ class CustomerTime(RefinableTime):
         spread = 2 * saving * product / self.speed + saving**2 * square - added * (2 * fast + added)
         return [fast + added, variance / self.speed**2 + spread]
 
-    def _moments_on(self, level: int) -> list[float]:
+    def _moments_on(self, level: int) -> Floats:
         if level not in self._moments_by_level:
             assert self.lattices
-            lattice = self.lattices[level]
-            rule = self.arrivals.rule(0.0, self.workload.threshold, lattice.fitting.size // _STEPS_PER_PANEL)
-            first, second = self.arrivals.mean_slow(lattice, rule) * rule.masses * rule.amounts
+            rule = self._moment_rule(max(level, Lattices.first))
+            first, second = self.arrivals.mean_slow(self.lattices[level], rule) * (rule.masses * rule.amounts)
             sums = first.sum(), first @ rule.amounts, second @ rule.amounts
-            self._moments_by_level[level] = self._moments(*map(float, sums))
+            self._moments_by_level[level] = np.array(self._moments(*map(float, sums)))
         return self._moments_by_level[level]
+
+    def _moment_rule(self, level: int) -> Rule:
+        if level not in self._moment_rules:
+            assert self.lattices
+            parts = self.lattices[level].fitting.size // _STEPS_PER_PANEL
+            self._moment_rules[level] = self.arrivals.rule(
+                np.zeros(1), np.array([self.workload.threshold]), parts
+            )
+        return self._moment_rules[level]
+
+    def _rough_moments(self) -> Sequence[float]:
+        return self._moments_on(Lattices.first).tolist() if self.lattices else self._moments()
 
     def moment(self, index: int) -> tuple[float, float]:
         """The mean (0) or the variance (1), with its absolute error."""
+        if index not in self._known_moments:
+            self._known_moments[index] = self._settled_moment(index)
+        return self._known_moments[index]
+
+    def _settled_moment(self, index: int) -> tuple[float, float]:
         workload, always_fast = self.workload, self._moments()[index]
         if not self.lattices or math.isinf(always_fast):
             return always_fast, 0.0 if math.isinf(always_fast) else always_fast * workload.moment_error
 
-        def on_lattice(level: int) -> float:
-            return self._moments_on(level)[index]
+        def on_lattice(level: int) -> Floats:
+            return self._moments_on(level)[index : index + 1]
 
         for level in range(Lattices.first, len(self.lattices.steps)):
             value, error = (
-                self.lattices.extrapolated(on_lattice, level),
-                self.lattices.error(on_lattice, level),
+                extrapolated(on_lattice, level).item(),
+                self.lattices.error(on_lattice, level).item(),
             )
             if error <= _MOMENT_AIM * value:
                 break

@@ -7,9 +7,12 @@ most of it. If the finest lattice that memory allows still misses its aim, the e
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from sojourn.models.workload_threshold import work
 from sojourn.models.workload_threshold.lattice import Lattice
 from sojourn.models.workload_threshold.workload import StationaryWorkload
+from sojourn.numerics.arrays import Floats
 from sojourn.numerics.volterra import halving_steps
 
 _FIRST_ROWS = 16
@@ -65,11 +68,12 @@ class Lattices:
             )
         return self._built[level]
 
-    def extrapolated(self, of_level: Callable[[int], float], level: int) -> float:
-        return (4 * of_level(level) - of_level(level - 1)) / 3
-
-    def error(self, of_level: Callable[[int], float], level: int) -> float:
+    def error(self, of_level: Callable[[int], Floats], level: int) -> Floats:
         """The last change in the extrapolated value, or a share of the one before in case that was luck."""
-        fine, middle, coarse = (self.extrapolated(of_level, level - back) for back in range(3))
-        irregular = _IRREGULAR_SHARE * abs(fine - of_level(level))
-        return irregular + _MARGIN * max(abs(fine - middle), abs(middle - coarse) / self._gain)
+        fine, middle, coarse = (extrapolated(of_level, level - back) for back in range(3))
+        irregular = _IRREGULAR_SHARE * np.abs(fine - of_level(level))
+        return irregular + _MARGIN * np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / self._gain)
+
+
+def extrapolated(of_level: Callable[[int], Floats], level: int) -> Floats:
+    return (4 * of_level(level) - of_level(level - 1)) / 3

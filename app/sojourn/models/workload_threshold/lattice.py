@@ -15,18 +15,23 @@ nodes when all work lies on the lattice, and otherwise has an error of the order
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy import fft
 
 from sojourn.numerics.arrays import Floats
+from sojourn.numerics.cells import Cells
 from sojourn.numerics.piecewise import Piecewise, gauss_rule
 from sojourn.numerics.transforms.circle import Circle
 
 Table = NDArray[np.float32]
+
+AFTER_ARRIVAL, BEFORE_ARRIVAL = 0, 1
+"""A lattice's tables: from the headroom that a customer leaves, and from that which it finds."""
 
 # The tables end when no start survives with this chance, which a tail of 1e-15 cannot feel. A row's rounding
 # is relative to its own largest term, so the last rows still have digits.
@@ -37,14 +42,17 @@ _SPARE = 3
 _FEW_STEPS = 8
 # The aliasing, and the rounding that is magnified 2,000 times, both stay far below single precision.
 _ALIASING, _POINTS_PER_TERM = math.exp(-30), 4
-# Up to this length a plain convolution is quicker than an FFT.
-_DIRECT_TERMS = 256
+# Up to this length a product with a Toeplitz matrix is quicker than an FFT.
+_DIRECT_TERMS = 384
+# Tables are worked on in blocks of so many rows or columns, which bounds the temporary arrays.
+_BLOCK = 160
 _SHARES, _SHARE_WEIGHTS = gauss_rule(64)
 
 
 def lattice_survival(survival: Piecewise, step: float, size: int) -> Floats:
     """P(work > j step) for work moved onto the lattice with its mean and variance kept."""
-    means, slopes = survival.cell_moments(step, size + 1, 2).T
+    cells = Cells(step, size + 1, 2, survival.edges)
+    means, slopes = cells.moments(survival.on(cells.edges).masses[None])[0].T / step
     # Rounding to the two nearest nodes keeps the mean but adds to the variance. These terms take that back.
     tails = means.copy()
     tails[1:] += slopes[:-1] / 4
@@ -66,11 +74,7 @@ def _arriving_work(tails: Floats, arrivals: float) -> Floats:
 
 
 class Lattice:
-    """Tables by time and headroom, over the triangle where a customer can still be present.
-
-    `after_arrival` starts from the headroom that a customer leaves, and `before_arrival` from that which it
-    finds.
-    """
+    """Two tables by time and headroom, over the triangle where a customer can still be present."""
 
     def __init__(
         self,
@@ -88,44 +92,46 @@ class Lattice:
         tails = lattice_survival(survival, step, size)
         self.survival, self.rate = survival, rate
         self.fitting = 1 - tails
-        """P(work <= headroom) at the nodes, as `before_arrival` has it."""
+        """P(work <= headroom) at the nodes, as the table before an arrival has it."""
         rows = min(most, (size - 1) * ticks)
         tables = np.zeros((2, rows + 2, size), np.float32)
         count = 0
-        for after, before in itertools.islice(_rows(tails, rate * self.tick, ticks, atoms), rows):
-            tables[0, count, : after.size], tables[1, count, : after.size] = after, before
+        for after in itertools.islice(_rows(tails, rate * self.tick, ticks, atoms), rows):
+            tables[AFTER_ARRIVAL, count, : after.size] = after
             count += 1
             if after[-1] < _GONE:
                 break
-        self.after_arrival, self.before_arrival = tables[:, : count + 2]
+        own_work = _Convolution(np.append(1.0, tails[:-1]) - tails)
+        for start in range(0, count, _BLOCK):
+            block = tables[:, start : min(start + _BLOCK, count), : size - start // ticks]
+            block[BEFORE_ARRIVAL] = own_work(block[AFTER_ARRIVAL].astype(np.float64))
+        self.tables: Table = tables[:, : count + 2]
         self.horizon = count * self.tick
         self.dropped = max(float(after[-1]), 0.0) if self.horizon < threshold else 0.0
         """The most chance that the end of the tables leaves out."""
 
-    def look_up(self, table: Table, headroom: Floats, time: Floats) -> Floats:
+    def look_up(self, which: int, headroom: Floats, time: Floats) -> Floats:
         """Interpolates on triangles whose sides follow the lines along which the tables have kinks."""
-        across = np.minimum(np.maximum(headroom / self.step, 0), table.shape[1] - 2)
-        down = np.minimum(np.maximum(time / self.tick, 0), table.shape[0] - 2)
-        column, row = across.astype(np.intp), down.astype(np.intp)
-        across, down = across - column, down - row
-        width = table.shape[1]
-        place, flat = row * width + column, table.ravel()
-        over = across + down - 1
-        upper = over > 0
-        corner = flat[place + upper * (width + 1)]
-        right, below = flat[place + 1], flat[place + width]
-        return np.asarray(
-            corner * np.abs(over)
-            + right * np.where(upper, 1 - down, across)
-            + below * np.where(upper, 1 - across, down)
-        )
+        flat, (height, width) = self.tables[which].ravel(), self.tables.shape[1:]
+        across = np.minimum(np.maximum(headroom / self.step, 0), width - 2)
+        down = np.minimum(np.maximum(time / self.tick, 0), height - 2)
+        column, row = np.floor(across), np.floor(down)
+        across -= column
+        down -= row
+        place = (row * width + column).astype(np.intp)
+        # How far a point lies past the diagonal of its square, or else before it.
+        past = across + down - 1
+        beyond = np.maximum(past, 0)
+        corner = flat.take(place + (past > 0) * (width + 1))
+        right, below = flat[1:].take(place), flat[width:].take(place)
+        return np.asarray(corner * np.abs(past) + right * (across - beyond) + below * (down - beyond))
 
     def fit_correction(self, headroom: Floats, fits: Floats) -> Floats:
         """The true chance that work fits the headroom, less the lattice's, which is blind to jumps."""
         return fits - np.interp(headroom / self.step, np.arange(self.fitting.size), self.fitting)
 
     def kink_correction(self, headroom: Floats, time: Floats) -> Floats:
-        """What `after_arrival` lacks where an atom of work falls between nodes, since it has a kink there.
+        """What the table after an arrival lacks at the kinks of an atom of work that falls between nodes.
 
         One kink stands where the atom equals the headroom. The other moves with the headroom gained since.
         """
@@ -144,32 +150,35 @@ class Lattice:
         return exact, np.append(0.0, self.step * np.cumsum(1 - self.fitting))
 
     def from_threshold(self, time: Floats) -> Floats:
-        """`after_arrival` with no headroom."""
-        return np.asarray(np.interp(time, self.times, self.after_arrival[:, 0]), np.float64)
+        """The table after an arrival, with no headroom."""
+        return np.asarray(np.interp(time, *self._at_threshold), np.float64)
 
     @cached_property
-    def times(self) -> Floats:
-        return self.tick * np.arange(self.after_arrival.shape[0])
+    def _at_threshold(self) -> tuple[Floats, Floats]:
+        """The times of the rows, and that table's first column."""
+        column = self.tables[AFTER_ARRIVAL, :, 0].astype(np.float64)
+        return self.tick * np.arange(column.size, dtype=np.float64), column
 
-    def averages(self, table: Table, amounts: Floats) -> Floats:
-        """For each amount w, the means over s < w of the table at (theta - w, s), plain and weighted by s."""
-        lengths = self.threshold - self.step * np.arange(table.shape[1])
-        means = np.concatenate(
-            [
-                _means(table[:, start : start + 256], self.tick, lengths[start : start + 256])
-                for start in range(0, lengths.size, 256)
-            ],
-            axis=1,
-        )
+    @cached_property
+    def _column_means(self) -> tuple[Floats, Floats]:
+        """The amounts that the columns stand for, ascending, and the `_means` of both tables there."""
+        lengths = self.threshold - self.step * np.arange(self.tables.shape[2])
+        blocks = (slice(start, start + _BLOCK) for start in range(0, lengths.size, _BLOCK))
+        means = [_means(self.tables[..., block], self.tick, lengths[block]) for block in blocks]
+        return lengths[::-1], np.concatenate(means, axis=-1)[..., ::-1]
+
+    def averages(self, which: int, amounts: Floats) -> Floats:
+        """For each amount w, the means over s < w of a table at (theta - w, s), plain and weighted by s."""
+        lengths, means = self._column_means
         if self.tick == self.step:
-            return np.array([np.interp(amounts, lengths[::-1], row[::-1]) for row in means])
+            return np.array([np.interp(amounts, lengths, row) for row in means[:, which]])
         # The slow phase is short next to the amounts, so sums vary slowly and means do not.
         powers, amounts = np.array([[1], [2]]), np.maximum(amounts, 1e-9 * self.tick)
-        sums = means * np.maximum(lengths, 0) ** powers
-        found = np.array([np.interp(amounts, lengths[::-1], row[::-1]) for row in sums]) / amounts**powers
+        sums = means[:, which] * np.maximum(lengths, 0) ** powers
+        found = np.array([np.interp(amounts, lengths, row) for row in sums]) / amounts**powers
         small = amounts[amounts < _FEW_STEPS * self.step, None]
         shares = np.minimum(self.horizon / small, 1) * _SHARES
-        terms = self.look_up(table, self.threshold - small + 0 * shares, small * shares) * shares / _SHARES
+        terms = self.look_up(which, self.threshold - small + 0 * shares, small * shares) * shares / _SHARES
         found[:, amounts < _FEW_STEPS * self.step] = (
             terms @ _SHARE_WEIGHTS,
             2 * (terms * shares) @ _SHARE_WEIGHTS,
@@ -177,62 +186,66 @@ class Lattice:
         return np.asarray(found)
 
     def averages_at_threshold(self, amounts: Floats) -> Floats:
-        """The same for `after_arrival` with no headroom, whatever the amount."""
-        chances = self.after_arrival[:, 0].astype(np.float64)
-        terms = np.array([chances, chances * self.times])
-        sums = self.tick * (np.cumsum(terms, axis=1) - (terms + terms[:, :1]) / 2)
-        plain, weighted = (np.interp(amounts, self.times, row) for row in sums)
+        """The same for `from_threshold`, whatever the amount."""
+        times, chances = self._at_threshold
+        terms = np.array([chances, chances * times])
+        sums = self.tick * (terms.cumsum(axis=1) - (terms + terms[:, :1]) / 2)
+        plain, weighted = (np.interp(amounts, times, row) for row in sums)
         return np.array([plain / amounts, np.minimum(2 * weighted / amounts**2, 1.0)])
 
 
 class _Convolution:
-    """Convolves rows that never grow with two fixed kernels, to as many terms as the row has."""
+    """Convolves rows that never grow with one kernel, along their last axis and to as many terms."""
 
-    def __init__(self, kernels: Floats) -> None:
-        self._kernels, self._length = kernels, 0
+    def __init__(self, kernel: Floats) -> None:
+        self._kernel, self._length = kernel, 0
+        head = kernel[:_DIRECT_TERMS]
+        padded = np.concatenate([np.zeros(head.size), head])
+        # Each row is the last one moved a place to the right.
+        self._matrix = as_strided(
+            padded[head.size :], (head.size,) * 2, (-head.itemsize, head.itemsize)
+        ).copy()
 
-    def __call__(self, row: Floats, chosen: slice = slice(None)) -> Sequence[Floats]:
-        if row.size <= _DIRECT_TERMS:
-            return [np.convolve(kernel[: row.size], row)[: row.size] for kernel in self._kernels[chosen]]
-        # A shorter FFT is worth new spectra once it saves a fifth of the length.
-        if not self._length or 2 * row.size < 0.8 * self._length - 64:
-            self._length = fft.next_fast_len(2 * row.size, real=True)
-            self._spectra = fft.rfft(self._kernels[:, : row.size], self._length)
-        return list(
-            fft.irfft(self._spectra[chosen] * fft.rfft(row, self._length), self._length)[:, : row.size]
-        )
+    def __call__(self, rows: Floats) -> Floats:
+        size = rows.shape[-1]
+        if size <= _DIRECT_TERMS:
+            return rows @ self._matrix[:size, :size]
+        # A shorter FFT is worth a new spectrum once it saves a fifth of the length.
+        if not self._length or 2 * size < 0.8 * self._length - 64:
+            self._length = fft.next_fast_len(2 * size, real=True)
+            self._spectrum = fft.rfft(self._kernel[:size], self._length)
+        return np.asarray(fft.irfft(self._spectrum * fft.rfft(rows, self._length), self._length)[..., :size])
 
 
-def _rows(tails: Floats, arrivals: float, ticks: int, atoms: bool) -> Iterator[tuple[Floats, Floats]]:
-    """The rows of `after_arrival` and `before_arrival`. Each step of headroom takes a column off them."""
-    in_tick, of_one = _arriving_work(tails, arrivals), -np.diff(tails, prepend=1.0)
-    convolved = _Convolution(np.array([in_tick, of_one]))
+def _rows(tails: Floats, arrivals: float, ticks: int, atoms: bool) -> Iterator[Floats]:
+    """The rows of the table after an arrival. Each step of headroom takes a column off them."""
+    one_tick = _Convolution(_arriving_work(tails, arrivals))
     row = np.ones(tails.size)
     for count in itertools.count():
-        later, before_arrival = convolved(row)
         if ticks == 1 or atoms:
-            yield row, before_arrival
+            yield row
         else:
             # Headroom that comes in lumps is ahead of the true one, then behind. A slope can undo that.
             ahead = (1 + 1 / ticks) / 2 + (count - 1) // ticks - count / ticks
-            evened = row - ahead * np.gradient(row)
-            yield evened, convolved(evened, slice(1, None))[0]
-        # Work that would fit only the headroom about to open has crossed the threshold already.
-        row = later if (count + 1) % ticks else later[1:] - row[0] * in_tick[1 : row.size]
+            yield row - ahead * np.gradient(row)
+        if (count + 1) % ticks:
+            row = one_tick(row)
+        else:
+            # Work that would fit only the headroom about to open has crossed the threshold already.
+            row[0] = 0.0
+            row = one_tick(row)[1:]
 
 
-def _means(table: Table, tick: float, lengths: Floats) -> Floats:
-    """Trapezoid means of each column up to its own length, plain and weighted by time."""
-    ends = np.clip(lengths / tick, 1e-9, table.shape[0] - 2)
-    last, columns = ends.astype(np.intp), np.arange(ends.size)
-    rows = np.arange(last.max() + 1)
-    sums = np.array([np.ones(rows.size), rows]) @ np.where(
-        rows[:, None] <= last, table[: rows.size], np.float64(0)
-    )
-    part = ends - last
-    first, before = table[0], table[last, columns].astype(np.float64)
-    after = before + part * (table[last + 1, columns] - before)
-    plain = sums[0] - (first + before) / 2 + part * (before + after) / 2
-    weighted = sums[1] - last * before / 2 + part * (last * before + ends * after) / 2
+def _means(tables: Table, tick: float, lengths: Floats) -> Floats:
+    """Trapezoid means of each table's columns up to their own lengths, plain and weighted by time."""
     whole = np.maximum(lengths / tick, 1e-9)
+    ends = np.minimum(whole, tables.shape[1] - 2)
+    last, columns = ends.astype(np.intp), np.arange(ends.size)
+    rows = np.arange(last[0] + 1)
+    sums = rows ** np.array([[0.0], [1.0]]) @ (tables[:, : rows.size] * (rows[:, None] <= last))
+    part = ends - last
+    first, before = tables[:, 0], tables[:, last, columns].astype(np.float64)
+    after = before + part * (tables[:, last + 1, columns] - before)
+    plain = sums[:, 0] - (first + before) / 2 + part * (before + after) / 2
+    weighted = sums[:, 1] - last * before / 2 + part * (last * before + ends * after) / 2
     return np.array([plain / whole, 2 * weighted / whole**2])

@@ -18,18 +18,19 @@ All their terms are positive and k has a mass below 1, so they are stable, and n
 """
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from sojourn.distributions.quantile import FARTHEST
-from sojourn.distributions.tail import RefinableTime
 from sojourn.models.workload_threshold import work
 from sojourn.models.workload_threshold.scale_function import ladder_heights, relative_scale_function
+from sojourn.models.workload_threshold.search import Budget, CostlyTime
 from sojourn.models.workload_threshold.slow_phase import SlowPhase, required_edges
 from sojourn.models.workload_threshold.spec import WorkloadThreshold
-from sojourn.numerics.arrays import EPSILON, Floats
-from sojourn.numerics.piecewise import POINTS, Piecewise, convolution_at
+from sojourn.numerics.arrays import EPSILON, TINY, Floats
+from sojourn.numerics.piecewise import POINTS, Piecewise, convolution
 from sojourn.numerics.volterra import MOST_CELLS, Bounded, Equation, ScaledSolution
 
 # Every tail costs a sum over the panels, so fewer atoms keep an edge than for the time averages.
@@ -53,9 +54,9 @@ _KERNEL_ROUNDING = POINTS * EPSILON
 _KINKS_FADE = 4096
 
 
-def with_leading_digits(aim: float, tail: float) -> float:
-    """An absolute aim, made small enough for a tail of this size."""
-    return min(aim, _RELATIVE_AIM * max(tail, _LEAST_TAIL))
+def with_leading_digits(aims: Floats, tails: Floats) -> Floats:
+    """Absolute aims, made small enough for tails of these sizes."""
+    return np.minimum(aims, _RELATIVE_AIM * np.maximum(tails, _LEAST_TAIL))
 
 
 class StationaryWorkload:
@@ -125,30 +126,36 @@ class StationaryWorkload:
         if not self.phase.time:
             return None
         solution, growth = self._slow_renewal
-        renewal, error = solution.covering(0.0, self.threshold)
+        renewal, error = solution.covering(np.array([self.threshold]), self.threshold)
         shape, _ = relative_scale_function(renewal, growth)
         return Bounded(
             shape.having(renewal.on(shape.edges).values - self.phase.boundary * shape.values),
             shape.having(error.on(shape.edges).values + self.errors.boundary * shape.values),
         )
 
-    def slow_density_correction(self, x: float) -> float:
-        """What `slow_density` lacks at x, where it has smoothed over kinks and light atoms."""
-        if self.law.smooth:
-            return 0.0
+    def slow_density_correction(self, points: Floats) -> Floats:
+        """What `slow_density` lacks at these points, where it has smoothed over kinks and light atoms."""
         solution, _ = self._slow_renewal
-        plain = solution.covering(0.0, self.threshold).value.at(min(x, math.nextafter(self.threshold, 0)))
-        return solution.at(x, iterated=True) - plain + self.rate * self._light_atoms(x)
+        inside = np.minimum(points, math.nextafter(self.threshold, 0))
+        plain = solution.covering(inside).value.at_each(inside)
+        return solution.at(points, iterated=True) - plain + self.rate * self._light_atoms(points)
 
     @cached_property
-    def _slow_beyond(self) -> tuple[Piecewise, ...]:
-        return tuple(part.remaining_integral() for part in self.slow_density or ())
+    def slow_beyond(self) -> Bounded:
+        """The integrals of `slow_density` and of its error, from each point up to the threshold."""
+        assert self.slow_density
+        return Bounded(*(part.remaining_integral() for part in self.slow_density))
+
+    @cached_property
+    def _fast_kernel(self) -> tuple[Piecewise, Piecewise]:
+        """k and e."""
+        rate = self.rate / self.system.fast_speed
+        kernel = self.survival.having(rate * self.survival.values)
+        return kernel, kernel.remaining_integral(0.0, rate * work.survival_at(self.law, kernel.end, 1))
 
     def _fast_equation(self, own_work: bool) -> ScaledSolution:
         """For the tail of V, or of V + B."""
-        rate = self.rate / self.system.fast_speed
-        kernel = self.survival.having(rate * self.survival.values)
-        excess = kernel.remaining_integral(0.0, rate * work.survival_at(self.law, kernel.end, 1))
+        kernel, excess = self._fast_kernel
         rough = kernel.having(self.fast_slack * (self.survival if own_work else excess).values)
         forcing = kernel.having(excess.values + rough.values) if own_work else excess
         size = work.survival_at(self.law, 0.0) if own_work else self.fast_load
@@ -162,47 +169,54 @@ class StationaryWorkload:
     def _left(self) -> ScaledSolution:
         return self._fast_equation(own_work=True)
 
-    def _light_atoms(self, x: float) -> float:
+    def _light_atoms(self, points: Floats) -> Floats | float:
         """What light atoms add to P(work > x), beyond the polynomial that stands for them."""
-        return work.survival_at(self.law, x) - self.survival.at(x) if self._approximation.residual else 0.0
+        if not self._approximation.residual:
+            return 0.0
+        return self.law.survival(points) - self.survival.at_each(points)
 
-    def _fast_tail(self, x: float, own_work: bool) -> tuple[ScaledSolution, bool]:
-        """The solution for the tail of V or of V + B, and whether it needs iterating at x."""
-        iterated = not self.law.smooth and x < _KINKS_FADE * self.law.moment(1)
-        return self._left if own_work else self._found, iterated
+    def _with_kinks(self, read: Callable[[Floats, bool], Floats], points: Floats) -> Floats:
+        """Reads a solution or its error, by Sloan's iteration wherever the law's kinks may show."""
+        if self.law.smooth:
+            return read(points, False)
+        values, near = np.empty(points.size), points < _KINKS_FADE * self.law.moment(1)
+        for chosen, iterated in ((near, True), (~near, False)):
+            if chosen.any():
+                values[chosen] = read(points[chosen], iterated)
+        return values
 
-    def tail(self, x: float, own_work: bool = False) -> float:
-        """P(workload > x), just before an arrival or with its own work added."""
-        x = min(x, FARTHEST)
-        solution, iterated = self._fast_tail(x, own_work)
-        total = solution.at(x, iterated)
+    def tails(self, points: Floats, own_work: bool = False, rough: bool = False) -> Floats:
+        """P(workload > x), before an arrival or with its own work added. See `convolution` for `rough`."""
+        points, solution = np.minimum(points, FARTHEST), self._left if own_work else self._found
+        total = self._with_kinks(partial(solution.at, rough=rough), points)
         if own_work:
-            total += self.fast_slack * self._light_atoms(x)
+            total += self.fast_slack * self._light_atoms(points)
         if slow := self.slow_density:
-            fast = solution.covering(max(0.0, x - self.threshold), x)
-            total += self.saving * (convolution_at(slow.value, fast.value, x) + self._slow_beyond[0].at(x))
+            fast = solution.covering(points, self.threshold)
+            extra = convolution(slow.value, fast.value, points, rough)
+            total += self.saving * (extra + self.slow_beyond.value.at_each(points))
         return self.no_extra * total
 
-    def grid_error(self, x: float, own_work: bool = False) -> float:
-        """The part of that tail's error that finer grids would lessen."""
-        x = min(x, FARTHEST)
-        solution, iterated = self._fast_tail(x, own_work)
-        error = solution.error_at(x, iterated)
+    def grid_errors(self, points: Floats, own_work: bool = False) -> Floats:
+        """The part of those tails' errors that finer grids would lessen."""
+        points, solution = np.minimum(points, FARTHEST), self._left if own_work else self._found
+        errors = self._with_kinks(solution.error_at, points)
         if slow := self.slow_density:
-            fast = solution.covering(max(0.0, x - self.threshold), x)
+            fast = solution.covering(points, self.threshold)
             pairs = (slow.value, fast.error), (slow.error, fast.value)
-            both = sum(abs(convolution_at(*pair, x)) for pair in pairs)
-            error += self.saving * (both + abs(self._slow_beyond[1].at(x)))
-        return self.no_extra * abs(error)
+            both = sum(np.abs(convolution(*pair, points, rough=True)) for pair in pairs)
+            errors += self.saving * (both + np.abs(self.slow_beyond.error.at_each(points)))
+        return self.no_extra * np.abs(errors)
 
-    def rounding_error(self, tail: float) -> float:
-        """The rest of it. Rounding moves the rate of decay too, and that error grows with the exponent."""
-        exponent = -math.log(min(abs(tail), 1.0)) if tail else 0.0
-        return abs(tail) * (self.shared_error + exponent * _KERNEL_ROUNDING / self.fast_slack)
+    def rounding_errors(self, tails: Floats) -> Floats:
+        """The rest of them. Rounding moves the rate of decay too, and that error grows with the exponent."""
+        sizes = np.abs(tails)
+        exponents = -np.log(np.minimum(np.maximum(sizes, TINY), 1.0))
+        return np.asarray(sizes * (self.shared_error + exponents * (_KERNEL_ROUNDING / self.fast_slack)))
 
-    def is_too_coarse_for(self, tail: float) -> bool:
-        """Whether `for_far_tails` could give a tail of this size more digits."""
-        return not self._far and tail < _FAR_TAIL
+    def is_too_coarse_for(self, tails: Floats, errors: Floats, aims: Floats) -> bool:
+        """Whether `for_far_tails` could lessen a grid error that is above its aim."""
+        return not self._far and bool(((tails < _FAR_TAIL) & (errors > aims)).any())
 
     @cached_property
     def for_far_tails(self) -> "StationaryWorkload":
@@ -236,7 +250,7 @@ class StationaryWorkload:
         return self.rate / self.system.fast_speed * moment / (order * self.fast_slack)
 
 
-class WorkloadDistribution(RefinableTime):
+class WorkloadDistribution(CostlyTime):
     def __init__(self, workload: StationaryWorkload, busy: float) -> None:
         self.workload = workload
         self.smooth = workload.law.smooth
@@ -252,20 +266,16 @@ class WorkloadDistribution(RefinableTime):
     def variance(self) -> float:
         return self.workload.variance
 
-    def tails(self, times: Floats) -> Floats:
-        return np.array([self.workload.tail(x) for x in times.tolist()])
+    def tails(self, times: Floats, rough: bool = False) -> Floats:
+        return self.workload.tails(times, rough=rough)
 
-    def tail_errors(self, times: Floats) -> Floats:
-        workload = self.workload
-        return np.array(
-            [workload.grid_error(x) + workload.rounding_error(workload.tail(x)) for x in times.tolist()]
-        )
+    def _budget(self, times: Floats, tails: Floats) -> Budget:
+        grids, rest = self.workload.grid_errors(times), self.workload.rounding_errors(tails)
+        return Budget(tails, grids, np.zeros(times.size), rest)
 
     def refine(self, times: Floats, aims: Floats) -> bool:
-        workload = self.workload
-        for x, aim in zip(times.tolist(), aims.tolist(), strict=True):
-            tail = workload.tail(x)
-            if workload.is_too_coarse_for(tail) and workload.grid_error(x) > with_leading_digits(aim, tail):
-                self.workload = workload.for_far_tails
-                return True
-        return False
+        tails, grids, _, _ = self.budget(times)
+        if coarse := self.workload.is_too_coarse_for(tails, grids, with_leading_digits(aims, tails)):
+            self.workload = self.workload.for_far_tails
+            self.forget_budget()
+        return coarse
