@@ -10,7 +10,7 @@ COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --python-
 NODE_BIN := $(VENV)/node/node_modules/.bin
 SEEDS ?= 0.2
 
-.PHONY: help serve test lint openapi scenarios pins bench
+.PHONY: help serve test lint openapi measures scenarios pins bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
@@ -35,6 +35,9 @@ lint: $(VENV)/.dev $(VENV)/.node ## Check style, types, imports, the workbench a
 openapi: $(VENV)/.runtime ## Write openapi/openapi.json
 	$(BIN)/python -m sojourn.api.openapi > $(VENV)/openapi.json
 	mv $(VENV)/openapi.json openapi/openapi.json
+
+measures: $(VENV)/.runtime ## Write docs/measures.md from the catalogue
+	$(BIN)/python -m tests.docs.measures_page
 
 scenarios: | $(BIN)/pip ## Copy examples/ into the workbench
 	$(BIN)/python -c 'import json, pathlib; \

@@ -8,7 +8,7 @@ import pytest
 
 import sojourn
 from sojourn.operations.flat import Figure
-from tests.docs.quoting import misquoted, read
+from tests.docs.quoting import is_within, misquoted, read
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NAMES = sorted(path.stem for path in EXAMPLES.glob("*.json"))
@@ -33,12 +33,6 @@ def tipping_backlog(reply):
     (detail,) = (warning["detail"] for warning in reply["warnings"] if warning["code"] == "metastable")
     depth = float(re.search(r"backlog of about (\d+)", detail)[1])
     return Figure(depth, (0.95 * depth, 1.05 * depth))
-
-
-def is_within(part, whole):
-    if isinstance(part, dict):
-        return all(name in whole and is_within(member, whole[name]) for name, member in part.items())
-    return part == whole
 
 
 def database_reorganisation(request, reply):

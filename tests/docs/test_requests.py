@@ -13,10 +13,11 @@ from typer.testing import CliRunner
 import sojourn
 from sojourn.cli.commands import app
 from tests.docs.pages import PAGES, ROOT, blocks, name_of
+from tests.docs.quoting import is_printed
 from tests.servers import running_server
 
 SHOWN_URL = re.compile(r"(?:http://)?(?:127\.0\.0\.1|localhost):8000")
-COMPUTING = ("solve", "simulate", "optimize", "sweep", "batch", "fit", "staff", "models")
+COMPUTING = ("solve", "simulate", "optimize", "sweep", "batch", "fit", "staff", "timeline", "models")
 # What the manual calls the reader's own files of timings.
 STAND_INS = ("timings.csv", "results.csv")
 
@@ -57,6 +58,14 @@ def curl_calls(block):
     return [words for words in calls if any(word.partition("?")[0].endswith(routes) for word in words)]
 
 
+def not_printed(page, block, output):
+    """The lines that the manual shows right under a block, and that its output does not hold."""
+    following = [other for other in blocks(page) if other.line > block.line][:1]
+    if following and following[0].language == "text" and not following[0].lead.strip():
+        return [line for line in following[0].text.splitlines() if not is_printed(line, output)]
+    return []
+
+
 @pytest.fixture(scope="module")
 def server():
     with running_server() as server:
@@ -72,7 +81,7 @@ def folder(page, tmp_path, monkeypatch):
             "elapsed\n" + "".join(f"{40 + 7 * (index % 13)}\n" for index in range(200))
         )
     for block in blocks(page):
-        if names := re.findall(rf"`([\w-]+\.{block.language})`", block.lead):
+        if names := re.findall(rf"(?<!\[)`([\w-]+\.{block.language})`", block.lead):
             (tmp_path / names[-1]).write_text(block.text)
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("SOJOURN_API_KEY", raising=False)
@@ -125,22 +134,19 @@ def test_a_command_prints_what_is_shown(page, block, request):
             words[words.index("--url") + 1] = request.getfixturevalue("server").url
         result = CliRunner().invoke(app, words, env={"COLUMNS": "200"})
         assert result.exit_code == 0, result.output
-        printed += " ".join(result.output.split())
-    following = [other for other in blocks(page) if other.line > block.line][:1]
-    if following and following[0].language == "text" and not following[0].lead.strip():
-        assert [
-            line for line in following[0].text.splitlines() if " ".join(line.split()) not in printed
-        ] == []
+        printed += result.output
+    assert not_printed(page, block, printed) == []
 
 
 @pytest.mark.usefixtures("folder")
 @pytest.mark.parametrize(
     ("page", "block"), shown(lambda block: block.language == "python" and "import sojourn" in block.text)
 )
-def test_python_runs(page, block, request):
+def test_python_prints_what_is_shown(page, block, request, capsys):
     code = block.text
     if "Client(" in code:
         url = request.getfixturevalue("server").url
         code = SHOWN_URL.sub(url, code).replace("Client()", f"Client({url!r})")
         assert code.count(f"Client({url!r}") + code.count(f'Client("{url}"') == code.count("Client(")
     exec(compile(code, f"{name_of(page)}:{block.line}", "exec"), {})
+    assert not_printed(page, block, capsys.readouterr().out) == []

@@ -151,7 +151,8 @@ def optimize(reply: Json, style: Style) -> None:
     settings = _settings(points, style)
     found = ", ".join(f"{name} = {values[0]}" for name, values in settings)
     proof = "proven optimal" if reply["proven_optimal"] else "not proven optimal"
-    say(f"{found} ({proof}; {reply['evaluated']:,} points evaluated).", label="Best: ", colour="green")
+    points_tried = f"{reply['evaluated']:,} point{'s' * (reply['evaluated'] != 1)}"
+    say(f"{found} ({proof}; {points_tried} evaluated).", label="Best: ", colour="green")
     say()
     figures = [flat.figures(point) for point in points]
     names = _every(figures)
