@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import sojourn
-from benchmarks import growth, results
+from benchmarks import growth, results, start_up
+from benchmarks.growth_series import SERIES
 from benchmarks.peers import Peers
 from benchmarks.results import BenchmarkError, Budget, Comparison, print_headings, print_row
 from benchmarks.rows import budgets, forecasts, formulas, http, networks, pools, simulation
@@ -40,7 +41,12 @@ LIBRARY: Rows = {
     "start-200": budgets.start_threshold,
     "workload-1": budgets.workload,
 }
-GROUPS: Mapping[str, Mapping[str, Any]] = {"http": HTTP, "library": LIBRARY, "growth": growth.SERIES}
+GROUPS: Mapping[str, Mapping[str, Any]] = {
+    "http": HTTP,
+    "library": LIBRARY,
+    "growth": SERIES,
+    "start": {"start": start_up.cells},
+}
 
 
 def _arguments() -> argparse.Namespace:
@@ -95,7 +101,7 @@ def _print_rows(name: str, rows: Iterable[tuple[str, ...]]) -> bool:
 def main() -> int:
     arguments = _arguments()
     names = set(arguments.names or GROUPS)
-    served, library, growing = (
+    served, library, growing, starting = (
         {name: row for name, row in rows.items() if names & {group, name}} for group, rows in GROUPS.items()
     )
     EFFORT.rounds, EFFORT.ciw_seconds = arguments.rounds, arguments.ciw_seconds
@@ -116,6 +122,9 @@ def main() -> int:
         print_headings(growth.HEADINGS)
     for name, series in growing.items():
         sound &= _print_rows(name, map(growth.cells, series))
+    for name, cells in starting.items():
+        print_headings(start_up.HEADINGS)
+        sound &= _print_rows(name, cells())
     return 0 if sound else 1
 
 

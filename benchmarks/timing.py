@@ -35,10 +35,10 @@ def timed(call: Callable[[], Any], seconds: float = ROUND_SECONDS) -> Timed:
     return Timed(statistics.median(times), answer)
 
 
-def in_turns(*sides: Callable[[], Timed]) -> list[Timed]:
-    """Each side's median over rounds in which they take turns, after one round to warm up."""
-    rounds = [[side() for side in sides] for _ in range(1 + EFFORT.rounds)][1:]
+def in_turns(*sides: Callable[[], Timed], rounds: int | None = None) -> list[Timed]:
+    """Each side's median over rounds in which they take turns, after one to warm up. `rounds` caps them."""
+    results = [[side() for side in sides] for _ in range(1 + min(rounds or EFFORT.rounds, EFFORT.rounds))][1:]
     return [
         Timed(statistics.median(turn.seconds for turn in turns), turns[-1].answer)
-        for turns in zip(*rounds, strict=True)
+        for turns in zip(*results, strict=True)
     ]

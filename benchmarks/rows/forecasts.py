@@ -1,6 +1,6 @@
 """Staffing and timelines, against pyworkforce and scipy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -8,13 +8,13 @@ import numpy as np
 import sojourn
 from benchmarks.peers import Peers
 from benchmarks.results import BenchmarkError, Comparison, check_agreement
-from benchmarks.systems import HANDLE_TIME, SERVICE_LEVEL, Json, forecast, nudged, timeline
-from benchmarks.timing import in_turns, timed
+from benchmarks.systems import HANDLE_TIME, SERVICE_LEVEL, Json, exponential, forecast, nudged, timeline
+from benchmarks.timing import Timed, in_turns, timed
 
 ACCURACY = 1e-6
-# With 50 fewer, the truncation alone would exceed `ACCURACY`.
-STATES = 350
-TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7)
+STATES = {False: 300, True: 350}
+"""Without waits and with them. With 50 fewer, the truncation alone would exceed `ACCURACY`."""
+TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8)
 METHODS = ("LSODA", "Radau", "BDF", "RK45")
 
 
@@ -42,30 +42,34 @@ def week(peers: Peers) -> Iterator[Comparison]:
 
 def day(peers: Peers) -> Iterator[Comparison]:
     request = timeline(48)
-    ask = partial(
-        peers.time, "forecasts.scipy_present", intervals=request["intervals"], mean=HANDLE_TIME, states=STATES
-    )
 
     def solve() -> Json:
-        service = {"type": "exponential", "mean": nudged(HANDLE_TIME)}
-        return sojourn.timeline(request | {"system": request["system"] | {"service": service}})
+        system = request["system"] | {"service": exponential(nudged(HANDLE_TIME))}
+        return sojourn.timeline(request | {"system": system})
 
-    def at_ends(reply: Json) -> list[float]:
-        return [part["measures"]["mean_at_end"] for part in reply["intervals"]]
+    parts = [part["measures"] for part in solve()["intervals"]]
 
-    present = at_ends(solve())
-
-    def at_its_best(method: str) -> tuple[float, str, float]:
+    def at_its_best(waits: bool, method: str) -> tuple[float, str, Callable[[], Timed]]:
+        """With the loosest tolerance at which the answers agree."""
+        names = ["mean_at_end", *["mean_wait"] * waits]
+        ours = [part[name] for name in names for part in parts]
+        question = {"intervals": request["intervals"], "mean": HANDLE_TIME, "states": STATES[waits]}
         for tolerance in TOLERANCES:
-            seconds, found = ask(method=method, tolerance=tolerance)
-            if np.allclose(found, present, rtol=ACCURACY, atol=0):
-                return seconds, method, tolerance
+            ask = partial(
+                peers.time,
+                "forecasts.scipy_timeline",
+                **question,
+                waits=waits,
+                method=method,
+                tolerance=tolerance,
+            )
+            seconds, theirs = ask()
+            if np.allclose(ours, theirs, rtol=ACCURACY, atol=0):
+                return seconds, method, ask
         raise BenchmarkError(f"the answers differ by over {ACCURACY} at every tolerance of {method}")
 
-    _, method, tolerance = min(map(at_its_best, METHODS))
-    ours, theirs = in_turns(partial(timed, solve), partial(ask, method=method, tolerance=tolerance))
-    check_agreement(at_ends(ours.answer), theirs.answer, ACCURACY)
-    against = f"`solve_ivp` by {method}, its fastest method, with no waits"
-    yield Comparison(
-        "48 half hours at about 100 servers", ours.seconds, against, theirs.seconds, "as fast", 10
-    )
+    _, method, counts_only = min(at_its_best(False, method) for method in METHODS)
+    ours, *theirs = in_turns(partial(timed, solve), at_its_best(True, method)[2], counts_only, rounds=5)
+    for outputs, (seconds, _) in zip(("with mean waits", "with no waits"), theirs, strict=True):
+        against = f"`solve_ivp` by {method}, its fastest method, {outputs}"
+        yield Comparison("48 half hours at about 100 servers", ours.seconds, against, seconds, "as fast", 10)
