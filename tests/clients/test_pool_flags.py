@@ -59,7 +59,7 @@ def test_the_first_question_needs_no_file_and_leaves_standard_input_alone():
         ("--rate 3/s --mean 1s --queue 2", "prob_blocking", blocking(3, 1, 2)),
         ("--rate 3/s --mean 1s --servers 4 --queue-size 2", "prob_blocking", blocking(3, 4, 2)),
         ("--rate 3/s --mean 1s --servers 4 --queue 0", "prob_blocking", blocking(3, 4, 0)),
-        ("--rate 3/s --mean 1s --servers 4 --capacity 6", "prob_blocking", blocking(3, 4, 2)),
+        ("--rate 3/s --mean 1s --threads 4 --capacity 6", "prob_blocking", blocking(3, 4, 2)),
         ("--rate 6/s --mean 1s --servers 4 --queue 2 --replicas 2", "prob_blocking", blocking(3, 4, 2)),
         # With a patience as long as a service, the number present is Poisson.
         ("--rate 1/s --mean 1s --servers 1 --mean-patience 1s", "prob_abandon", 1 / math.e),

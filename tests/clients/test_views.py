@@ -31,10 +31,11 @@ def lines_of(command, stdin=""):
         ("drain.p99", Figure(1983.0), "33.05 min"),
         ("mean_wait", Figure(0.0), "0 s"),
         ("mean_wait", Figure(None), "-"),
-        ("classes.gold.sojourn.p99.9", Figure(0.41113, (0.41018, 0.41404)), "411.1 ms ±3.0"),
+        ("classes.gold.sojourn.p99.9", Figure(0.41113, (0.41018, 0.41384)), "411 ms ±3"),
         ("throughput", Figure(1500.0), "1,500/s"),
         ("switch_rate", Figure(33 / 3600), "33/h"),
         ("in_system.p99", Figure(21), "21"),
+        ("in_system.p99", Figure(21, (20, 22)), "21 ±1"),
         ("wait.tail@20", Figure(0.25), "25%"),
         ("service_level@20", Figure(0.999997), "99.9997%"),
         ("stations.db.prob_blocking", Figure(2.5e-12), "2.5e-10%"),
@@ -51,6 +52,12 @@ def test_a_figure_has_its_unit_and_its_margin(name, figure, text):
 def test_a_unit_that_was_asked_for_is_kept():
     assert Style("min", DECLARED, {"time_unit": "min"}).figure("mean_wait", Figure(0.5)) == "0.5 min"
     assert Style(None, DECLARED).figure("mean_wait", Figure(0.5)) == "0.5"
+
+
+def test_a_precision_that_was_asked_for_shows():
+    figure = Figure(0.41113, (0.41088, 0.41138))
+    assert Style("s", DECLARED).figure("mean_wait", figure) == "411 ms ±1"
+    assert Style("s", DECLARED, {"precision": 0.001}).figure("mean_wait", figure) == "411.1 ms ±0.3"
 
 
 def test_a_varied_field_has_the_kind_of_unit_that_it_was_written_in():

@@ -27,7 +27,10 @@ def _switch(panel: str | None, name: str, help: str) -> Any:
 class System:
     rate: Annotated[Text, _text(_SYSTEM, "--rate", "RATE", "The arrival rate, such as 200/s or 50/h.")] = None
     servers: Annotated[
-        Text, _text(_SYSTEM, "--servers", "N", "How many are served at once: threads, workers or agents.")
+        Text,
+        _text(
+            _SYSTEM, "--servers", "N", "How many are served at once: threads, workers or agents.", "--threads"
+        ),
     ] = None
     queue: Annotated[
         Text, _text(_SYSTEM, "--queue", "N", "Places to wait. Further arrivals are lost.", "--queue-size")

@@ -37,6 +37,7 @@ def edit_request(draft: Draft, operation: str, data: bytes, edits: Edits, option
 
 def options_of_table(draft: Draft, operation: str, edits: Edits, options: Options) -> Options:
     """The options that say of a table what the flags do."""
+    draft.flags["/intervals/0/servers"] = "--servers"
     if edits == Edits():
         return options
     if operation == "timeline":

@@ -49,7 +49,7 @@ def build_request(
     from_flags = path is None and pool.gives_service(edits)
     if from_flags:
         draft.request = {"system": {}}
-        draft.flags |= {"/system/arrival_rate": "--rate", "/system/servers": "--servers", "/vary": "--vary"}
+        draft.flags |= {"/system/arrival_rate": "--rate", "/system/servers": "--servers"}
     else:
         unnamed = path is None and edits != Edits()
         data = b"" if unnamed and _nothing_piped() else read_bytes(path)
@@ -57,6 +57,7 @@ def build_request(
             raise InvalidError("Give the service time too, as in --p50 40ms --p99 400ms, or a request file.")
         draft.request = in_lower_case(read_request(data, allow_yaml=True))
     draft.may_vary = bool({"grid", "goal"} & set(row.flags))
+    _require_own_kind(draft, row)
     pool.describe_system(draft, edits)
     pool.describe_question(draft, edits)
     describe_method(draft, edits)
@@ -72,6 +73,19 @@ def build_request(
         pool.add_queue(draft, edits.queue, advisor.catalog)
     if edits.at_most or edits.at_least:
         pool.default_objective(draft)
+    if draft.may_vary and not draft.part("vary"):
+        draft.flags["/vary"] = "--vary"
+
+
+def _require_own_kind(draft: Draft, row: Operation) -> None:
+    """A request for another command would otherwise be refused field by field."""
+    members = draft.request if isinstance(draft.request, dict) and "system" in row.flags else {}
+    if "intervals" in members:
+        command = "timeline" if "system" in members else "staff"
+        raise InvalidError(f"This request has intervals: give it to sojourn {command}.")
+    if "vary" in members and not draft.may_vary:
+        command = "optimize" if {"minimize", "maximize"} & set(members) else "sweep"
+        raise InvalidError(f"This request has fields to vary: give it to sojourn {command}.")
 
 
 def describe_method(draft: Draft, edits: Edits) -> None:

@@ -58,11 +58,11 @@ class Session:
             build_request(self._draft, row, path, edits, options, self)
             return self._draft.request, {}
         data = read_bytes(path)
-        if not row.takes_json:
-            return data, options
-        if forecasts.is_request(data, path):
+        if row.takes_json and forecasts.is_request(data, path):
             forecasts.edit_request(self._draft, row.name, data, edits, options)
             return self._draft.request, {}
+        names = row.options.model_fields if row.options else ()
+        self._draft.flags |= {f"/{name}": "--" + name.replace("_", "-") for name in names}
         return data, forecasts.options_of_table(self._draft, row.name, edits, options)
 
     def fit(self, data: bytes, options: Options) -> Json:

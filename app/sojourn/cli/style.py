@@ -11,6 +11,8 @@ from sojourn.spec.units import convert, read_time
 
 DIGITS = 4
 """The most significant digits of a result. --json and --csv have them all."""
+ESTIMATE_DIGITS = 3
+"""Of an estimate, unless a precision was asked for. A row of percentiles then fits 80 columns."""
 SMALLEST_SHARE = 1e-6
 """An estimated share below this is given as a bound, and one as near to 1 as 100%."""
 _MOST_PLACES = 12
@@ -55,7 +57,8 @@ class Style:
 
     def figure(self, name: str, figure: Figure | None) -> str:
         """A missing figure is left blank."""
-        return written(figure, self._unit(name, figure.value)) if figure else ""
+        digits = DIGITS if self.request.get("precision") else ESTIMATE_DIGITS
+        return written(figure, self._unit(name, figure.value), digits) if figure else ""
 
     def setting(self, name: str, value: float) -> str:
         """A value of a varied field. It may lie on a constraint's edge, so it keeps its digits."""
@@ -104,7 +107,7 @@ def _dimension_of_range(given: Mapping[str, Any]) -> str | None:
     return "time"
 
 
-def written(figure: Figure, unit: Unit) -> str:
+def written(figure: Figure, unit: Unit, digits: int = DIGITS) -> str:
     """An estimate is written with a margin that covers its interval, whatever was lost in rounding."""
     value, interval = figure
     if value is None:
@@ -118,7 +121,9 @@ def written(figure: Figure, unit: Unit) -> str:
     margin = max(value - low, high - value)
     if unit == PERCENT and (low < high / 10 or margin >= value or high < PERCENT.factor * SMALLEST_SHARE):
         return f"<{_rounded_up(max(high, PERCENT.factor * SMALLEST_SHARE))}%"
-    places = min(_places(margin, 1 if _first_digit(margin) > 2 else 2), _places(max(value, margin), DIGITS))
+    # Rounding 1.2 up to 2 would overstate a margin, but the margin of a count is whole.
+    margin_digits = 2 if _first_digit(margin) <= 2 and margin % 1 else 1
+    places = min(_places(margin, margin_digits), _places(max(value, margin), digits))
     places = min(max(places, 0), _MOST_PLACES)
     centre = round(value, places)
     covering = math.ceil(max(centre - low, high - centre) * 10.0**places) / 10.0**places
