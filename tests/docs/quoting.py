@@ -63,6 +63,9 @@ def _span(estimate):
 
 def _is_alike(shown, printed):
     (low, high, unit), (other_low, other_high, other_unit) = _span(shown), _span(printed)
+    if shown.startswith("<"):
+        # A bound holds however much a tuned simulator tightens its own, but must not claim far more than it.
+        return other_unit == "%" and other_high <= MARGIN_FACTOR * high
     overlaps = low <= other_high and other_low <= high
     widest = max(MARGIN_FACTOR * (other_high - other_low), MODEST_MARGIN * (low + high))
     return unit == other_unit and overlaps and high - low <= widest

@@ -111,6 +111,7 @@ def test_a_wrong_number_in_the_prose_is_found(right, wrong):
         ("31 ms ±5", False),
         ("1.5 s <0.008% about 280", True),
         ("1.5 s <0.008% about 320", False),
+        ("1.5 s <0.001% about 270", False),
     ],
 )
 def test_a_wrong_number_in_a_block_is_found(line, holds):
