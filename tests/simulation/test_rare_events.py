@@ -100,6 +100,7 @@ def test_one_lucky_event_does_not_overrule_an_extrapolation():
     lucky = Interval(2e-6, 5e-8, 1.1e-5, rare=True)
     assert _joined(lucky, np.array([1e-8, 1e-12, 1e-6]))[:3] == (1e-8, 1e-12, 1e-6)
     assert _joined(lucky, np.array([1e-10, 1e-12, 1e-9]))[:3] == (1e-10, 1e-12, 1.1e-5)
+    assert _joined(lucky, np.array([1e-5, 0, math.inf])) == lucky
 
 
 def test_the_far_sojourn_of_an_idle_pool_is_that_of_its_service():

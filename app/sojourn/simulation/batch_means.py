@@ -33,6 +33,9 @@ MOST_CORRELATION = 0.35
 _TREND = 0.98
 # Sums of up to 1e9 terms in doubles are no more accurate than this.
 ROUNDING = 1e-9
+# A rough estimate rests on a few long queues, and its spread grows about as its square does. A true value
+# above the estimate thus has a larger spread than the run shows. The reach upward is at most doubled.
+_GROWING_SPREAD = 2.0
 # So few replicas, each with a long tail, understate their own spread.
 _REPLICA_ALLOWANCE = 1.1
 _TAIL = (1 - LEVEL) / 2
@@ -127,6 +130,7 @@ class Batches:
             return Interval(
                 value, value * math.exp(-below), value * math.exp(min(above, 700)), False, correlation
             )
+        above *= 1 + min(_GROWING_SPREAD * above, 1.0)
         return Interval(value, value * max(1 - below, 0), value * (1 + above), False, correlation)
 
 

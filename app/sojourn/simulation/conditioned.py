@@ -23,8 +23,8 @@ _LEAST_SPREAD = 0.05
 # Taking the narrower of two like intervals would spoil the coverage, so this one must be clearly narrower.
 _GAIN = 0.8
 # A rough excess rests on a few long queues, and the run has then most often met too few of them. So its
-# relative reach upward is lengthened by this many times its square. The coverage study tests this.
-_SKEW = 3.0
+# relative reach upward is lengthened again, by this many times its square.
+_SKEW = 1.0
 # A quantile is read from the tail at these multiples of the run's own half-width from the run's own value.
 _STEPS = np.linspace(-2, 2, 9)
 

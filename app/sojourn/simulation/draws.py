@@ -19,8 +19,8 @@ from sojourn.simulation.compiler import inlined
 Sampler = Callable[[np.random.Generator, int], NDArray[Any]]
 Seed = tuple[int, ...]
 
-CONTROLS = ("arrival_control", "work_control", "square_control")
-"""Sums over the draws whose expectation is 0: of the gaps, of the service times, and of their squares."""
+CONTROLS = ("arrival_control", "work_control", "square_control", "crowd_control")
+"""Sums whose expectation is 0: of the gaps, of the service times, of their squares, and `infinite_pool`'s."""
 
 # Large enough that calling a sampler costs little, and small enough to stay in the processor's cache.
 _BLOCK = 16_384

@@ -17,6 +17,14 @@ from sojourn.results.source import TOP
 from sojourn.simulation.compiler import compiled
 from sojourn.simulation.draws import Blocks, Seed, Stream, draw, plain, services
 from sojourn.simulation.heaps import push, replace_least
+from sojourn.simulation.infinite_pool import (
+    LEAST_LOAD,
+    InfinitePool,
+    admit,
+    infinite_pool,
+    no_infinite_pool,
+    take_control,
+)
 from sojourn.simulation.limits import DEFAULT_SECONDS
 from sojourn.simulation.recorder import Layout, Records, Tables, Watch, observe, records
 from sojourn.simulation.simulator import (
@@ -77,6 +85,11 @@ class PlainPoolSimulator(Simulator):
         self._free, self._starts, self._leaving = np.zeros((3, self.recorder.room))
         self._restarted, self._spent_splitting = 0, 0.0
         self._splits: dict[float, list[Slice] | None] = {}
+        self._infinite = no_infinite_pool()
+        gap, work = pool.gap_law, pool.service.moment(1)
+        if isinstance(gap, float) and not pool.population and LEAST_LOAD <= work / gap <= 2 * pool.servers:
+            generator = self.draws.generator("infinite pool")
+            self._infinite = infinite_pool(1 / gap, pool.service, pool.servers, generator)
         if pool.busy_at_start >= _WIDE:
             self._fill(pool.busy_at_start)
 
@@ -99,9 +112,13 @@ class PlainPoolSimulator(Simulator):
             for times in (self._free, self._starts, self._leaving):
                 times -= now
             self.state["now"], self._restarted = 0.0, self.played
-        return _play(
-            self.state, self._free, self._starts, self._leaving, self.draws.blocks, self.recorder.tables
-        )
+        heaps = self._free, self._starts, self._leaving
+        return _play(self.state, *heaps, self.draws.blocks, self.recorder.tables, self._infinite)
+
+    def take_controls(self) -> Floats:
+        controls = super().take_controls()
+        controls[-1] = take_control(self._infinite)
+        return controls
 
     def grow(self, room: int) -> None:
         self._free, self._leaving = (
@@ -137,7 +154,13 @@ class PlainPoolSimulator(Simulator):
 
 @compiled
 def _play(
-    states: Records, free: Floats, starts: Floats, leaving: Floats, blocks: Blocks, tables: Tables
+    states: Records,
+    free: Floats,
+    starts: Floats,
+    leaving: Floats,
+    blocks: Blocks,
+    tables: Tables,
+    infinite: InfinitePool,
 ) -> int:
     state, totals = states[0], tables.totals[0]
     servers, population, mask = state.servers, state.population, starts.size - 1
@@ -180,6 +203,8 @@ def _play(
         # Everyone draws, even if refused, so that each customer brings the same times to every system.
         exposure, service = draw(blocks, GAP), draw(blocks, SERVICE)
         patience = math.inf if state.patient else draw(blocks, PATIENCE)
+        if infinite.leaving.size:
+            admit(infinite, service, exposure)
         due -= 1
         totals.arrivals += 1
         if present == state.capacity:

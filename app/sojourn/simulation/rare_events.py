@@ -152,6 +152,9 @@ def _joined(seen: Interval, ends: Floats | None) -> Interval:
     if ends is None or np.isnan(ends).any() or not math.isfinite(ends[0]):
         return seen
     value, low, high = float(ends[0]), float(ends.min()), max(float(ends.max()), TINY)
+    if seen.value and high == math.inf:
+        # An extrapolation that cannot bound the number knows less than any event that was seen.
+        return seen
     if not seen.value and low < seen.high:
         # At a third of the run's own bound, it would have expected about one event.
         value, high = min(value, max(seen.high / 3, low)), min(high, seen.high)

@@ -124,6 +124,10 @@ class Simulator(ABC):
     def refill(self) -> None:
         self.draws.refill()
 
+    def take_controls(self) -> Floats:
+        """`CONTROLS`, summed since the last call."""
+        return self.draws.take_controls()
+
     def play(self, customers: int) -> Slice:
         """The next `customers` arrivals, refused ones included."""
         self.state["due"] += customers
@@ -140,7 +144,7 @@ class Simulator(ABC):
                     "arrivals. Look for a time that is far shorter than the others."
                 )
         self.played = end
-        return self.recorder.take(customers, self.draws.take_controls())
+        return self.recorder.take(customers, self.take_controls())
 
     def make_room(self, room: int) -> None:
         if room >= 2 * MAX_PRESENT:
