@@ -91,8 +91,10 @@ class Inverter:
     def _at(self, times: Floats, aims: Floats) -> Estimate:
         values, errors = np.empty(times.size), np.empty(times.size)
         for window, here, inside in self._by_window(times):
+            # The error estimate needs the coarser filter to resolve the time too, which takes a doubling.
+            spare = 1 if aims[0] > _COARSE_TARGET else 2
             while True:
-                inverse = self._series(window, float(inside.min())).at(inside)
+                inverse = self._series(window, float(inside.min()), spare).at(inside)
                 if not self._refine(window, inverse, inverse.errors / aims[here]):
                     break
             values[here], errors[here] = inverse.values, inverse.errors
@@ -137,7 +139,8 @@ class Inverter:
     def _most_terms(self, series: FourierSeries) -> int:
         return min(self.most_terms, int(series.period / self.finest)) if self.finest else self.most_terms
 
-    def _series(self, window: int, earliest: float) -> FourierSeries:
+    def _series(self, window: int, earliest: float, spare: int = 1) -> FourierSeries:
+        """A new series gets `spare` times the terms that resolve the earliest time."""
         series = self._windows.get(window)
         if series is None:
             shape = SHARP if self.tail_target > _COARSE_TARGET else PRECISE
@@ -145,7 +148,7 @@ class Inverter:
                 self._unknown_transform, self._reach(window), self.noise, shape, self.falling
             )
             self._windows[window] = series
-            terms = max(self.least_terms, series.terms_to_resolve(earliest))
+            terms = max(self.least_terms, spare * series.terms_to_resolve(earliest))
             for spacing in self.spacings:
                 index = round(series.period / spacing)
                 hidden = terms / 2 < index < self._most_terms(series)

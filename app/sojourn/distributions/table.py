@@ -116,10 +116,11 @@ class MatrixTail(Tail):
     def mass_from(self, count: int) -> float:
         shares = self.start
         for bit in range(count.bit_length()):
-            if not shares.any() or not self._power(bit).any():
+            if bit == len(self._powers) and not self._powers[-1].any():
                 return 0.0
+            power = self._power(bit)
             if count >> bit & 1:
-                shares = shares @ self._power(bit)
+                shares = shares @ power
         return float(shares @ self.beyond)
 
     def terms(self, size: int) -> Floats:

@@ -12,12 +12,14 @@ from sojourn.laws.counting import LogScale, counts_from_pmf
 from sojourn.laws.fields import MAX_ERLANG_SHAPE, MeanAndSpread, example
 from sojourn.laws.forms import Form, FormedLaw, survival_from_partial_moments
 from sojourn.numerics.arrays import EPSILON, Complexes, Floats
-from sojourn.numerics.exponentials import exp_remainder, log_poisson_peak, log_remainder
+from sojourn.numerics.exponentials import exp_remainder, horner, log_poisson_peak, log_remainder
 from sojourn.numerics.poisson import UNDERFLOW_DISTANCE
 from sojourn.spec.fields import PositiveTime, Whole
 
 # A running product gathers one rounding error a term.
 _LONGEST_PRODUCT = 4096
+# Up to this many stages, a polynomial is quicker than a complex logarithm and exponential.
+_FEW_STAGES = 16
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class GammaForm(Form):
 
     def transform(self, s: Complexes, order: int) -> Complexes:
         z = s * (self.mean / self.shape)
+        if order and self.shape <= _FEW_STAGES and self.shape % 1 == 0:
+            return self._by_stages(1 / (1 + z), order)
         logarithm: Complexes = special.log1p(z)
         if order == 0:
             return np.exp(-self.shape * logarithm)
@@ -45,6 +49,12 @@ class GammaForm(Form):
         ratio = np.divide(logarithm, z, out=np.ones_like(z), where=np.abs(z) > EPSILON)
         values: Complexes = (self.mean * ratio) ** order * exp_remainder(self.shape * logarithm, order)
         return values if order == 1 else values + self.mean**2 / self.shape * log_remainder(z)
+
+    def _by_stages(self, stage: Complexes, order: int) -> Complexes:
+        """For a whole shape, the transforms of order 1 and 2 are polynomials in that of one stage."""
+        counts = range(int(self.shape), 0, -1)
+        terms = [(self.mean / self.shape) ** order * count ** (order - 1) for count in counts]
+        return stage * horner(terms, stage)
 
     def arrivals(self, rate: float, size: int) -> Counts:
         """The negative binomial law: by its ratios if it dies out soon, else by quadrature."""

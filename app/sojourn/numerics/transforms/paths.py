@@ -8,9 +8,11 @@ is computed in full. So a function that oscillates gains nothing and loses nothi
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import Complexes
 from sojourn.numerics.exponentials import chunks
@@ -38,17 +40,24 @@ def _interpolated(nodes: Complexes, values: Complexes, points: Complexes) -> Com
     return found
 
 
-def along_path(function: Callable[[Complexes], Complexes], points: Complexes, noise: float) -> Complexes:
-    """`function(points)`, whose last axis runs over a flat array of points. `noise` is its relative error."""
-    if points.size < 3 * _SHORTEST:
-        return function(points)
-    doublings = math.ceil(math.log2(points.size / _SHORTEST))
-    edges = np.rint(np.geomspace(_SHORTEST, points.size, doublings + 1)).astype(np.intp).tolist()
+@lru_cache(maxsize=32)
+def _layout(size: int) -> tuple[list[tuple[slice, NDArray[np.intp], NDArray[np.intp]]], NDArray[np.intp]]:
+    """Each stretch with its nodes and its tests, and all the places at which the function is computed."""
+    doublings = math.ceil(math.log2(size / _SHORTEST))
+    edges = np.rint(np.geomspace(_SHORTEST, size, doublings + 1)).astype(np.intp).tolist()
     stretches = []
     for start, stop in pairwise(edges):
         nodes, tests = (start + np.rint(at * (stop - start - 1)).astype(np.intp) for at in (_NODES, _TESTS))
         stretches.append((slice(start, stop), np.unique(nodes), np.setdiff1d(tests, nodes)))
-    chosen = np.concatenate([np.arange(_SHORTEST), *(places for _, *both in stretches for places in both)])
+    places = [np.arange(_SHORTEST), *(places for _, *both in stretches for places in both)]
+    return stretches, np.concatenate(places)
+
+
+def along_path(function: Callable[[Complexes], Complexes], points: Complexes, noise: float) -> Complexes:
+    """`function(points)`, whose last axis runs over a flat array of points. `noise` is its relative error."""
+    if points.size < 3 * _SHORTEST:
+        return function(points)
+    stretches, chosen = _layout(points.size)
     computed = function(points[chosen])
     values = np.empty((*computed.shape[:-1], points.size), dtype=np.complex128)
     values[..., chosen] = computed
