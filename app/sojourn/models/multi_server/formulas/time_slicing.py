@@ -9,7 +9,7 @@ that class's share of the load. With `cores` alone the law ends in a geometric t
 it is negative binomial.
 
 With exponential service, the number of others beside one customer is a birth-death chain that ends when that
-customer does. The transform of the sojourn solves a tridiagonal system, by a continued fraction.
+customer does. The transform of the sojourn solves a tridiagonal system, by cyclic reduction.
 
 See "Time slicing" in docs/methods/pool_formulas.md.
 """
@@ -17,8 +17,10 @@ See "Time slicing" in docs/methods/pool_formulas.md.
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, special
 
 from sojourn.distributions.base import Distribution
@@ -35,6 +37,7 @@ from sojourn.models.multi_server.formulas.priorities import share_one_exponentia
 from sojourn.models.multi_server.spec import Customers, MultiServer
 from sojourn.models.multi_server.times import NO_WAIT
 from sojourn.numerics.arrays import EPSILON, TINY, Complexes, Floats
+from sojourn.numerics.exponentials import in_chunks
 from sojourn.numerics.transforms.paths import along_path
 from sojourn.results.source import Scope
 
@@ -198,40 +201,68 @@ class _TimeSlicing:
         chain = _Others(seen / seen.sum(), self.rate * self._sources(others + 1), others * ends, ends)
         mean, noise = self.count.mean / (self.rate * self.admitted), EPSILON * (8 + math.sqrt(ends.size))
         return TransformedTime(
-            lambda s: along_path(lambda at: chain.summed(at, chain.start), s, noise),
+            lambda s: along_path(chain.tail_transform, s, noise),
             mean,
-            # The chain is reversible with the weights start / ends, which gives the second moment in one
-            # pass.
-            lambda: 2 * float(chain.summed(np.zeros(1, complex), chain.start / ends)[0].real) - mean**2,
+            lambda: chain.second_moment() - mean**2,
             noise=noise,
             decay=chain.decay,
         )
 
 
 class _Others:
-    """The number beside one customer: its first law, and its rates up, down and to that customer's end."""
+    """The number beside one customer: its first law, and its rates up, down and to that customer's end.
+
+    The chain is reversible with the weights w = start / ends. Multiplied by those, the equations for the
+    tail's transform x from each state are symmetric:
+
+        (start[n] + s w[n]) x[n] + the sum over both neighbours k of link (x[n] - x[k]) = w[n],
+
+    where the link between n and n + 1 is w[n] ups[n].
+    """
 
     def __init__(self, start: Floats, ups: Floats, downs: Floats, ends: Floats) -> None:
         self.start, self.ups, self.downs, self.ends = start, ups, downs, ends
         ups[-1] = downs[0] = 0.0
 
-    def summed(self, s: Complexes, weights: Floats) -> Complexes:
-        """The transform of the tail from each state, summed with these weights.
+    def tail_transform(self, s: Complexes) -> Complexes:
+        # The arrays halve in each round, so a chunk may start larger than the cache.
+        return in_chunks(lambda part: self._summed(part, by_start=True), s, self.start.size // 4)
 
-        From the top down, each state's transform is `spent` plus 1 - `lost` times that of the state below.
-        Every step adds terms of one sign, for a real s.
+    def second_moment(self) -> float:
+        """By the symmetry it is twice the sum of w x at s = 0."""
+        return 2 * float(self._summed(np.zeros(1, complex), by_start=False)[0].real)
+
+    def _summed(self, s: Complexes, by_start: bool) -> Complexes:
+        """The sum of start x, or else of w x.
+
+        Each round eliminates every second state, hands its two weights to its neighbours, and links those to
+        each other. For a real s every step adds terms of one sign, so no digit is lost.
         """
-        lost, spent, carried, total = np.zeros((4, s.size), dtype=np.complex128)
-        rows = (part[::-1].tolist() for part in (weights, self.ups, self.downs, self.ends))
-        for weight, up, down, end in zip(*rows, strict=True):
-            leaving = up * lost + s + end
-            stay = 1 / (leaving + down)
-            lost, spent, carried = leaving * stay, (1 + up * spent) * stay, carried + weight
-            total += carried * spent
-            carried *= down * stay
-        return np.asarray(total, dtype=np.complex128)
+        starts: NDArray[Any] = self.start[:, None]
+        weights: NDArray[Any] = starts / self.ends[:, None]
+        links = weights * self.ups[:, None]
+        total = np.zeros(s.size, dtype=np.complex128)
+        while (going := len(weights) // 2) > 0:
+            start, weight, below, above = starts[1::2], weights[1::2], links[: 2 * going : 2], links[1::2]
+            stay = 1 / (start + s * weight + (below + above))
+            total += ((start if by_start else weight) * weight * stay).sum(axis=0)
+            down, up = below * stay, above * stay
+            starts, weights = _handed_on(starts, down, up), _handed_on(weights, down, up)
+            # The last state has no link upward.
+            links = np.zeros_like(weights)
+            links[:going] = down * above
+        return np.asarray(total + ((starts if by_start else weights) * weights / (starts + s * weights))[0])
 
     def decay(self) -> float:
         diagonal, beside = self.ups + self.downs + self.ends, np.sqrt(self.ups[:-1] * self.downs[1:])
         lowest = linalg.eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))[0]
         return max(float(lowest) * _DECAY_MARGIN - 8 * EPSILON * float(diagonal.max()), 0.0)
+
+
+def _handed_on(amounts: NDArray[Any], down: Complexes, up: Complexes) -> Complexes:
+    """The even states' amounts, with these shares of those of the odd states above and below them."""
+    kept = np.empty((len(amounts) - len(down), down.shape[1]), dtype=np.complex128)
+    kept[:], going = amounts[::2], amounts[1::2]
+    kept[: len(down)] += down * going
+    kept[1:] += (up * going)[: len(kept) - 1]
+    return kept
