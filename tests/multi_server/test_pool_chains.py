@@ -224,6 +224,13 @@ def test_taking_the_newest_first_changes_only_the_times():
         solve(spec | {"order": "lifo"}, distributions=["wait"])
 
 
+@pytest.mark.parametrize("bound", [{}, {"capacity": 9}])
+def test_so_it_does_in_a_pool_with_no_other_option(bound):
+    assert measures(pool(3, 4, order="lifo", **bound)) == pytest.approx(
+        measures(pool(3, 4, **bound)), rel=1e-12
+    )
+
+
 @pytest.mark.parametrize(
     ("spec", "asked", "words"),
     [

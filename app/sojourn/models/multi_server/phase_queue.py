@@ -32,7 +32,7 @@ from sojourn.models.multi_server.plain import PlainPool
 from sojourn.models.multi_server.solution import RESIDUAL_MARGIN, ServersSolution, Summary, rounding
 from sojourn.models.multi_server.times import NOBODY
 from sojourn.numerics.markov.phase_type import PH
-from sojourn.numerics.markov.qbd import matrix_geometric, sum_of_powers
+from sojourn.numerics.markov.qbd import matrix_geometric, powers_felt, sum_of_powers
 from sojourn.stations.traffic import Burst
 
 _REDUCTION_STEPS = 16
@@ -72,13 +72,12 @@ class PhPhc(ServersSolution):
 
     def summarize(self) -> Summary:
         prob_wait = float(self.found @ self.ahead)
-        queued = self.queue.mass_from(0)
-        mean_queue = queued + self.queue.moments()[0]
+        mean_queue = self.queue.mass_from(0) + self.queue.moments()[0]
         # The free servers must average c less the load, which tests the sum of the geometric series.
         spare = self.servers - self.load
         free = float(self.table @ np.arange(self.servers, -1, -1))
         steps = _REDUCTION_STEPS + self.servers + self.levels.size(self.servers)
-        powers = mean_queue / queued if queued else 0.0
+        powers = powers_felt(self.sums)
         # Rounding the load moves the queue c / spare times as much.
         error = rounding(steps + _STEPS_PER_POWER * powers + self.servers / spare, prob_wait)
         error += RESIDUAL_MARGIN * abs(free / spare - 1)

@@ -68,12 +68,23 @@ def g_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
 def sum_of_powers(ratio: Floats) -> Floats:
     """(I - R)^-1 as (I + R)(I + R^2)(I + R^4)..., whose factors are positive."""
     sums, power = np.eye(len(ratio)) + ratio, ratio
-    for _ in range(MOST_DOUBLINGS):
-        power = power @ power
-        sums = sums + sums @ power
-        if power.sum(axis=1).max() <= _LAST_POWER:
-            return sums
+    # Rounding may have taken R past the limit of stability, and its powers then overflow.
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(MOST_DOUBLINGS):
+            power = power @ power
+            sums = sums + sums @ power
+            if power.sum(axis=1).max() <= _LAST_POWER:
+                return sums
     raise endless()
+
+
+def powers_felt(sums: Floats) -> float:
+    """About how many powers of R matter in `sum_of_powers`. An error in R comes back in each.
+
+    The trace is the sum of 1 / (1 - eigenvalue). The mean queue would not do: a rare and long overload adds
+    little to it, and yet may hold most of its error.
+    """
+    return float(sums.trace())
 
 
 def level_laws(qbd: QBD, top: int, returns: Floats) -> list[Floats]:

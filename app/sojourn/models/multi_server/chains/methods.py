@@ -1,6 +1,7 @@
 """The rows that these options add to the model's methods, and a guess at their cost."""
 
 from sojourn.models.base import Method, Seconds, Sketch
+from sojourn.models.multi_server.chains.bursts import MMPPMc
 from sojourn.models.multi_server.chains.pool import OPTIONS
 from sojourn.models.multi_server.chains.solution import PoolChain
 from sojourn.models.multi_server.phase_buffer import PhPhcK
@@ -19,6 +20,7 @@ def _with_bursts(solver: type[PhPhc] | type[PhPhcK]) -> Method[MultiServer]:
 
 
 CHAINS: list[Method[MultiServer]] = [
+    Method(MMPPMc, MMPPMc.covers),
     Method(PoolChain, PoolChain.applies, PoolChain.past_limit),
     _with_bursts(PhPhc),
     _with_bursts(PhPhcK),

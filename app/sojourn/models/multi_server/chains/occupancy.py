@@ -22,7 +22,7 @@ from sojourn.models.multi_server.solution import rounding
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.markov.absorption import UNFOLLOWED
 from sojourn.numerics.markov.chain import CUT, Chain, Ints, States, Transition, nested
-from sojourn.numerics.markov.qbd import sum_of_powers
+from sojourn.numerics.markov.qbd import powers_felt, sum_of_powers
 from sojourn.numerics.markov.repeating import repeating_steady_state
 from sojourn.numerics.markov.steady_state import truncated_steady_state
 
@@ -138,10 +138,8 @@ class Occupancy:
         if pool.repeats:
             newest = np.arange(upper.size) >= upper.size - pool.width
             self.tail = MatrixTail(start / scale, step, sums, 1.0 * running[upper] * newest)
-            above = self.tail.mass_from(0)
-            self.excess = above + self.tail.moments()[0]
-            powers = self.excess / above if above else 0.0
-            self.tail_error = rounding(_REDUCTION_STEPS + upper.size + _STEPS_PER_POWER * powers)
+            self.excess = self.tail.mass_from(0) + self.tail.moments()[0]
+            self.tail_error = rounding(_REDUCTION_STEPS + upper.size + _STEPS_PER_POWER * powers_felt(sums))
             self.tail_error += float(solved.errors[upper].sum()) / max(float(solved.law[upper].sum()), _LEAST)
 
     def _levels(self, chain: Chain) -> tuple[Ints, Ints]:

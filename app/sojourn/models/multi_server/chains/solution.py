@@ -37,7 +37,7 @@ class PoolChain(Solution):
     def applies(system: MultiServer) -> bool:
         # With no memory in any law, taking the newest first changes only the times.
         options = system.options - {"order"} if system.order == "lifo" else system.options
-        return bool(options) and options <= OPTIONS and has_exponential_laws(system)
+        return bool(system.options) and options <= OPTIONS and has_exponential_laws(system)
 
     @staticmethod
     def past_limit(system: MultiServer) -> str | None:
