@@ -176,3 +176,18 @@ def test_no_value_anywhere_causes_an_internal_error(value):
             except SojournError as error:
                 reply = error.problem
             assert "'internal'" not in repr(through_json(reply)), where
+
+
+@pytest.mark.parametrize(
+    ("measure", "cure"),
+    [
+        ("prob_failure", '"retry"'),
+        ("response.p99", '"retry"'),
+        ("prob_abandon", '"patience"'),
+        ("p99", "sojourn.p99"),
+    ],
+)
+def test_a_measure_that_cannot_be_had_names_its_cure(measure, cure):
+    pool = {"model": "multi_server", "arrival_rate": 1, "service": {"type": "exponential", "mean": 1}}
+    with pytest.raises(sojourn.errors.InvalidError, match=cure):
+        sojourn.sweep({"system": pool, "vary": {"servers": {"values": [2, 3]}}, "measures": [measure]})

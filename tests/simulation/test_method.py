@@ -201,3 +201,16 @@ def test_a_later_process_compiles_nothing():
         f"    sojourn.simulate({{'system': {POOL!r}, 'customers': 100}})\n"
         "assert not seen.buffer, seen.buffer[0]"
     )
+
+
+def test_a_simulated_distribution_takes_the_mean_that_is_known_exactly():
+    sliced = {"model": "multi_server", "arrival_rate": 0.5, "service": LOGNORMAL, "contention": {"cores": 1}}
+    reply = sojourn.solve({"system": sliced, "report": P99, "precision": 0.1})
+    assert reply["distributions"]["sojourn"]["mean"] == pytest.approx(1 / (1 - 0.5), rel=1e-12)
+    assert half_width(reply["confidence"]["distributions"]["sojourn"]["mean"], 2) == 0 < p99_half_width(reply)
+
+
+def test_an_overloaded_pool_is_told_its_servers_or_its_replicas():
+    with pytest.raises(UnstableError, match=r"by over 20%.* 6 servers or 3 replicas") as caught:
+        sojourn.solve({"system": ERLANG | {"arrival_rate": 10.1, "replicas": 2}})
+    assert [caught.value.problem[name] for name in ("min_servers", "min_replicas")] == [6, 3]

@@ -16,7 +16,7 @@ from sojourn.models.request import SimulateRequest, SolveRequest
 from sojourn.results.measures import SERVICE_LEVEL, Variable
 from sojourn.results.reply import Caveat, SolveReply
 from sojourn.results.source import TOP, Quantity, Result
-from sojourn.results.writer import Draft, add_warnings, write
+from sojourn.results.writer import Draft, Entry, add_warnings, copy_mean, write
 from sojourn.simulation.estimates import Estimates
 from sojourn.simulation.limits import DEFAULT_PRECISION, DEFAULT_SECONDS, MOST_SECONDS
 from sojourn.simulation.observed import Observed
@@ -90,6 +90,11 @@ class Estimation:
         self.request, self.reply, self.share = request, draft.reply, share
         entries = request.entries()
         self.entries = [entries[place] for place in draft.wanted]
+        solved = {(what.name, scope) for what, scope in set(entries).difference(self.entries)}
+        self._exact_means = [
+            entry for entry in self.entries if (f"mean_{entry.what.name}", entry.scope) in solved
+        ]
+        """The simulated distributions whose mean is a measure that has been solved."""
         given = isinstance(request, SimulateRequest)
         self.seed = request.seed if isinstance(request, SimulateRequest) else 0
         self.precision = request.precision if isinstance(request, SolveRequest) else None
@@ -197,7 +202,8 @@ class Estimation:
                 yield Aim(Quantity("measure", name, 0.0, scope), (name, scope) == ("mean_sojourn", TOP))
             elif what.is_time or listed:
                 named = listed or levels_given
-                yield Aim(Quantity("mean", name, 0.0, scope), (name, scope) == ("sojourn", TOP))
+                if Entry(what, scope) not in self._exact_means:
+                    yield Aim(Quantity("mean", name, 0.0, scope), (name, scope) == ("sojourn", TOP))
                 yield from (
                     Aim(Quantity("quantile", name, level, scope), named) for level in report.quantiles
                 )
@@ -230,6 +236,8 @@ class Estimation:
         with np.errstate(all="ignore"):
             estimates = Estimates(observed, self.cure)
             write(reply, estimates, self.entries, self.request.report)
+            for entry in self._exact_means:
+                copy_mean(reply, entry)
             if isinstance(self.request, SolveRequest):
                 add_warnings(reply, self._missed(estimates))
         reply["simulation"] = {"customers": observed.customers, "warm_up": warm_up, "seed": self.seed}

@@ -22,13 +22,15 @@ _LATENCY = (
 
 def about_laws(system: System) -> tuple[bool, list[Caveat]]:
     """Whether every law is just what its fields define, and a warning for each assumption."""
-    exact, warnings = True, []
+    exact, warnings, typed = True, [], []
     for path, law in system.laws().items():
         exact &= law.exact
         for code, detail in law.assumptions():
             warnings.append(Caveat(code=code, detail=f"{path}: {detail}"))
         if type(law) is Percentiles and path.endswith("service"):
-            warnings.append(Caveat(code="latency_is_not_service_time", detail=f"{path}: {_LATENCY}"))
+            typed.append(path)
+    if typed:
+        warnings.append(Caveat(code="latency_is_not_service_time", detail=f"{', '.join(typed)}: {_LATENCY}"))
     return exact, warnings
 
 

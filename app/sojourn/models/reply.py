@@ -19,7 +19,7 @@ def _blank_reply(request: SystemRequest) -> SolveReply:
     # A caller may ask every system of a model for all that the catalogue lists.
     for name in request.report.distributions or ():
         if name not in request.system.variables() and name not in request.system.offered_variables():
-            detail = f"{name} is left out. It needs an option that this system lacks."
+            detail = f"{name} is left out. It {request.system.distributions[name].needs}."
             add_warnings(reply, [{"code": "unsupported", "detail": detail}])
     return reply
 

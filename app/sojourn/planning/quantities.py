@@ -73,10 +73,7 @@ class Quantity(NamedTuple):
             return
         offered = (system.measures if self.kind == "measure" else system.variables)(self.scope)
         if self.subject not in offered:
-            fail(
-                self.where,
-                f"{self.path} needs an option that this system lacks: use one of {', '.join(offered)}",
-            )
+            fail(self.where, f"{self.path} {self.declared.needs}: add it, or use one of {', '.join(offered)}")
 
 
 def split_scope(model: type[System], name: str) -> tuple[Scope, str]:
@@ -116,6 +113,9 @@ def read_quantity(
         quantity = Quantity(label, "quantile", subject, float(Decimal(percentile[1]) / 100), where, scope)
         if not 0 < quantity.argument < 1:
             fail(where, f"give a percentile above 0 and below 100, such as {subject}.p99.9")
+    elif _PERCENTILE.fullmatch(local):
+        meant = path_of(scope, f"sojourn.{local}")
+        fail(where, f"say which time it is a percentile of, as in {meant} for the latency")
     else:
         fail(
             where,

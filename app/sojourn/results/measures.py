@@ -25,6 +25,14 @@ class Declared:
     meaning: str
     name: str = ""
     """Its key in a reply."""
+    option: str = ""
+    """The field that a pool or a single server must have for this to apply, if there is one."""
+
+    @property
+    def needs(self) -> str:
+        """For a message about a system that does not have it."""
+        option = f'the option "{self.option}", which' if self.option else "an option that"
+        return f"needs {option} this system lacks"
 
     @property
     def ceiling(self) -> float:
@@ -59,20 +67,20 @@ class Variable(Declared):
         return self.dimension == "time"
 
 
-def _share(label: str, meaning: str) -> Measure:
-    return Measure(label, "share", meaning)
+def _share(label: str, meaning: str, option: str = "") -> Measure:
+    return Measure(label, "share", meaning, option=option)
 
 
 def _time(label: str, meaning: str) -> Measure:
     return Measure(label, "time", meaning)
 
 
-def _count(label: str, meaning: str) -> Measure:
-    return Measure(label, "count", meaning)
+def _count(label: str, meaning: str, option: str = "") -> Measure:
+    return Measure(label, "count", meaning, option=option)
 
 
-def _rate(label: str, meaning: str) -> Measure:
-    return Measure(label, "rate", meaning)
+def _rate(label: str, meaning: str, option: str = "") -> Measure:
+    return Measure(label, "rate", meaning, option=option)
 
 
 Value = float | None
@@ -104,19 +112,28 @@ class Measures(TypedDict, total=False):
         Value, _share("Share who wait", "The share of admitted customers who are not served at once.")
     ]
     prob_blocking: Annotated[
-        Value, _share("Share turned away", "The share of arrivals who find no room, and are lost.")
+        Value,
+        _share("Share turned away", "The share of arrivals who find no room, and are lost.", "capacity"),
     ]
     prob_abandon: Annotated[
-        Value, _share("Share who give up", "The share of admitted customers whose patience runs out.")
+        Value,
+        _share("Share who give up", "The share of admitted customers whose patience runs out.", "patience"),
     ]
-    prob_failure: Annotated[Value, _share("Share that fail", "The share of requests that never succeed.")]
+    prob_failure: Annotated[
+        Value, _share("Share that fail", "The share of requests that never succeed.", "retry")
+    ]
     mean_attempts: Annotated[
-        Value, _count("Attempts per request", "The mean number of tries, the first counted.")
+        Value, _count("Attempts per request", "The mean number of tries, the first counted.", "retry")
     ]
-    goodput: Annotated[Value, _rate("Goodput", "Requests that succeed per unit of time.")]
-    mean_batch_size: Annotated[Value, _count("Mean batch size", "The mean number of customers in a batch.")]
+    goodput: Annotated[Value, _rate("Goodput", "Requests that succeed per unit of time.", "retry")]
+    mean_batch_size: Annotated[
+        Value, _count("Mean batch size", "The mean number of customers in a batch.", "batching")
+    ]
     mean_servers: Annotated[
-        Value, _count("Mean servers on", "The number of servers that are on or starting, averaged over time.")
+        Value,
+        _count(
+            "Mean servers on", "The number of servers that are on or starting, averaged over time.", "scaling"
+        ),
     ]
     visits: Annotated[Value, _count("Visits per request", "The mean number of visits that a request makes.")]
     time_share: Annotated[
@@ -131,7 +148,9 @@ class Measures(TypedDict, total=False):
             goes_with="sojourn",
         ),
     ]
-    prob_vacation: Annotated[Value, _share("Time away", "The share of time that the server is on vacation.")]
+    prob_vacation: Annotated[
+        Value, _share("Time away", "The share of time that the server is on vacation.", "vacation")
+    ]
     switch_rate: Annotated[
         Value, _rate("Switch rate", "How often a server starts up, or turns fast, per unit of time.")
     ]

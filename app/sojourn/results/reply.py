@@ -82,7 +82,12 @@ class Distributions(TypedDict, total=False):
     ]
     response: Annotated[
         Reported,
-        Variable("Time to success", "time", "The time from a request's first attempt until it succeeds."),
+        Variable(
+            "Time to success",
+            "time",
+            "The time from a request's first attempt until it succeeds.",
+            option="retry",
+        ),
     ]
     workload: Annotated[
         Reported,

@@ -97,6 +97,15 @@ def leave_out(reply: SolveReply, missing: Missing) -> None:
     add_warnings(reply, [{"code": reason.code, "detail": f"{entry} is {fate}. {reason.detail}"}])
 
 
+def copy_mean(reply: SolveReply, entry: Entry) -> None:
+    """Gives a simulated distribution the mean that is known exactly, so that a reply has only one."""
+    part, name = _part(reply, entry.scope), entry.what.name
+    mean, written = part["measures"][f"mean_{name}"], part["distributions"][name]
+    intervals = _confidence(reply, entry.scope)["distributions"].get(name)
+    if written and intervals:
+        written["mean"], intervals["mean"] = mean, {"low": mean, "high": mean}
+
+
 def add_warnings(reply: SolveReply, warnings: Iterable[Caveat]) -> None:
     for warning in warnings:
         if warning not in reply["warnings"]:

@@ -119,9 +119,8 @@ class Batches:
         # Correlated batches count as fewer. Two are the fewest that give an interval of any use.
         student = float(special.stdtrit(max(self._freedom / inflation, 2), 1 - _TAIL))
         lean = float(((misses / spread) ** 3).sum()) / 6
-        below, above = (
-            spread * math.sqrt(inflation) * student * _lengthening(lean, side * student) for side in (1, -1)
-        )
+        reach = spread * math.sqrt(inflation) * student
+        below, above = (reach * _lengthening(lean, side * student) for side in (1, -1))
         if self.size == 1:
             # A replica of splitting is a product, so its error is a factor.
             factor = math.exp(_REPLICA_ALLOWANCE * spread * student)
@@ -130,7 +129,7 @@ class Batches:
             return Interval(
                 value, value * math.exp(-below), value * math.exp(min(above, 700)), False, correlation
             )
-        above *= 1 + min(_GROWING_SPREAD * above, 1.0)
+        above += reach * min(_GROWING_SPREAD * reach, 1.0)
         return Interval(value, value * max(1 - below, 0), value * (1 + above), False, correlation)
 
 

@@ -48,7 +48,7 @@ def infinite_pool(rate: float, service: Law, servers: int, generator: np.random.
     """In its long-run state, so that the control has a mean of 0 from the first tick on."""
     tick = service.moment(1) / _TICKS
     # Those present with between k and k + 1 ticks to go are a Poisson count too.
-    means = (-rate * np.diff(service.survival(tick * np.arange(_RING - 1), 1))).clip(0)
+    means = (-rate * np.diff(service.survival(np.linspace(0, tick * (_RING - 2), _RING - 1), 1))).clip(0)
     leaving = np.zeros(_RING, np.int64)
     leaving[1 : means.size + 1] = generator.poisson(means)
     load = float(means.sum())
