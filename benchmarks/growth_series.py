@@ -162,10 +162,14 @@ SERIES = {
     "classes": [
         _calling(
             "Priority classes",
-            DEFAULT,
+            "`wait`, `sojourn`",
             _tenfold(1),
             sojourn.solve,
-            lambda count: {"system": _priorities(EXPONENTIAL, count), "method": "exact"},
+            lambda count: {
+                "system": _priorities(EXPONENTIAL, count),
+                "report": {"distributions": ["wait", "sojourn"]},
+                "method": "exact",
+            },
         ),
         _simulating("Priority classes", _tenfold(1), partial(_priorities, LOGNORMAL)),
     ],

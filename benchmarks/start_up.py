@@ -1,5 +1,6 @@
 """The time from starting `sojourn solve` to its answer."""
 
+import compileall
 import json
 import os
 import shutil
@@ -36,6 +37,8 @@ def cells() -> Iterator[tuple[str, ...]]:
         with tempfile.TemporaryDirectory() as folder:
             compiled = shutil.ignore_patterns("*.nbi", "*.nbc")
             shutil.copytree(Path(sojourn.__file__).parent, Path(folder, "sojourn"), ignore=compiled)
+            # An installed package has its bytecode.
+            compileall.compile_dir(folder, quiet=1)
             caches = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(Path(folder, "cache")))
             run = partial(timed, partial(_solve, flags, {"PYTHONPATH": folder, **caches}), 0)
             first, (later,) = run(), in_turns(run, rounds=3)

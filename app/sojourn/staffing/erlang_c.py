@@ -10,9 +10,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from sojourn.models.multi_server.erlang_c import poisson_terms
+from sojourn.models.multi_server.erlang_c import SCIPY_SERVERS, poisson_terms
 from sojourn.numerics.arrays import EPSILON, Floats
+from sojourn.numerics.exponentials import exp_remainder, log_poisson_peak
 from sojourn.staffing.outcome import UNSTABLE, Outcome
 from sojourn.staffing.request import ForecastInterval, StaffRequest
 from sojourn.staffing.search import ROUNDING, Need, require_agents
@@ -53,8 +55,7 @@ def erlang_c_needs(request: StaffRequest, intervals: Sequence[ForecastInterval])
     least = np.where(planned, np.maximum(np.ceil(floor * (1 - ROUNDING)), np.floor(load) + 1), given)
     first = least - planned
     with np.errstate(all="ignore"):
-        terms = np.array(list(map(poisson_terms, first.tolist(), load.tolist()))).reshape(-1, 2)
-        queues = _Queues(load, handle_time, first, terms[:, 1] * np.exp(-terms[:, 0]))
+        queues = _Queues(load, handle_time, first, _ratios(first, load))
         before = margins = _margins(request, queues, at)
         short = planned
         while short.any():
@@ -70,6 +71,18 @@ def erlang_c_needs(request: StaffRequest, intervals: Sequence[ForecastInterval])
         )
         outcomes = _outcomes(queues, at, agents - first)
     return map(Need, fractional.tolist(), agents.astype(int).tolist(), outcomes)
+
+
+def _ratios(agents: Floats, load: Floats) -> Floats:
+    """r(c). P(A = c) is written as its peak over all loads, less a deviance, so that nothing cancels."""
+    counts, places = np.unique(np.maximum(agents, 1), return_inverse=True)
+    logs = np.log(load / counts[places])
+    peaks = np.array(list(map(log_poisson_peak, counts.tolist())))[places]
+    below: Floats = special.gammaincc(agents, load)
+    for index in np.flatnonzero(agents > SCIPY_SERVERS):
+        below[index] = poisson_terms(agents[index], load[index])[1]
+    below *= np.exp(agents * logs**2 * exp_remainder(-logs, 2) - peaks)
+    return below
 
 
 def _margins(request: StaffRequest, queues: _Queues, at: float) -> Floats:

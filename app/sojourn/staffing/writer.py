@@ -1,6 +1,7 @@
 """Writes a plan as the reply, with its totals and warnings, and the reply as CSV."""
 
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
@@ -69,15 +70,16 @@ def _row(request: StaffRequest, interval: ForecastInterval, need: Need) -> Staff
 
 
 def _agents(request: StaffRequest, interval: ForecastInterval, need: Need) -> Agents:
+    fractional, agents, outcome = need
     found: Agents = {
-        "fractional_agents": need.fractional,
-        "agents": need.agents,
-        "staff": rounded_up(need.fractional / (1 - request.shrinkage)),
-        "measures": _measures(need.outcome) if need.outcome else {},
+        "fractional_agents": fractional,
+        "agents": agents,
+        "staff": rounded_up(fractional / (1 - request.shrinkage)),
+        "measures": _measures(outcome) if outcome else {},
         "meets_targets": meets(request, interval, need),
     }
-    if (target := request.service_level) and need.outcome:
-        found["service_level"] = [{"value": target.at, "p": need.outcome.level(target.formula)}]
+    if (target := request.service_level) and outcome:
+        found["service_level"] = [{"value": target.at, "p": outcome.level(target.formula)}]
     return found
 
 
@@ -114,7 +116,7 @@ def _summary(
     if busy:
         weights = [interval.volume / volume for interval, _, _ in busy]
         figures = zip(*(outcome for _, _, outcome in busy), strict=True)
-        whole = Outcome(*(math.fsum(map(float.__mul__, weights, values)) for values in figures))
+        whole = Outcome(*(math.fsum(map(operator.mul, weights, values)) for values in figures))
         worked = math.fsum(i.duration * agents * outcome.utilization for i, agents, outcome in busy)
         summary["measures"] = _measures(whole._replace(utilization=worked / agent_time if worked else 0.0))
         if target := request.service_level:

@@ -18,7 +18,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import zgtsv
 
-from sojourn.numerics.arrays import Floats
+from sojourn.numerics.arrays import Complexes, Floats
 from sojourn.transient.limits import Work
 from sojourn.transient.pade import net_flows
 
@@ -50,12 +50,12 @@ class Path:
 
     def __init__(self, up: Floats, down: Floats, laws: Floats, length: float, work: Work) -> None:
         self._up, self._down, self._laws, self._length, self._work = up, down, laws, length, work
-        self._bands: dict[int, Floats] = {}
+        self._bands: dict[int, Complexes] = {}
 
     def ends(self) -> tuple[Floats, Floats]:
         """Each row after the step, and its average over the step."""
         weights = _WEIGHTS * np.exp(_NODES)
-        after, mean = self._laws + (_real(np.array([weights, weights / _NODES])) @ self._solved(0)).swapaxes(
+        after, mean = self._laws + _gains(np.array([weights, weights / _NODES]) @ self._flows(0)).swapaxes(
             0, 1
         )
         return after, mean
@@ -77,13 +77,13 @@ class Path:
             rows = later[bands == band]
             exponents = (times[rows] * (_BAND**band / self._length))[:, None] * _NODES
             weights = _WEIGHTS * np.exp(exponents)
-            laws[rows] += _real(weights / exponents if averaged else weights) @ self._solved(band)[0]
+            laws[rows] += _gains((weights / exponents if averaged else weights) @ self._flows(band)[0])
         return laws
 
-    def _solved(self, band: int) -> Floats:
-        """For each law, p Q (z - Q)^-1 at every node: the real parts, and under them the imaginary ones.
+    def _flows(self, band: int) -> Complexes:
+        """For each law and each node, the flows between neighbours that make up p Q (z - Q)^-1.
 
-        As in `pade`, the unknowns are the flows between neighbours. The nodes are the blocks of one system.
+        `pade` says why those are the unknowns. The nodes are the blocks of one system.
         """
         if band not in self._bands:
             span, laws = self._length / _BAND**band, self._laws[: 1 if band else None]
@@ -95,15 +95,13 @@ class Path:
             net[:] = net_flows(up, down, laws)[:, None]
             diagonal, sides = (_NODES[:, None] + (up + down)).ravel(), net.reshape(len(laws), -1).T
             found = zgtsv(below.ravel()[:-1], diagonal, above.ravel()[:-1], sides, 1, 1, 1, 1)[3].T
-            flows = np.zeros((len(laws), 2, _NODE_COUNT, up.size + 2))
-            flows[:, 0, :, 1:-1], flows[:, 1, :, 1:-1] = (
-                found.real.reshape(net.shape),
-                found.imag.reshape(net.shape),
-            )
-            self._bands[band] = (flows[..., :-1] - flows[..., 1:]).reshape(len(laws), 2 * _NODE_COUNT, -1)
+            self._bands[band] = found.reshape(net.shape)
         return self._bands[band]
 
 
-def _real(weights: np.ndarray) -> Floats:
-    """Rows whose product with real and imaginary parts is the real part of the complex product."""
-    return np.concatenate([weights.real, -weights.imag], axis=1)
+def _gains(flows: Complexes) -> Floats:
+    """What each state gains. The nodes below the real axis would only cancel the imaginary part."""
+    gains = np.zeros((*flows.shape[:-1], flows.shape[-1] + 1))
+    gains[..., 1:] = flows.real
+    gains[..., :-1] -= flows.real
+    return gains

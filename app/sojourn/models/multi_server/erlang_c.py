@@ -20,7 +20,7 @@ from sojourn.models.multi_server.times import ExponentialSojourn, ExponentialWai
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.birth_counts import NEGLIGIBLE, Births, log_poisson, products
 
-_SCIPY_SERVERS, _SCIPY_DEVIATIONS = 100_000, 4
+SCIPY_SERVERS, _SCIPY_DEVIATIONS = 100_000, 4
 """With more servers, and the load further below them, scipy cuts a series short and loses five digits."""
 _GAMMA_ROUNDINGS = 64
 """The error of the incomplete gamma function."""
@@ -31,7 +31,7 @@ _LOAD_ROUNDINGS = 4
 def poisson_terms(servers: float, load: float) -> tuple[float, float]:
     """log P(A = c) and P(A < c)."""
     log_full = log_poisson(servers, load)
-    if servers > _SCIPY_SERVERS and servers - load > _SCIPY_DEVIATIONS * math.sqrt(servers):
+    if servers > SCIPY_SERVERS and servers - load > _SCIPY_DEVIATIONS * math.sqrt(servers):
         rest = products(lambda step: load / (servers + 1 + step), math.inf, NEGLIGIBLE)
         return log_full, 1 - math.exp(log_full) * (1 + float(rest.sum()))
     return log_full, float(gammaincc(servers, load))
