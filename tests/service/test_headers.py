@@ -55,6 +55,14 @@ def trickle(caller, piece):
     pytest.fail("the service was still listening")
 
 
+@pytest.mark.parametrize("last", [b"", b"Connection: close\r\n"])
+def test_a_reply_with_no_body_is_not_held_back(caller, last):
+    caller.sendall(b"HEAD /healthz HTTP/1.1\r\n" + last + b"\r\n")
+    reply = http.client.HTTPResponse(caller, method="HEAD")
+    reply.begin()
+    assert (reply.status, reply.read()) == (200, b"")
+
+
 def test_large_but_sane_head_is_answered(caller):
     head = b"GET /healthz?" + b"q" * 8000 + b" HTTP/1.1\r\nCookie: " + b"c" * 50_000 + b"\r\n"
     for _ in range(3):

@@ -11,6 +11,7 @@ from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from sojourn.api.gateway import record_refusal
 from sojourn.api.replies import PROBLEM
+from sojourn.api.transport import JoiningTransport
 from sojourn.errors import MalformedError, SojournError, TooLargeError
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.wire import encode
@@ -51,6 +52,7 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        self.transport = self._joining = JoiningTransport(transport)  # type: ignore[assignment]
         self._start_timer(self._settings.header_timeout)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -116,6 +118,10 @@ class BoundedProtocol(HttpToolsProtocol):
         self._in_body, self._pending = False, 0
         self._stop_timer()
         super().on_message_complete()
+
+    def on_response_complete(self) -> None:
+        self._joining.flush()
+        super().on_response_complete()
 
     def send_400_response(self, msg: str) -> None:
         """uvicorn calls this when the parser stops."""
