@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.servers import PATIENCE, running_server
-from tests.web.driver import Workbench
+from tests.web.driver import MM2, Workbench
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 OFFLINE = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update"
@@ -34,33 +34,63 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=OFFLINE.split())
 
 
-@pytest.fixture
-def visit(browser, server):
-    """Opens pages. A script error, a policy violation or a request to another host fails the test."""
-    faults = []
+class Pages:
+    """Opens pages, and notes each script error, policy violation and request to another host."""
 
-    def on_console(message):
+    def __init__(self, browser):
+        self.browser, self.faults = browser, []
+
+    def _on_console(self, message):
         if message.type == "error" and not REFUSAL.match(message.text):
-            faults.append(message.text)
+            self.faults.append(message.text)
 
+    def open(self, url, fragment, **options):
+        options.setdefault("viewport", {"width": 1400, "height": 900})
+        context = self.browser.new_context(permissions=["clipboard-read", "clipboard-write"], **options)
+        page = context.new_page()
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("console", self._on_console)
+        page.on("pageerror", lambda error: self.faults.append(error.stack))
+        page.on("request", lambda request: url in request.url or self.faults.append(request.url))
+        page.goto(f"{url}/{fragment}")
+        return Workbench(page)
+
+
+@pytest.fixture(scope="module")
+def pages(browser):
+    return Pages(browser)
+
+
+@pytest.fixture(scope="module")
+def shared(pages, server):
+    return pages.open(server.url, Workbench.link()).settled()
+
+
+@pytest.fixture
+def visit(pages, shared, server):
+    """Opens a link: in the module's shared page, unless it needs a `fresh` one or has options of its own."""
+    pages.faults.clear()
     with contextlib.ExitStack() as stack:
 
-        def open_page(fragment="", url=server.url, **options):
-            options.setdefault("viewport", {"width": 1400, "height": 900})
-            context = browser.new_context(permissions=["clipboard-read", "clipboard-write"], **options)
-            page = stack.enter_context(context).new_page()
-            page.set_default_timeout(1000 * PATIENCE)
-            page.on("console", on_console)
-            page.on("pageerror", lambda error: faults.append(error.stack))
-            page.on("request", lambda request: url in request.url or faults.append(request.url))
-            page.goto(f"{url}/{fragment}")
-            return Workbench(page)
+        def open_page(fragment="", url=None, fresh=False, **options):
+            if not (url or fresh or options):
+                return shared.follow(fragment)
+            bench = pages.open(url or server.url, fragment, **options)
+            stack.callback(bench.page.context.close)
+            return bench
 
         yield open_page
-    assert faults == []
+    shared.page.unroute_all()
+    assert pages.faults == []
 
 
 @pytest.fixture
 def simple(visit):
     """M/M/1 at load 0.8, whose time in the system is exponential with a mean of 5 s."""
     return visit(Workbench.link()).settled()
+
+
+@pytest.fixture
+def pool(visit):
+    """M/M/2 at load 0.5."""
+    return visit(Workbench.link(MM2)).settled()

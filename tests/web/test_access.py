@@ -3,12 +3,26 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.web.driver import Workbench
+from tests.web.driver import MM2, PHONE, Workbench
 
 UNNAMED = """() => [...document.querySelectorAll("main :is(input, select, textarea, button)")]
   .filter((control) => control.checkVisibility() && !control.labels.length && !control.ariaLabel)
   .filter((control) => !(control.matches("button") && control.innerText))
   .map((control) => control.outerHTML)"""
+CUT_BOXES = """() => [...document.querySelectorAll("main input:not([type])")]
+  .filter((box) => !box.id.endsWith("/label") && box.checkVisibility() && box.scrollWidth > box.clientWidth)
+  .map((box) => box.id)"""
+RECORD_CUT_TEXT = """() => {
+  const { fillText } = CanvasRenderingContext2D.prototype;
+  Object.assign(window, { drawn: 0, cut: [] });
+  CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
+    const { actualBoundingBoxLeft: left, actualBoundingBoxRight: right } = this.measureText(text);
+    const ends = [x - left, x + right].map((end) => this.getTransform().transformPoint({ x: end, y }).x);
+    if (text && (Math.min(...ends) < 0 || Math.max(...ends) > this.canvas.width)) window.cut.push(text);
+    window.drawn++;
+    return fillText.call(this, text, x, y);
+  };
+}"""
 COLORS = """(names) => names.map((name) => {
   const probe = document.body.appendChild(document.createElement("i"));
   probe.style.color = `var(--${name})`;
@@ -24,7 +38,8 @@ def tab_to(bench, control):
     pytest.fail(f"Tab never reaches {control}")
 
 
-def test_the_keyboard_alone_will_do(simple):
+def test_the_keyboard_alone_will_do(visit):
+    simple = visit(Workbench.link(), fresh=True).settled()
     keyboard = simple.page.keyboard
     tab_to(simple, simple.control("/system/arrival_rate"))
     keyboard.type("0.5")
@@ -36,25 +51,52 @@ def test_the_keyboard_alone_will_do(simple):
     expect(simple.figure("Mean wait")).to_have_text("2 s")
 
     tab_to(simple, simple.tab("Performance"))
-    for key, tab in [("ArrowRight", "Sweep"), ("End", "Optimise"), ("ArrowRight", "Performance")]:
+    for key, tab in [("ArrowRight", "Sweep"), ("End", "Staffing"), ("ArrowRight", "Performance")]:
         keyboard.press(key)
         expect(simple.tab(tab)).to_be_focused()
         expect(simple.tab(tab)).to_have_attribute("aria-selected", "true")
         assert simple.settled().page.evaluate(UNNAMED) == []
 
 
-def test_it_fits_a_phone_and_keeps_the_answer_in_sight(visit):
-    bench = visit(Workbench.link(), viewport={"width": 340, "height": 560}, has_touch=True).settled()
-    bench.control("/system/arrival_rate").fill("0.5")
-    glance = bench.page.get_by_role("button", name="Time in system, p99: 9.21")
-    expect(glance).to_be_in_viewport()
-    glance.tap()
-    expect(bench.figure("Mean wait")).to_be_in_viewport()
+@pytest.mark.slow
+def test_on_a_phone_the_results_come_first_and_nothing_is_cut_off(visit):
+    # Axis labels of five and six digits.
+    system = MM2 | {"arrival_rate": "100000/s", "service": {"type": "exponential", "mean": "10us"}}
+    bench = visit(Workbench.link(system), **PHONE).settled()
+    expect(bench.figure("Time in system, p99")).to_be_in_viewport()
+    bench.page.evaluate(RECORD_CUT_TEXT)
     bench.button("Pin to compare").tap()
-    for tab in ("Performance", "Sweep", "Optimise"):
+    for tab in ("Performance", "Sweep", "Optimise", "Timeline", "Staffing"):
         bench.tab(tab).tap()
         expect(bench.settled().page.locator("canvas").first).to_be_visible()
-        assert not bench.is_wider_than_the_screen(), tab
+        expect(bench.page.locator("#results :is(.figures, .card)").first).to_be_in_viewport()
+        for turn in ("#to-inputs", "#to-results"):
+            assert not bench.is_wider_than_the_screen(), tab
+            assert bench.page.evaluate(CUT_BOXES) == [], tab
+            assert bench.page.evaluate(UNNAMED) == [], tab
+            bench.page.locator(turn).tap()
+    drawn, cut = bench.page.evaluate("[window.drawn, window.cut]")
+    assert drawn > 100
+    assert cut == []
+
+
+def test_on_a_phone_the_answer_stays_in_sight_during_an_edit(visit):
+    bench = visit(Workbench.link(), **PHONE).settled()
+    bench.button("Edit the inputs").tap()
+    bench.control("/system/arrival_rate").fill("0.5")
+    expect(bench.page.get_by_role("button", name="Time in system, p99: 9.21")).to_be_in_viewport()
+    bench.control("/system/service/mean").fill("-1")
+    expect(bench.error("/system/service/mean")).not_to_be_empty()
+    bench.page.locator("#to-results").tap()
+    bench.problem.get_by_role("button", name="Mean").tap()
+    expect(bench.control("/system/service/mean")).to_be_focused()
+
+
+def test_a_range_shows_the_whole_of_each_number(simple):
+    simple.tab("Sweep").click()
+    for end, value in {"from": "1000000/week", "to": "1234567/week", "step": "0.0123456"}.items():
+        simple.control(f"/vary/arrival_rate/{end}").fill(value)
+    assert simple.page.evaluate(CUT_BOXES) == []
 
 
 def luminance(color):

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 import sojourn
+from tests.web.driver import EXAMPLES
 
 WEB = Path(sojourn.__file__).parent / "web"
-EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def test_the_scenarios_are_the_examples():

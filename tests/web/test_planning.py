@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -11,9 +10,9 @@ from playwright.sync_api import expect
 import sojourn
 from tests.models.test_one_folder import WITH_TOY
 from tests.servers import running_server, wait_until
-from tests.web.driver import MM1, Workbench
+from tests.web.driver import EXAMPLES, MM1, MM2, Workbench
 
-EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.json"))
+SCENARIOS = {path.stem: json.loads(path.read_bytes()) for path in sorted(EXAMPLES.glob("*.json"))}
 BABITSKY = {
     "model": "mg1",
     "arrival_rate": 0.3,
@@ -24,39 +23,67 @@ BABITSKY = {
 pytestmark = pytest.mark.slow
 
 
-def test_it_opens_on_a_solved_example(visit):
-    bench = visit().settled()
-    expect(bench.figure("Time in system, p99")).to_contain_text(re.compile(r"\d"))
-    assert len(bench.chart("Latency tail")["marks"]) >= 2
+def test_it_opens_on_a_pool_in_plain_words_and_takes_slower_timings(visit):
+    bench = visit(fresh=True).settled()
+    first = bench.page.locator(".figures > div").first
+    expect(first).to_have_text(re.compile(r"^Time in system, p99\s*41\d(\.\d+)?\sms±"))
+    expect(bench.page.locator("#results .notice")).to_have_count(0)
+    shown = bench.page.locator("#inputs, #story, #panel").all_text_contents()
+    assert re.findall(r"scv|vacation|Poisson|Babitsky|null|[a-z]_[a-z]|`", " ".join(shown)) == []
+
+    # At the example's rate, these would be ten times too much for its threads.
+    bench.drop("times.csv", "time\n500ms\n700ms\n")
+    bench.button("Use in this system").click()
+    expect(bench.control("/system/arrival_rate")).to_have_value(re.compile(r"^21\.\d/s$"))
+    expect(bench.settled().figure("Utilisation")).to_have_text(re.compile(r"^8[12]"))
 
 
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_a_scenario_gives_the_answer_of_its_request(simple, server, path):
-    example = json.loads(path.read_bytes())
-    simple.page.get_by_label("Start from").select_option(label=example["title"])
-    expect(simple.page.locator("#story")).to_contain_text(example["answer"])
+def test_each_scenario_asks_its_own_request(simple):
+    listed = simple.page.locator("#start optgroup option").evaluate_all(
+        "all => all.map(({ value }) => value)"
+    )
+    assert sorted(listed) == sorted(SCENARIOS)
+    assert listed.index("staff-a-day") < listed.index("database-reorganisation")
+    # The tests of the examples check their answers, which take long to simulate.
+    simple.page.route("**/v1/*", lambda route: None)
+    for name, example in SCENARIOS.items():
+        simple.page.get_by_label("Start from").select_option(name)
+        expect(simple.page.locator("#story")).to_contain_text(example["answer"])
+        expect(simple.page.locator(f"#tab-{example['operation']}")).to_have_attribute("aria-selected", "true")
+        asked, request = simple.request(), example["request"]
+        assert asked.get("system") == example.get("system", request.get("system")), name
+        for member in request.keys() - {"system", "report", "vary", "measures", "subject_to"}:
+            assert asked[member] == request[member], name
+        assert list(asked.get("vary", ())) == list(request.get("vary", ())), name
+        for member in ("measures", "subject_to"):
+            assert len(asked.get(member, ())) == len(request.get(member, ())), name
+
+
+@pytest.mark.parametrize("name", ["call-centre", "cold-start"])
+def test_a_scenario_gives_the_answer_of_its_request(simple, server, name):
+    example = SCENARIOS[name]
+    simple.page.get_by_label("Start from").select_option(name)
     expect(simple.page.locator("#results figure").first).to_be_visible()
-    expect(simple.problem).to_be_empty()
-
     reply = server.http.post(f"/v1/{example['operation']}", json=example["request"]).json()
     rows = simple.csv()
     if example["operation"] == "optimize":
         assert float(rows[0]["objective"]) == reply["best"]["objective"]
-    elif example["operation"] == "sweep":
-        name = reply["columns"]["measures"][0]
-        assert [float(row[name]) for row in rows] == [row["measures"][name] for row in reply["rows"]]
     else:
-        found = {row["quantity"]: row["value"] for row in rows}
-        assert {name: float(found[name]) for name in reply["measures"]} == pytest.approx(reply["measures"])
+        column = reply["columns"]["measures"][0]
+        assert [float(row[column]) for row in rows] == [row["measures"][column] for row in reply["rows"]]
 
 
 @pytest.mark.parametrize("model", [model["name"] for model in sojourn.catalog()["models"]])
-def test_each_model_answers_in_every_tab(simple, model):
-    simple.page.get_by_label("Start from").select_option(model)
-    for tab in ("Performance", "Sweep", "Optimise"):
-        simple.tab(tab).click()
-        expect(simple.settled().problem).to_be_empty()
-        expect(simple.page.locator("#results canvas").first).to_be_visible()
+def test_each_model_answers_in_every_tab(visit, model):
+    sweep = {"vary": {"arrival_rate": {"values": [0.2, 0.4]}}, "measures": ["mean_sojourn"]}
+    bench = visit(Workbench.link(precision=0.05, report={"quantiles": [], "tail_at": []}))
+    bench.page.get_by_label("Kind of system").select_option(model)
+    for tab in ("Performance", "Optimise"):
+        bench.tab(tab).click()
+        expect(bench.settled().problem).to_be_empty()
+        expect(bench.page.locator("#results canvas").first).to_be_visible()
+    system = bench.request()["system"]
+    assert bench.go(system, view="sweep", sweep=sweep).settled().chart("Mean time in system")["series"]
 
 
 def test_a_model_that_no_script_knows_is_named_edited_and_swept(visit, tmp_path):
@@ -64,24 +91,16 @@ def test_a_model_that_no_script_knows_is_named_edited_and_swept(visit, tmp_path)
     (tmp_path / "sitecustomize.py").write_text(WITH_TOY)
     with running_server(workers=1, python_path=[tmp_path]) as server:
         bench = visit(Workbench.link(), url=server.url).settled()
-        bench.page.get_by_label("Start from").select_option(label="Toll gate")
+        bench.page.get_by_label("Kind of system").select_option(label="Toll gate")
+        bench.control("/system/arrival_rate").fill("2")
         bench.control("/system/stations/cash/service_rate").fill("7")
         expect(bench.row("Measures", "Headroom")).to_have_text("5 /s")
         bench.tab("Sweep").click()
-        bench.control("/vary/arrival_rate").select_option(label="Stations, cash, service rate")
+        bench.control("/vary/arrival_rate").select_option(label="cash: service rate")
         bench.control("/measures/0").select_option(label="Headroom")
         points = bench.settled().chart("Headroom")["series"]["Headroom"]["points"]
         assert points[-1][1] == pytest.approx(points[-1][0] - 2)
         bench.page.close()
-
-
-def test_a_network_shows_its_stations_and_takes_a_new_route(simple):
-    simple.page.get_by_label("Start from").select_option("network")
-    expect(simple.row("Stations", "web busiest").first).to_have_text("60%")
-    simple.control("/system/route").fill('["web", {"repeat": ["db"], "mean_times": 1.5}]')
-    expect(simple.row("Stations", "db busiest").first).to_have_text("72%")
-    simple.control("/system/route").fill('["web", "bd"]')
-    expect(simple.error("/system/route")).to_contain_text("no station")
 
 
 def test_a_sweep_and_a_search_show_the_margins_of_estimates(visit):
@@ -90,13 +109,18 @@ def test_a_sweep_and_a_search_show_the_margins_of_estimates(visit):
     vary = {"servers": {"from": 2, "to": 3}}
     search = {"vary": vary, "minimize": {"servers": 1}, "subject_to": [{"measure": "mean_wait", "max": 0.3}]}
     sweep = {"vary": vary, "measures": ["mean_wait"]}
-    bench = visit(Workbench.link(pool, view="sweep", sweep=sweep, optimize=search)).settled()
+    bench = visit(Workbench.link(pool, view="sweep", sweep=sweep, optimize=search, precision=0.05)).settled()
+    line = bench.chart("Mean wait")["series"]["Mean wait"]
+    assert all(
+        low < y < high for (_, y), (_, low, high) in zip(line["points"], line["intervals"], strict=True)
+    )
     expect(bench.row("Points", "2")).to_contain_text("±")
     for row in bench.csv():
         assert float(row["mean_wait.low"]) < float(row["mean_wait"]) < float(row["mean_wait.high"])
     bench.tab("Optimise").click()
     expect(bench.figure("Servers")).to_have_text("3")
     expect(bench.page.locator(".figures .aside")).to_contain_text("±")
+    expect(bench.row("Ranking", "3")).to_contain_text("±")
 
 
 def test_a_sweep_draws_its_curve_and_leaves_out_unstable_points(simple):
@@ -146,7 +170,21 @@ def test_a_search_finds_the_most_load_and_says_when_there_is_none(simple):
 
     simple.control("/subject_to/0/max").fill("1ms")
     expect(simple.problem).to_contain_text("No point meets the constraints")
+    # At the lowest rate, 0.08 /s, the wait is 0.08 / 0.92 s.
+    expect(simple.problem).to_contain_text(
+        "arrival rate 0.08 /s. “Mean wait” is 87 ms, and must be at most 1 ms."
+    )
     assert list(simple.settled().chart("Mean wait")["series"]) == ["Breaks a constraint", "Limit"]
+
+
+def test_a_pool_is_sized_for_about_its_present_p99(visit):
+    bench = visit(Workbench.link(MM2 | {"servers": 30})).settled()
+    bench.tab("Optimise").click()
+    # With no queue the p99 is ln 100 = 4.6 s. Two servers give 5.7 s, and three 4.7 s.
+    expect(bench.control("/subject_to/0/max")).to_have_value("5.1s")
+    expect(bench.figure("Servers")).to_have_text("3")
+    bench.control("/vary/servers").select_option("replicas")
+    expect(bench.figure("Replicas")).to_have_text("1")
 
 
 def test_a_new_field_to_vary_carries_the_objective_with_it(simple):

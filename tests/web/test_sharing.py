@@ -2,8 +2,6 @@
 
 import json
 import math
-import os
-import shutil
 import subprocess
 import sys
 
@@ -12,69 +10,20 @@ from playwright.sync_api import expect
 
 from tests.compatibility.releases import RELEASES, read
 from tests.servers import running_server
-from tests.web.driver import MM1, Workbench
+from tests.web.driver import MM1, Workbench, run_curl
 
 MARKUP = "<img src=x><b>bold</b>"
-TIMINGS = "timeStamp;Elapsed;label\n" + "".join(f"{row};{250 + 500 * (row % 2)};pay\n" for row in range(600))
 
 pytestmark = pytest.mark.slow
-
-
-def run_curl(command, **environment):
-    if not shutil.which("curl"):
-        pytest.skip("curl is not installed")
-    environment |= {"PATH": os.environ["PATH"]}
-    return json.loads(
-        subprocess.run(["sh"], input=command.encode(), env=environment, capture_output=True).stdout
-    )
-
-
-def test_a_dropped_file_becomes_the_service_time(simple):
-    simple.drop("load test.csv", TIMINGS)
-    dialog = simple.page.get_by_role("dialog")
-    expect(dialog).to_contain_text("not a service time")
-    dialog.get_by_label("Unit of its numbers").select_option("ms")
-    expect(simple.figure("Mean")).to_have_text("500 ms")
-    simple.button("Use in this system").click()
-    # Pollaczek and Khinchine's formula.
-    wait = 0.8 * (0.25**2 + 0.75**2) / 2 / (2 * (1 - 0.4))
-    expect(simple.figure("Mean wait")).to_have_text(f"{wait:.4f} s")
-    expect(simple.control("/system/service/samples")).to_have_text("600 values")
-
-
-def test_a_chosen_file_needs_its_unit_and_can_start_a_system(simple):
-    with simple.page.expect_file_chooser() as chooser:
-        simple.page.get_by_role("button", name="Use your own timings").click()
-    chooser.value.set_files({"name": "times.txt", "mimeType": "text/plain", "buffer": b"100\n300\n"})
-    expect(simple.page.get_by_role("dialog")).to_contain_text("states no unit")
-    expect(simple.button("Start a plain system")).to_be_disabled()
-    simple.page.get_by_label("Unit of its numbers").select_option("ms")
-    simple.button("Start a plain system").click()
-    expect(simple.control("/system/arrival_rate")).to_have_value("3.5/s")
-    expect(simple.figure("Utilisation")).to_have_text("70%")
-
-
-def test_times_of_arrival_become_the_arrival_rate_and_never_the_service_time(simple):
-    stamps = "".join(f"2026-03-01T09:{second // 60:02}:{second % 60:02}Z\n" for second in range(0, 800, 4))
-    simple.drop("arrivals.csv", f"arrived\n{stamps}")
-    expect(simple.page.get_by_role("dialog")).to_contain_text("times of arrival")
-    expect(simple.button("Use in this system")).to_have_count(0)
-    simple.button("Use its arrival rate").click()
-    expect(simple.figure("Utilisation")).to_have_text("25%")
-
-
-def test_a_bad_row_is_named_and_can_be_skipped(simple):
-    simple.drop("times.csv", "time\n1s\n2s\nsoon\n3s\n")
-    expect(simple.page.get_by_role("dialog")).to_contain_text("Line 4")
-    simple.page.get_by_label("Skip invalid rows").check()
-    expect(simple.figure("Mean")).to_have_text("2 s")
 
 
 def test_a_link_and_a_reload_restore_the_work(simple, visit):
     simple.button("Pin to compare").click()
     simple.control("/system/arrival_rate").fill("30/min")
     link = simple.settled().copied("Share link")
-    expect(visit(link[link.index("#") :]).row("Measures", "Mean wait")).to_have_text(["1 s", "4 s"])
+    expect(visit(link[link.index("#") :], fresh=True).row("Measures", "Mean wait")).to_have_text(
+        ["1 s", "4 s"]
+    )
     expect(simple.page).to_have_url(link)
     simple.page.reload()
     expect(simple.control("/system/arrival_rate")).to_have_value("30/min")
@@ -96,16 +45,63 @@ def test_a_link_from_a_release_opens_whole(visit, link):
     "fragment",
     [
         Workbench.link()[:-9],
-        "#v2=abc",
+        Workbench.link(version=3),
         Workbench.link({"model": "unknown"}),
         Workbench.link(sweep={"vary": 3}),
     ],
     ids=["cut short", "later version", "unknown model", "wrong outline"],
 )
-def test_a_damaged_link_says_so_and_opens_an_example(visit, fragment):
-    bench = visit(fragment)
-    expect(bench.page.locator("#toast")).to_contain_text("link is damaged")
-    expect(bench.settled().figure("Utilisation")).to_be_visible()
+def test_a_damaged_link_says_so_and_opens_an_example(simple, fragment):
+    simple.page.route("**/v1/solve", lambda route: None)
+    simple.follow(fragment)
+    expect(simple.page.locator("#toast")).to_contain_text("link is damaged")
+    expect(simple.control("/system/servers")).to_have_value("16")
+
+
+def test_a_link_of_version_1_is_passed_on_as_version_2(visit):
+    link = visit(Workbench.link(version=1)).settled().copied("Share link")
+    assert "#v2=" in link
+    added = {"method": "auto", "precision": None, "timeline": None, "staff": None}
+    assert Workbench.state_in(link) == Workbench.state_in(Workbench.link(version=1)) | added
+
+
+def test_back_undoes_each_step_and_forward_repeats_it(visit):
+    simple = visit(Workbench.link(), fresh=True).settled()
+    rate = simple.control("/system/arrival_rate")
+    for typed in ("0.4", "0.5"):
+        rate.fill(typed)
+        simple.settled()
+    simple.control("/system/service/mean").fill("0.5")
+    simple.settled().tab("Sweep").click()
+    simple.settled().page.go_back()
+    expect(simple.figure("Utilisation")).to_have_text("25%")
+    for load in ("50%", "80%"):
+        simple.page.go_back()
+        expect(simple.figure("Utilisation")).to_have_text(load)
+    simple.page.go_forward()
+    expect(rate).to_have_value("0.5")
+
+
+def test_the_copied_request_of_each_tab_runs(pool):
+    for tab, member in [
+        ("Sweep", "rows"),
+        ("Optimise", "best"),
+        ("Timeline", "curve"),
+        ("Staffing", "totals"),
+    ]:
+        pool.tab(tab).click()
+        assert run_curl(pool.copied("Copy as curl"))[member]
+
+
+def test_the_method_and_the_precision_go_into_the_request(pool):
+    pool.page.get_by_label("Precision").select_option("0.05")
+    pool.page.get_by_label("Method").select_option("simulate")
+    reply = run_curl(pool.copied("Copy as curl"))
+    assert reply["simulation"]
+    # The same request always gets the same run.
+    row = next(row for row in pool.settled().csv() if row["quantity"] == "mean_wait")
+    assert float(row["value"]) == reply["measures"]["mean_wait"] == pytest.approx(1 / 3, rel=0.1)
+    assert pool.request()["precision"] == 0.05
 
 
 def test_the_copied_requests_run(simple):
@@ -120,7 +116,8 @@ def test_the_copied_requests_run(simple):
     assert json.loads(printed)["measures"]["utilization"] == pytest.approx(0.4)
 
 
-def test_without_a_clipboard_the_text_is_shown(simple):
+def test_without_a_clipboard_the_text_is_shown(visit):
+    simple = visit(Workbench.link(), fresh=True).settled()
     simple.page.evaluate("delete Navigator.prototype.clipboard")
     simple.button("Copy as Python").click()
     assert "sojourn.solve(request)" in simple.page.get_by_role("dialog").get_by_role("textbox").input_value()

@@ -3,28 +3,29 @@
 import { Bench } from "./bench.js";
 import { get } from "./core/api.js";
 import { button, byId, fill, toast } from "./core/dom.js";
+import { onTravel } from "./core/history.js";
 import { isState, stateFor } from "./core/state.js";
 import { learnMeasures } from "./core/words.js";
 import { connectExports } from "./export/actions.js";
 import { holdsState, stateIn } from "./export/link.js";
-import { connectTimings } from "./form/timings.js";
+import { connectFiles } from "./files/drop.js";
+import { connectPanes } from "./views/panes.js";
 import { notice } from "./views/problem.js";
-import { startingPoints } from "./views/story.js";
+import { FIRST_SCENARIO, startingPoints } from "./views/story.js";
 
-const FIRST_SCENARIO = "interrupt-coalescing";
-
-function openExample(bench) {
-  bench.load({ ...stateFor(FIRST_SCENARIO, bench.scenarios.get(FIRST_SCENARIO)), view: "solve" });
-}
-
-async function openLink(bench) {
+/** Opens what the address or its entry in the history holds, or else the first scenario. */
+async function openAddress(bench) {
+  bench.stop();
+  const { hash } = location;
+  const example = () => stateFor(FIRST_SCENARIO, bench.scenarios.get(FIRST_SCENARIO));
   try {
-    const state = await stateIn(location.hash);
+    const state = holdsState(hash) ? await stateIn(hash) : (history.state ?? example());
+    if (hash !== location.hash) return;
     if (!isState(state, bench.models)) throw new Error("not a state");
-    bench.load(state);
+    bench.load(state, undefined, null);
   } catch {
     toast("That link is damaged, or comes from a later version. Here is an example instead.");
-    openExample(bench);
+    bench.load(example(), undefined, null);
   }
 }
 
@@ -32,16 +33,10 @@ function connect(bench) {
   fill(byId("start"), startingPoints(bench));
   byId("start").onchange = (event) => bench.open(event.target.value);
   byId("cancel").onclick = () => bench.cancel();
-  byId("skip").onclick = byId("glance").onclick = () => {
-    byId("outputs").focus({ preventScroll: true });
-    byId("outputs").scrollIntoView();
-  };
-  new IntersectionObserver(([{ isIntersecting }]) => (byId("glance").hidden = isIntersecting), {
-    rootMargin: "0px 0px -30% 0px",
-  }).observe(byId("outputs"));
-  window.onhashchange = () => holdsState(location.hash) && openLink(bench);
+  onTravel(() => openAddress(bench));
+  connectPanes();
   connectExports(bench);
-  connectTimings(bench);
+  connectFiles(bench);
 }
 
 async function start() {
@@ -62,8 +57,7 @@ async function start() {
     new Map(Object.entries(scenarios)),
   );
   connect(bench);
-  if (holdsState(location.hash)) await openLink(bench);
-  else openExample(bench);
+  await openAddress(bench);
   byId("workbench").hidden = false;
 }
 

@@ -2,8 +2,7 @@
 
 import { element } from "../core/dom.js";
 import { number } from "../core/format.js";
-import { displayFactor } from "../core/units.js";
-import { axisTitle } from "./curve.js";
+import { axisFor } from "./curve.js";
 import { legendItem } from "./plot.js";
 
 const CHARACTERS_ACROSS = 36;
@@ -30,7 +29,8 @@ export function costMap({ points, across, up, units, format, sign, onPick }) {
     points.filter(({ verdict }) => verdict === "feasible").map(({ objective }) => sign * objective),
   );
 
-  const scaled = (values, { dimension }) => values.map((value) => value * displayFactor(dimension, units));
+  const [xAxis, yAxis] = [axisFor(across, columns.at(-1), units), axisFor(up, rows[0], units)];
+  const scaled = (values, { factor }) => values.map((value) => value * factor);
 
   function cell(point) {
     const node = element(
@@ -52,7 +52,7 @@ export function costMap({ points, across, up, units, format, sign, onPick }) {
     element(
       "tr",
       {},
-      heading("row", scaled(rows, up), index),
+      heading("row", scaled(rows, yAxis), index),
       columns.map((x) => cell(byPlace.get(`${x} ${y}`))),
     );
   const grid = element(
@@ -67,7 +67,7 @@ export function costMap({ points, across, up, units, format, sign, onPick }) {
         "tr",
         {},
         element("th"),
-        columns.map((_, index) => heading("col", scaled(columns, across), index)),
+        columns.map((_, index) => heading("col", scaled(columns, xAxis), index)),
       ),
     ),
   );
@@ -78,9 +78,9 @@ export function costMap({ points, across, up, units, format, sign, onPick }) {
     element(
       "div",
       { class: "map" },
-      element("span", { class: "side" }, axisTitle(up, units)),
+      element("span", { class: "side" }, yAxis.title),
       grid,
-      element("span", { class: "foot" }, axisTitle(across, units)),
+      element("span", { class: "foot" }, xAxis.title),
     ),
     element(
       "figcaption",

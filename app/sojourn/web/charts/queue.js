@@ -1,7 +1,7 @@
 // The distribution of the number present.
 
-import { element } from "../core/dom.js";
-import { number, percent } from "../core/format.js";
+import { hint } from "../core/dom.js";
+import { number, percent, percentTick } from "../core/format.js";
 import { chart } from "./plot.js";
 
 const UNSEEN = 5e-4;
@@ -17,7 +17,7 @@ function extent(pmf) {
 }
 
 export function queueChart(runs) {
-  const having = runs.filter(({ reply }) => reply.distributions.in_system);
+  const having = runs.filter(({ reply }) => reply.distributions.in_system?.pmf?.length);
   const extents = having.map(({ reply }) => extent(reply.distributions.in_system.pmf));
   const last = Math.max(4, ...extents.map(([, end]) => end));
   const start = Math.min(...extents.map(([begin]) => begin));
@@ -51,12 +51,12 @@ export function queueChart(runs) {
   const figure = chart(`Number present: the share of time at each count. The mean is ${number(mean)}.`, {
     series,
     x: {
-      label: "Number present",
+      label: "Number waiting or in service",
       whole: true,
       range: [first - margin, last + margin],
       format: (at) => `${number(at)} present`,
     },
-    y: { label: "Share of time", range: [0, 1.05 * highest || 1], tick: percent, format: percent },
+    y: { label: "Share of time", range: [0, 1.05 * highest || 1], tick: percentTick, format: percent },
   });
-  return [figure, beyond > WORTH_A_NOTE && element("p", { class: "hint" }, note)];
+  return [figure, beyond > WORTH_A_NOTE && hint(note)];
 }

@@ -56,6 +56,12 @@ export async function get(path, signal) {
   return (await send(path, { signal })).json();
 }
 
+/** The address of an operation. Options that are empty are left out. */
+export function pathOf(operation, options = {}) {
+  const given = Object.entries(options).filter(([, value]) => value || value === 0);
+  return `v1/${operation}${given.length ? `?${new URLSearchParams(given)}` : ""}`;
+}
+
 function posting(body, headers) {
   const isFile = body instanceof Blob;
   return {

@@ -16,7 +16,7 @@ export function fill(node, ...children) {
   return node;
 }
 
-export const byId = (id) => document.getElementById(id);
+export const byId = (id) => (id ? document.getElementById(id) : null);
 
 export const button = (text, onclick, attributes = {}) =>
   element("button", { type: "button", onclick, ...attributes }, text);
@@ -62,11 +62,37 @@ export function table(label, head, rows) {
 export const card = (title, ...children) =>
   element("section", { class: "card" }, element("h3", {}, title), children);
 
+export const hint = (...children) => element("p", { class: "hint" }, children);
+
+/** Sets CSS variables. The page's policy allows no `style` attribute. */
+export function styled(node, variables) {
+  for (const [name, value] of Object.entries(variables)) node.style.setProperty(`--${name}`, value);
+  return node;
+}
+
+/** A card that shows one of several things. `choices` are [value, text], and `draw` gives the content. */
+export function switchedCard(title, choices, first, draw) {
+  const node = element("section", { class: "card" });
+  const show = (chosen) => {
+    const buttons = choices.map(([value, text], index) =>
+      button(text, () => show(value), { id: `${title}-${index}`, "aria-pressed": String(value === chosen) }),
+    );
+    const switches = choices.length > 1 && element("div", { class: "switch" }, buttons);
+    rebuild(node, [element("header", {}, element("h3", {}, title), switches), draw(chosen)]);
+  };
+  show(choices.some(([value]) => value === first) ? first : choices[0][0]);
+  return node;
+}
+
 /** Rebuilds a container, and gives the focus back to the control with the same id, or to `focusId`. */
 export function rebuild(container, children, focusId) {
-  const id = focusId ?? (container.contains(document.activeElement) ? document.activeElement.id : null);
+  const focused = container.contains(document.activeElement) ? document.activeElement : null;
+  const { selectionStart, selectionEnd } = focused ?? {};
   fill(container, children);
-  if (id) byId(id)?.focus();
+  const control = byId(focusId ?? focused?.id);
+  control?.focus();
+  if (selectionStart != null && control?.id === focused.id)
+    control.setSelectionRange?.(selectionStart, selectionEnd);
 }
 
 let toastTimer;
@@ -75,5 +101,5 @@ export function toast(text) {
   const node = byId("toast");
   node.textContent = text;
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => node.replaceChildren(), 5000);
+  toastTimer = setTimeout(() => node.replaceChildren(), Math.max(5000, 70 * text.length));
 }

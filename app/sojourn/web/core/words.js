@@ -1,10 +1,10 @@
 // Plain-language names. Models, their fields and their measures bring their own, in the service's catalogue.
 
-import { capitalized, quantity } from "./format.js";
+import { capitalized, quantity, uncapitalized } from "./format.js";
 
 // The fields and the types of the laws, which every model shares. The rest are spelled out.
 const LAW_FIELDS = {
-  scv: "Variability (scv)",
+  scv: "Variability",
   std: "Standard deviation",
   low: "Shortest",
   high: "Longest",
@@ -18,19 +18,30 @@ const LAW_TYPES = {
   empirical: "Measured samples",
   pmf: "Probabilities",
 };
+// A reply has this beside its measures, so the catalogue lists it with neither them nor the distributions.
+const SERVICE_LEVEL = { label: "Service level", dimension: "share" };
 
 let declared = new Map();
+let headlines = [];
 
-const lookUp = (names, name) => (Object.hasOwn(names, name) ? names[name] : undefined);
+export const lookUp = (names, name) => (Object.hasOwn(names, name) ? names[name] : undefined);
 const spelledOut = (name) => capitalized(String(name).replaceAll("_", " "));
 
 /** Takes the measures and distributions from the reply of `GET /v1/models`. */
-export function learnMeasures({ measures, distributions }) {
-  declared = new Map(Object.entries({ ...measures, ...distributions }));
+export function learnMeasures({ measures, distributions, headline }) {
+  declared = new Map(Object.entries({ service_level: SERVICE_LEVEL, ...measures, ...distributions }));
+  headlines = headline;
 }
+
+export const isDeclared = (name) => declared.has(name);
 
 /** What the catalogue says of a measure or a distribution: {label, dimension, meaning, main}. */
 export const declarationOf = (name) => declared.get(name) ?? { label: spelledOut(name) };
+
+/** The measures that most people come for, out of those that pass `isThere`. */
+export const headlineAmong = (isThere) => [
+  ...new Set(headlines.flatMap((names) => names.find(isThere) ?? [])),
+];
 
 export const lawName = (type) => lookUp(LAW_TYPES, type) ?? spelledOut(type);
 
@@ -43,12 +54,17 @@ export function fieldName(name, title) {
   return isOwn ? title : (lookUp(LAW_FIELDS, name) ?? spelledOut(name));
 }
 
+/** A path such as `stations.db.utilization` as [the part's name, the rest], or null if it names no part. */
+export const inPart = (path) => path.match(/^(?:stations|classes)\.([^.]+)\.(.+)$/s)?.slice(1) ?? null;
+
+export const ofPart = (part, label) => `${part}: ${uncapitalized(label)}`;
+
 /** The label and dimension of a measure, a distribution, a quantile (`wait.p99`) or a tail (`wait.tail@20`). */
 export function measureNamed(name, unit) {
-  const [, station, own] = name.match(/^stations\.([^.]+)\.(.+)/) ?? [];
+  const [station, own] = inPart(name) ?? [];
   if (station) {
     const { label, dimension } = measureNamed(own, unit);
-    return { label: `${label} at ${station}`, dimension };
+    return { label: ofPart(station, label), dimension };
   }
   const [base, at] = name.split("@");
   const [head, ...rest] = base.split(".");

@@ -1,6 +1,6 @@
 // The one piece of work in progress: newer work replaces it, and long work shows progress and Cancel.
 
-import { post, runJob } from "./api.js";
+import { pathOf, post, runJob } from "./api.js";
 import { byId } from "./dom.js";
 
 const QUIET_MS = 500;
@@ -31,10 +31,10 @@ export async function startWork(task, onProblem) {
   timer = setTimeout(() => (byId("activity").hidden = false), QUIET_MS);
   byId("results").setAttribute("aria-busy", true);
 
-  async function job(label, operation, request) {
+  async function job(label, operation, request, query) {
     signal.throwIfAborted();
     showProgress(label, 0);
-    const reply = await runJob(`v1/${operation}`, request, {
+    const reply = await runJob(pathOf(operation, query), request, {
       signal,
       onProgress: (share) => showProgress(label, share),
     });
@@ -42,13 +42,15 @@ export async function startWork(task, onProblem) {
     return reply;
   }
 
-  async function ask(label, operation, request) {
+  async function ask(label, operation, request, query) {
     showProgress(label, 0);
     try {
-      return await post(`v1/${operation}`, request, { signal });
+      const reply = await post(pathOf(operation, query), request, { signal });
+      signal.throwIfAborted();
+      return reply;
     } catch (error) {
       // A job is given more time.
-      if (error.code === "timeout") return job(label, operation, request);
+      if (error.code === "timeout") return job(label, operation, request, query);
       throw error;
     }
   }

@@ -18,12 +18,12 @@ async function copy(text, what) {
 }
 
 export function connectExports(bench) {
-  byId("copy-curl").onclick = () => copy(asCurl(bench.state.view, bench.request()), "curl command");
-  byId("copy-python").onclick = () => copy(asPython(bench.state.view, bench.request()), "Python program");
+  byId("copy-curl").onclick = () => copy(asCurl(bench.call()), "curl command");
+  byId("copy-python").onclick = () => copy(asPython(bench.call()), "Python program");
   byId("copy-link").onclick = async () => {
     const link = await linkTo(bench.state);
     if (link) await copy(link, "Link");
-    else toast("These timings are too many for a link. Copy the request as curl or Python instead.");
+    else toast("This holds too much data for a link. Copy the request as curl or Python instead.");
   };
   byId("download-csv").onclick = () => downloadCsv(`sojourn-${bench.state.view}.csv`, bench.result.csv());
 }

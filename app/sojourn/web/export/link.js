@@ -1,6 +1,8 @@
 // The workbench's state in a link. It stands in the fragment, which a browser sends to no server.
 
-const PREFIX = "#v1=";
+import { UPGRADES } from "../core/state.js";
+
+const VERSION = UPGRADES.length + 1;
 const LONGEST_LINK = 500_000;
 const LARGEST_STATE = 20_000_000;
 
@@ -9,14 +11,15 @@ export async function linkTo(state) {
   const packed = new Blob([JSON.stringify(state)]).stream().pipeThrough(new CompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(packed).arrayBuffer());
   const text = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
-  const fragment = PREFIX + text.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+  const fragment = `#v${VERSION}=${text.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "")}`;
   return fragment.length > LONGEST_LINK ? null : new URL(fragment, location.href).href;
 }
 
-/** The state in a fragment. Throws if the link is damaged, or comes from a later version. */
+/** The state in a fragment, in today's form. Throws if the link is damaged, or comes from a later version. */
 export async function stateIn(fragment) {
-  if (!fragment.startsWith(PREFIX)) throw new Error("unknown version");
-  const text = atob(fragment.slice(PREFIX.length).replaceAll("-", "+").replaceAll("_", "/"));
+  const [, version, content] = fragment.match(/^#v(\d+)=(.*)$/);
+  if (!(version >= 1 && version <= VERSION)) throw new Error("unknown version");
+  const text = atob(content.replaceAll("-", "+").replaceAll("_", "/"));
   let size = 0;
   const bounded = new TransformStream({
     transform(chunk, output) {
@@ -33,7 +36,7 @@ export async function stateIn(fragment) {
     .getReader();
   let json = "";
   for (let part = await reader.read(); !part.done; part = await reader.read()) json += part.value;
-  return JSON.parse(json);
+  return UPGRADES.slice(version - 1).reduce((state, upgrade) => upgrade(state), JSON.parse(json));
 }
 
 export const holdsState = (fragment) => /^#v\d+=/.test(fragment);

@@ -1,6 +1,7 @@
 // A request as a curl command or a Python program.
 
 import { currentKey } from "../core/access.js";
+import { pathOf } from "../core/api.js";
 
 const WIDTH = 88;
 const PYTHON_CONSTANTS = { true: "True", false: "False", null: "None" };
@@ -22,17 +23,31 @@ function literal(value, constants = {}, indent = "") {
 
 const serviceUrl = () => new URL(".", location.href).href.replace(/\/$/, "");
 
-export function asCurl(operation, request) {
-  // In a quoted here-document the shell reads nothing, and no line of JSON can end it.
-  return [
-    `curl -sS '${serviceUrl().replaceAll("'", "%27")}/v1/${operation}' \\`,
+const inShellQuotes = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+
+/** `file` is the name of a file that stands for the `body`, and `query` holds its options. */
+export function asCurl({ operation, body, file, query }) {
+  const start = [
+    `curl -sS ${inShellQuotes(`${serviceUrl()}/${pathOf(operation, query)}`)} \\`,
     ...(currentKey() ? ['  -H "Authorization: Bearer $SOJOURN_API_KEY" \\'] : []),
-    "  -H 'Content-Type: application/json' --data-binary @- <<'JSON'",
-    literal(request),
-    "JSON\n",
-  ].join("\n");
+  ];
+  if (file) return [...start, `  --data-binary ${inShellQuotes(`@./${file}`)}\n`].join("\n");
+  // In a quoted here-document the shell reads nothing, and no line of JSON can end it.
+  const type = "  -H 'Content-Type: application/json' --data-binary @- <<'JSON'";
+  return [...start, type, literal(body), "JSON\n"].join("\n");
 }
 
-export function asPython(operation, request) {
-  return `import sojourn\n\nrequest = ${literal(request, PYTHON_CONSTANTS)}\nprint(sojourn.${operation}(request))\n`;
+export function asPython({ operation, body, file, query }) {
+  const lines = file
+    ? [
+        "from pathlib import Path\n\nimport sojourn\n",
+        `options = ${literal(query, PYTHON_CONSTANTS)}`,
+        `print(sojourn.${operation}(Path(${literal(file)}), **options))`,
+      ]
+    : [
+        "import sojourn\n",
+        `request = ${literal(body, PYTHON_CONSTANTS)}`,
+        `print(sojourn.${operation}(request))`,
+      ];
+  return `${lines.join("\n")}\n`;
 }

@@ -1,7 +1,8 @@
 // The controls that put a second system beside the first.
 
 import { button, element, options } from "../core/dom.js";
-import { systemRequest } from "../core/state.js";
+import { uncapitalized } from "../core/format.js";
+import { stateFor } from "../core/state.js";
 import { pathName, shapeOf } from "./schema.js";
 
 const MOST_DIFFERENCES = 3;
@@ -17,13 +18,15 @@ function leaves(node, prefix = "") {
 function differences(other, { state: current, models }) {
   const [theirs, ours] = [other, current].map(({ system }) => new Map(leaves(system)));
   const paths = new Set([...theirs.keys(), ...ours.keys()]);
-  const changed = [...paths].filter((path) => String(theirs.get(path)) !== String(ours.get(path)));
+  const changed = [...paths].filter(
+    (path) => JSON.stringify(theirs.get(path)) !== JSON.stringify(ours.get(path)),
+  );
   if (other.time_unit !== current.time_unit || changed.length > MOST_DIFFERENCES) return "";
   if (!changed.length) return "Now edit the system.";
   const described = (path) => {
     const value = theirs.get(path);
     const { system } = value === undefined ? current : other;
-    const name = pathName(shapeOf(models.get(system.model).schema), system, path).toLowerCase();
+    const name = uncapitalized(pathName(shapeOf(models.get(system.model).schema), system, path));
     return value === undefined ? `no ${name}` : Array.isArray(value) ? `other ${name}` : `${name} ${value}`;
   };
   return `${other.name} has ${changed.map(described).join("; ")}.`;
@@ -37,14 +40,13 @@ export function comparison(bench) {
       element("span", { class: "hint" }, differences(state.baseline, bench)),
     ];
   }
-  const compare = (name, request) =>
-    bench.change({ baseline: { name, ...structuredClone(request) } }, "unpin");
-  const onchange = (event) => {
-    const { title, system, request } = scenarios.get(event.target.value);
-    compare(title, { system, time_unit: request.time_unit ?? "s" });
-  };
+  const compare = (name, { time_unit, system }) =>
+    bench.change({ baseline: structuredClone({ name, time_unit, system }) }, "unpin");
+  const onchange = ({ target: { value } }) =>
+    compare(scenarios.get(value).title, stateFor(value, scenarios.get(value)));
+  const steady = [...scenarios].filter(([, { system }]) => system);
   return [
-    button("Pin to compare", () => compare("Pinned", systemRequest(state)), {
+    button("Pin to compare", () => compare("Pinned", state), {
       id: "pin",
       title: "Keep these results in sight while you edit the system",
     }),
@@ -52,7 +54,7 @@ export function comparison(bench) {
       "select",
       { id: "compare", "aria-label": "Compare with a scenario", onchange },
       element("option", { value: "", disabled: true, selected: true }, "Compare with a scenario"),
-      options([...scenarios].map(([name, { title }]) => [name, title])),
+      options(steady.map(([name, { title }]) => [name, title])),
     ),
   ];
 }

@@ -2,7 +2,6 @@
 
 import { select } from "../core/dom.js";
 import { quantity } from "../core/format.js";
-import { unitsOf } from "../core/units.js";
 import { addButton, pointerTo, textField } from "./controls.js";
 import {
   amountField,
@@ -26,7 +25,7 @@ export const weightsOf = (search) => search.maximize ?? search.minimize;
 export function objectiveOf(bench, search) {
   const [[name, weight], ...others] = Object.entries(weightsOf(search));
   const { label, dimension } = weight === 1 && !others.length ? named(bench, name) : { label: "Objective" };
-  return { label, dimension, format: (value) => quantity(value, dimension, unitsOf(bench.state), 6) };
+  return { label, dimension, format: (value, digits = 6) => quantity(value, dimension, bench.units, digits) };
 }
 
 const choicesFor = (bench, search) => [...Object.keys(search.vary), ...measureChoices(bench)];
@@ -68,7 +67,7 @@ export function objectiveClause(bench, search) {
     reshape(`term-${names.length}`);
   };
   const title = select(DIRECTIONS, direction, turn, { id: "direction", "aria-label": "Direction" });
-  return clause(`/${direction}`, title, rows, addButton("Term", "term:add", add));
+  return clause(`/${direction}`, "Objective", rows, addButton("Term", "term:add", add), title);
 }
 
 export function constraintsClause(bench, search) {
@@ -82,7 +81,7 @@ export function constraintsClause(bench, search) {
       constraint.measure = measure;
       bench.edited({ redraw });
     });
-    const placeholder = dimension === "share" ? "0 to 1" : null;
+    const placeholder = dimension === "share" ? "as in 5%" : null;
     const bound = (key, text) =>
       amountField(bench, constraint, key, {
         pointer: `${pointer}/${key}`,

@@ -1,14 +1,48 @@
 // The controls that a sweep and a search share: the fields to vary, and measures to pick.
 
 import { element } from "../core/dom.js";
+import { uncapitalized } from "../core/format.js";
 import { asTyped, roughly, suffixOf, unitsOf } from "../core/units.js";
-import { declarationOf, measureNamed } from "../core/words.js";
-import { addButton, choiceField, field, pointerTo, removeButton, textField } from "./controls.js";
+import { declarationOf, lookUp, measureNamed } from "../core/words.js";
+import { addButton, choiceField, field, iconButton, pointerTo, removeButton, textField } from "./controls.js";
 import { numericFields, pathName } from "./schema.js";
+import { usualTime } from "./traffic.js";
 
 const MOST_VARIED = 3;
 const PARTS = ["p50", "p90", "p95", "p99", "p99.9", "tail"];
-const OF_STATIONS = ["utilization", "mean_wait", "time_share"];
+const OF_PARTS = {
+  stations: [
+    "utilization",
+    "mean_wait",
+    "wait.p99",
+    "mean_sojourn",
+    "sojourn.p99",
+    "prob_blocking",
+    "time_share",
+  ],
+  classes: [
+    "sojourn.p99",
+    "mean_sojourn",
+    "wait.p99",
+    "mean_wait",
+    "service_level",
+    "prob_blocking",
+    "prob_abandon",
+    "prob_failure",
+    "throughput",
+  ],
+};
+/** The measures and distributions that only some systems have, by the fields of which any one brings them. */
+const BROUGHT_BY = {
+  prob_blocking: ["capacity", "max_queue"],
+  prob_abandon: ["patience"],
+  mean_batch_size: ["batching"],
+  mean_servers: ["scaling"],
+  mean_attempts: ["retry"],
+  goodput: ["retry"],
+  response: ["retry"],
+  prob_failure: ["retry", "stations"],
+};
 
 export const variables = (bench) => numericFields(bench.shape, bench.state.system);
 const variableName = (bench, path) => pathName(bench.shape, bench.state.system, path);
@@ -36,11 +70,11 @@ export function rename(object, from, to, value = object[from]) {
   }
 }
 
-export function clause(pointer, title, rows, adder) {
+export function clause(pointer, label, rows, adder, title) {
   return element(
     "div",
     { class: "clause" },
-    field({ pointer, label: title }),
+    field({ pointer, label, title }),
     rows,
     adder && element("div", { class: "offers" }, adder),
   );
@@ -87,14 +121,21 @@ export function varyClause(bench, vary, stepPlaceholder, onRename) {
       onRename?.(path, other);
       reshape(other);
     });
-    const range = vary[path].values
+    const { values, from, to } = vary[path];
+    const range = values
       ? box("values", "Values", null, "list")
       : [box("from", "From"), box("to", "To"), box("step", "Step", stepPlaceholder(whole))];
+    const swap = iconButton("⇄", values ? "Give a range instead" : "List the values instead", () => {
+      vary[path] = values
+        ? { from: values[0], to: values.at(-1) }
+        : { values: [from ?? [], to ?? []].flat() };
+      reshape(path);
+    });
     const remove = () => {
       delete vary[path];
       reshape();
     };
-    return row([choice, range], variableName(bench, path).toLowerCase(), paths.length > 1 && remove);
+    return row([choice, range, swap], uncapitalized(variableName(bench, path)), paths.length > 1 && remove);
   });
   const add = () => {
     vary[unused[0]] = suggestRange(fields.get(unused[0]), bench.state);
@@ -108,23 +149,51 @@ export function varyClause(bench, vary, stepPlaceholder, onRename) {
   );
 }
 
-const needsTime = (name) => name === "service_level" || name.endsWith(".tail");
+const needsTime = (name) => /(^|\.)service_level$/.test(name) || name.endsWith(".tail");
 
 export function measureChoices({ model, state }) {
-  const ofWhole = (name) => !model.of_stations_only.includes(name);
-  const distributions = model.distributions.filter((name) => ofWhole(name) && declarationOf(name).main);
-  const parts = distributions.flatMap((name) => PARTS.map((part) => `${name}.${part}`));
-  const ofStations = Object.keys(state.system.stations ?? {}).flatMap((station) =>
-    OF_STATIONS.filter((name) => !ofWhole(name)).map((name) => `stations.${station}.${name}`),
+  const { system } = state;
+  const varied = Object.keys({ ...state.sweep?.vary, ...state.optimize?.vary });
+  const head = (name) => name.split(".")[0];
+  const offered = [
+    ...model.measures,
+    ...model.distributions,
+    ...(model.service_level ? ["service_level"] : []),
+  ];
+  const isIn = (holders) => (name) =>
+    offered.includes(head(name)) &&
+    (lookUp(BROUGHT_BY, head(name))?.some(
+      (option) =>
+        holders.some((holder) => holder?.[option] != null) || varied.some((path) => path.endsWith(option)),
+    ) ??
+      true);
+  const ofWhole = (name) => !model.of_stations_only.includes(head(name));
+  const distributions = model.distributions.filter((name) => declarationOf(name).main);
+  const names = [
+    ...model.measures,
+    "service_level",
+    ...distributions.flatMap((name) => PARTS.map((part) => `${name}.${part}`)),
+  ];
+  const ofParts = Object.entries(OF_PARTS).flatMap(([group, usual]) =>
+    Object.entries(system[group] ?? {}).flatMap(([key, part]) =>
+      usual
+        .filter((name) =>
+          group === "stations" ? isIn([part])(name) : ofWhole(name) && isIn([system, part])(name),
+        )
+        .map((name) => `${group}.${key}.${name}`),
+    ),
   );
-  const level = model.service_level ? ["service_level"] : [];
-  return [...model.measures.filter(ofWhole), ...level, ...parts, ...ofStations];
+  return [
+    ...names.filter(ofWhole).filter(isIn([system, ...Object.values(system.classes ?? {})])),
+    ...ofParts,
+  ];
 }
 
 /** The field to vary at first: the load, or else the model's first number. */
 export function firstVariable(bench) {
   const all = [...variables(bench)];
-  return all.find(([path]) => path === "arrival_rate") ?? all[0] ?? [];
+  const isLoad = ([path, { value }]) => /(^|\.)(arrival_rate|population)$/.test(path) && value != null;
+  return all.find(isLoad) ?? all[0] ?? [];
 }
 
 /** Those of the `usual` measures that the model or its stations have, or else its first. */
@@ -144,9 +213,9 @@ export function measureFields(bench, { pointer, id = pointer, name, choices }, o
   const [base, at] = name.split("@");
   const unit = bench.state.time_unit;
   const labelled = [...new Set([...choices, base])].map((choice) => [choice, named(bench, choice).label]);
-  const usualTime = at ?? bench.state.report.tail_at[0] ?? 1;
+  const time = at ?? bench.state.report.tail_at[0] ?? asTyped(usualTime(bench.state), "time", bench.units, 1);
   const choice = choiceField({ pointer, id, label: "Measure" }, labelled, base, (other) =>
-    onName(needsTime(other) ? `${other}@${usualTime}` : other, true),
+    onName(needsTime(other) ? `${other}@${time}` : other, true),
   );
   const timing = {
     pointer: null,
@@ -154,5 +223,8 @@ export function measureFields(bench, { pointer, id = pointer, name, choices }, o
     label: "At",
     suffix: declarationOf(base.split(".")[0]).dimension === "count" ? "" : suffixOf("time", unit),
   };
-  return [choice, needsTime(base) && textField(timing, at, (time) => onName(`${base}@${time ?? ""}`, false))];
+  return [
+    choice,
+    needsTime(base) && textField(timing, at, (typed) => onName(`${base}@${typed ?? ""}`, false)),
+  ];
 }

@@ -5,6 +5,8 @@ const PLAIN_NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 function readNumber(typed) {
   const text = typed.trim();
   if (!text) return undefined;
+  const percent = text.replace(/\s*%$/, "");
+  if (percent !== text && PLAIN_NUMBER.test(percent)) return Number((percent / 100).toPrecision(15));
   return PLAIN_NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text;
 }
 
@@ -24,17 +26,9 @@ function readList(text) {
   );
 }
 
-function readPair(item) {
-  const [, key, value] = item.match(/^\s*([^:=\s]*)\s*[:=]?(.*)$/s);
-  return [key, readNumber(value) ?? ""];
-}
-
-function readJson(text) {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return text.trim() || undefined;
-  }
+/** In a box that is marked %, the sign may be left out. */
+function readPercent(text) {
+  return readNumber(PLAIN_NUMBER.test(text.trim()) ? `${text}%` : text);
 }
 
 const lines = (text) => text.split(/[;\n]/).filter((line) => line.trim());
@@ -43,20 +37,14 @@ const writeList = (items) => [items ?? []].flat().join(", ");
 export const TEXT = {
   number: { read: readNumber, write: (value) => String(value ?? "") },
   list: { read: readList, write: writeList },
-  json: {
-    read: readJson,
-    write: (value) =>
-      typeof value === "string" ? value : JSON.stringify(value ?? [], null, 1).replace(/\n */g, " "),
+  percent: {
+    read: readPercent,
+    write: (share) =>
+      String(typeof share === "number" ? Number((100 * share).toPrecision(15)) : (share ?? "")),
   },
+  text: { read: (text) => text || undefined, write: (value) => String(value ?? "") },
   matrix: {
     read: (text) => lines(text).map(readList),
     write: (rows) => [rows ?? []].flat().map(writeList).join("\n"),
-  },
-  pairs: {
-    read: (text) => Object.fromEntries(itemsOf(text).map(readPair)),
-    write: (pairs) =>
-      Object.entries(pairs ?? {})
-        .map(([key, value]) => `${key}: ${value}`)
-        .join("\n"),
   },
 };

@@ -1,32 +1,80 @@
 // The best settings under constraints, and a map of the alternatives.
 
 import { Problem } from "../core/api.js";
-import { button, card, element, table } from "../core/dom.js";
-import { number, quantity } from "../core/format.js";
-import { systemRequest } from "../core/state.js";
-import { asTyped, unitsOf } from "../core/units.js";
+import { button, card, element, hint, table } from "../core/dom.js";
+import { digitsFor, margin, number, quantity } from "../core/format.js";
+import { setField, systemRequest } from "../core/state.js";
+import { asTyped } from "../core/units.js";
 import { constraintsClause, objectiveClause, objectiveOf, weightsOf } from "../form/goal.js";
-import { setField } from "../form/schema.js";
-import { firstVariable, named, rename, suggestRange, usualMeasures, varyClause } from "../form/study.js";
-import { isItsOwnObjective, judge, landscapeCards, landscapeRequest, limitedMeasures } from "./landscape.js";
+import { isPool } from "../form/schema.js";
+import {
+  firstVariable,
+  measureChoices,
+  named,
+  rename,
+  suggestRange,
+  usualMeasures,
+  varyClause,
+} from "../form/study.js";
+import { figures, withAside } from "./figures.js";
+import {
+  isItsOwnObjective,
+  judge,
+  landscapeCards,
+  landscapeRequest,
+  limitedMeasures,
+  objectiveInterval,
+} from "./landscape.js";
+import { methodOf, notes, verdict } from "./notes.js";
 import { sweepCsv } from "./sweep.js";
-import { figures, margin, warningsNotice, worded } from "./tables.js";
+import { inWords, worded } from "./wording.js";
 
-/** At first it asks how much load the system takes at a utilisation of 80%. */
-function settings(bench) {
+const USUAL_LOAD = 0.8;
+const FEW_LOST = 0.001;
+const SLACK = 1.1;
+
+/** A search bisects a count of servers, so a wide range costs little. */
+const wideRange = (count) => ({ from: 1, to: Math.max(1000, 10 * Number(count) || 0) });
+
+/** For a pool, the fewest servers that keep about the present p99, and lose hardly anyone. */
+function sizing(bench) {
+  const { system } = bench.state;
+  const path = system.replicas > 1 ? "replicas" : "servers";
+  const lost = measureChoices(bench).filter((name) => ["prob_failure", "prob_blocking"].includes(name));
+  const latency = bench.latency > 0 && asTyped(SLACK * bench.latency, "time", bench.units, 2);
+  return {
+    vary: { [path]: wideRange(system[path]) },
+    minimize: { [path]: 1 },
+    subject_to: [
+      latency ? { measure: "sojourn.p99", max: latency } : { measure: "utilization", max: USUAL_LOAD },
+      ...lost.map((measure) => ({ measure, max: FEW_LOST })),
+    ],
+  };
+}
+
+/** For any other system, how much load it takes at a utilisation of 80%. */
+function headroom(bench) {
   const [path, variable] = firstVariable(bench);
   const { from, to } = suggestRange(variable ?? {}, bench.state);
-  bench.state.optimize ??= {
+  return {
     vary: path ? { [path]: { from, to } } : {},
-    [path === "arrival_rate" ? "maximize" : "minimize"]: { [path]: 1 },
-    subject_to: [{ measure: usualMeasures(bench, "utilization")[0], max: 0.8 }],
+    maximize: { [path]: 1 },
+    subject_to: [{ measure: usualMeasures(bench, "utilization")[0], max: USUAL_LOAD }],
   };
+}
+
+function settings(bench) {
+  bench.state.optimize ??=
+    isPool(bench.model) && bench.state.system.servers ? sizing(bench) : headroom(bench);
   return bench.state.optimize;
 }
 
 function question(bench) {
   const search = settings(bench);
-  const follow = (path, other) => rename(weightsOf(search), path, other);
+  const follow = (path, other) => {
+    rename(weightsOf(search), path, other);
+    if (["servers", "replicas"].includes(other)) search.vary[other] = wideRange(bench.state.system[other]);
+  };
   const vary = varyClause(bench, search.vary, (whole) => (whole ? "1" : "any"), follow);
   return element(
     "div",
@@ -40,7 +88,7 @@ function question(bench) {
 const request = (bench) => ({ ...systemRequest(bench.state), ...settings(bench) });
 
 function adopt(bench, parameters) {
-  const units = unitsOf(bench.state);
+  const units = bench.units;
   for (const [path, value] of Object.entries(parameters)) {
     setField(bench.state.system, path, asTyped(value, named(bench, path).dimension, units, 10));
   }
@@ -48,17 +96,43 @@ function adopt(bench, parameters) {
 }
 
 function shown(bench, name, value, digits) {
-  return quantity(value, named(bench, name).dimension, unitsOf(bench.state), digits);
+  return quantity(value, named(bench, name).dimension, bench.units, digits);
+}
+
+function estimate(bench, { measures, confidence }, name) {
+  const interval = confidence?.[name];
+  const aside = margin(measures[name], interval, named(bench, name).dimension, bench.units);
+  return [shown(bench, name, measures[name], digitsFor(measures[name], interval)), aside];
+}
+
+function objective(bench, search, point) {
+  const { format, dimension } = objectiveOf(bench, search);
+  const interval = objectiveInterval(point, search);
+  return [
+    format(point.objective, digitsFor(point.objective, interval, 6)),
+    margin(point.objective, interval, dimension, bench.units),
+  ];
 }
 
 function rankingCard(bench, search, { best, runners_up, evaluated, proven_optimal }) {
   const paths = Object.keys(best.parameters);
-  const cells = ({ parameters }, digits) => paths.map((path) => shown(bench, path, parameters[path], digits));
+  const settingsOf = ({ parameters }, digits) =>
+    paths.map((path) => shown(bench, path, parameters[path], digits));
   // A continuous search ends among points that hardly differ.
-  const places = [best, ...runners_up].map((point) => String(cells(point, 2)));
+  const places = [best, ...runners_up].map((point) => String(settingsOf(point, 2)));
   const ranked = [best, ...runners_up].filter((_, index) => places.indexOf(places[index]) === index);
   const goals = isItsOwnObjective(search) ? [] : [objectiveOf(bench, search)];
-  const head = [...paths.map((path) => named(bench, path)), ...goals].map(({ label }) => label);
+  const limited = limitedMeasures(search);
+  const head = [
+    ...paths.map((path) => named(bench, path)),
+    ...goals,
+    ...limited.map((name) => named(bench, name)),
+  ];
+  const cells = (point) => [
+    ...settingsOf(point, 6),
+    ...goals.map(() => withAside(...objective(bench, search, point))),
+    ...limited.map((name) => withAside(...estimate(bench, point, name))),
+  ];
   const proof = proven_optimal ? "Proven optimal" : "The best found, but not proven optimal";
   const use = button("Use the best settings", () => adopt(bench, best.parameters), {
     id: "adopt",
@@ -68,45 +142,57 @@ function rankingCard(bench, search, { best, runners_up, evaluated, proven_optima
     ranked.length > 1 ? "Best and runners-up" : "Best",
     table(
       "Ranking",
-      head,
-      ranked.map((point) => [...cells(point, 6), ...goals.map(({ format }) => format(point.objective))]),
+      head.map(({ label }) => label),
+      ranked.map(cells),
     ),
-    element("p", { class: "hint" }, `${proof}, after solving ${number(evaluated)} systems.`),
+    hint(`${proof}, after solving ${number(evaluated)} systems.`),
     element("div", { class: "buttons" }, use),
   );
 }
 
-function results(bench, search, reply, { charts, notes = [] } = {}) {
+function rankingCsv(search, { best, runners_up }) {
+  const points = [best, ...runners_up];
+  const names = Object.keys(best.measures).filter((name) => !(name in best.parameters));
+  const estimated = names.filter((name) => points.some(({ confidence }) => confidence?.[name]));
+  const row = ({ parameters, objective: score, measures, confidence }) => [
+    ...Object.values(parameters),
+    score,
+    ...names.map((name) => measures[name]),
+    ...estimated.flatMap((name) => [confidence?.[name]?.low, confidence?.[name]?.high]),
+  ];
+  const ends = estimated.flatMap((name) => [`${name}.low`, `${name}.high`]);
+  return [[...Object.keys(search.vary), "objective", ...names, ...ends], ...points.map(row)];
+}
+
+function results(bench, search, reply, { charts, remarks = [] } = {}) {
   const { best } = reply;
-  const figure = (name, value, digits) => ({
-    label: named(bench, name).label,
-    value: shown(bench, name, value, digits),
-    asides: [
-      margin(value, best.confidence?.[name], named(bench, name).dimension, unitsOf(bench.state)) ?? [],
-    ].flat(),
-  });
-  const answer = Object.entries(best.parameters).map(([path, value]) => figure(path, value, 6));
-  const goal = objectiveOf(bench, search);
-  const objective = isItsOwnObjective(search)
+  const figure = (label, [value, aside]) => ({ label, value, asides: [aside] });
+  const answer = Object.entries(best.parameters).map(([path, value]) =>
+    figure(named(bench, path).label, [shown(bench, path, value, 6)]),
+  );
+  const goal = isItsOwnObjective(search)
     ? []
-    : [{ label: goal.label, value: goal.format(best.objective) }];
-  const limited = limitedMeasures(search).map((name) => figure(name, best.measures[name]));
-  const warnings = [...(reply.warnings ?? []), ...best.result.warnings].map(worded);
-  const row = (point) => [...Object.values(point.parameters), point.objective];
+    : [figure(objectiveOf(bench, search).label, objective(bench, search, best))];
+  const limited = limitedMeasures(search).map((name) =>
+    figure(named(bench, name).label, estimate(bench, best, name)),
+  );
+  const warnings = [...(reply.warnings ?? []), ...best.result.warnings].map((one) => worded(one, bench));
   return {
     nodes: [
-      figures([...answer, ...objective, ...limited]),
-      warningsNotice([...notes, ...warnings]),
+      figures([...answer, ...goal, ...limited]),
+      notes([...remarks.map((text) => ({ text })), ...warnings], verdict(best.result), [
+        methodOf(best.result),
+      ]),
       element("div", { class: "cards" }, charts, rankingCard(bench, search, reply)),
     ],
     summary: answer.map(({ label, value }) => `${label}: ${value}`).join(", "),
-    csv: () => [[...Object.keys(best.parameters), "objective"], ...[best, ...reply.runners_up].map(row)],
+    csv: () => rankingCsv(search, reply),
   };
 }
 
-async function survey(bench, work, search, best) {
-  const asked = landscapeRequest(bench, search, best);
-  if (!asked) return { notes: ["For a cost map, write the ranges and bounds as plain numbers."] };
+async function survey(bench, work, search, best, isEstimated) {
+  const asked = landscapeRequest(bench, search, best, isEstimated);
+  if (!asked) return { remarks: ["For a cost map, write the ranges and bounds as plain numbers."] };
   try {
     const ground = await work.job("Mapping", "sweep", asked);
     const points = ground.rows.map((row) => judge(row, search, best));
@@ -114,7 +200,7 @@ async function survey(bench, work, search, best) {
     return { charts, csv: () => sweepCsv(ground) };
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
-    return { notes: [`The cost map failed. ${error.detail}`] };
+    return { remarks: [`The cost map failed. ${inWords(error.detail, bench)}`] };
   }
 }
 
@@ -126,12 +212,25 @@ async function run(bench, work, show) {
   } catch (problem) {
     if (problem.code !== "infeasible") throw problem;
     show({ problem, nodes: [], summary: problem.title });
-    const { charts, csv } = await survey(bench, work, search);
+    const { charts, csv } = await survey(bench, work, search, undefined, problem.nearest_miss?.confidence);
     show({ problem, nodes: element("div", { class: "cards" }, charts), summary: problem.title, csv });
     return;
   }
   show(results(bench, search, reply));
-  show(results(bench, search, reply, await survey(bench, work, search, reply.best.parameters)));
+  show(
+    results(
+      bench,
+      search,
+      reply,
+      await survey(bench, work, search, reply.best.parameters, reply.best.confidence),
+    ),
+  );
 }
 
-export const optimize = { title: "Optimise", question, request, run };
+export const optimize = {
+  title: "Optimise",
+  lead: "Find the best settings that stay within your limits, such as the fewest servers for a p99.",
+  question,
+  call: (bench) => ({ body: request(bench) }),
+  run,
+};

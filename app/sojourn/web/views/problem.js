@@ -2,11 +2,15 @@
 
 import { Problem } from "../core/api.js";
 import { button, element } from "../core/dom.js";
-import { quantity, sentence } from "../core/format.js";
-import { asTyped, unitsOf } from "../core/units.js";
+import { margin, number, quantity, sentence, uncapitalized } from "../core/format.js";
 import { showErrors } from "../form/controls.js";
+import { pathName } from "../form/schema.js";
+import { named } from "../form/study.js";
+import { scaleRates, totalRate } from "../form/traffic.js";
+import { aboutFile, inWords } from "./wording.js";
 
 const SAFE_LOAD = 0.9;
+const MOST_LISTED = 6;
 const WORTH_RETRYING = [
   "unreachable",
   "unauthorized",
@@ -26,17 +30,61 @@ export const notice = (title, lines, buttons) =>
     element("div", { class: "buttons" }, buttons),
   );
 
-function unstable(problem, bench, most) {
-  const { system } = bench.state;
-  const units = unitsOf(bench.state);
-  const safe = SAFE_LOAD * problem.max_arrival_rate;
-  const changes = { system: { ...system, arrival_rate: asTyped(safe, "rate", units, 3) }, edited: true };
+function unstable(problem, bench) {
+  const { state, units } = bench;
+  const { max_arrival_rate: most, min_servers, min_replicas, station } = problem;
+  const limit = quantity(most, "rate", units, 4);
+  showErrors(
+    problem.errors.map(({ pointer }) => ({ pointer, detail: `the system takes less than ${limit}` })),
+  );
+  const lower = () => {
+    scaleRates(state, (SAFE_LOAD * most) / totalRate(state));
+    bench.change({ edited: true }, "outputs");
+  };
+  const [field, least] = min_servers ? ["servers", min_servers] : ["replicas", min_replicas];
+  // The fewest that keep up would be busy nearly all the time.
+  const enough = Math.ceil(least / SAFE_LOAD);
+  const raise = () => {
+    (station ? state.system.stations[station] : state.system)[field] = enough;
+    bench.change({ edited: true }, "outputs");
+  };
+  const where = station ? ` at ${station}` : "";
+  const cure = least
+    ? `At this rate it needs at least ${number(least)} ${field}${where}.`
+    : "Lower the load, or serve faster.";
   return notice(
     problem.title,
-    [`This system can take any arrival rate below ${most}. Lower the load, or serve faster.`],
-    "arrival_rate" in system &&
-      button(`Try ${quantity(safe, "rate", units, 3)}`, () => bench.change(changes, "/system/arrival_rate")),
+    [
+      `Work arrives${where} faster than it can be done. This system can take any arrival rate below ${limit}. ${cure}`,
+    ],
+    [
+      least > 0 && button(`Try ${number(enough)} ${field}`, raise),
+      !state.system.interarrival &&
+        totalRate(state) > 0 &&
+        button(`Try ${quantity(SAFE_LOAD * most, "rate", units, 3)}`, lower),
+    ],
   );
+}
+
+/** The point that came closest in a search, and the limits that it breaks. */
+function nearestMiss({ parameters, violations, confidence }, bench) {
+  const shown = (name, value) => quantity(value, named(bench, name).dimension, bench.units, 3);
+  const label = (name) => named(bench, name).label;
+  const place = Object.entries(parameters).map(
+    ([path, value]) => `${uncapitalized(label(path))} ${shown(path, value)}`,
+  );
+  const broken = violations.map(({ measure, value, min, max }) => {
+    const within = margin(value, confidence?.[measure], named(bench, measure).dimension, bench.units);
+    const limit =
+      max !== undefined && !(value < min)
+        ? `at most ${shown(measure, max)}`
+        : `at least ${shown(measure, min)}`;
+    return `“${label(measure)}” is ${value === null ? "infinite" : shown(measure, value)}${within ? ` (${within})` : ""}, and must be ${limit}.`;
+  });
+  return [
+    `The nearest has ${place.join(" and ")}. ${broken.join(" ")}`,
+    "Widen the ranges, or loosen a limit.",
+  ];
 }
 
 /** Marks the bad fields, and returns the notice. */
@@ -45,25 +93,40 @@ export function explain(problem, bench) {
     reportError(problem);
     return notice("The workbench could not show this result", [String(problem)]);
   }
-  if (problem.code === "unstable" && problem.max_arrival_rate) {
-    const most = quantity(problem.max_arrival_rate, "rate", unitsOf(bench.state), 6);
-    showErrors(
-      problem.errors.map(({ pointer }) => ({ pointer, detail: `the system takes less than ${most}` })),
-    );
-    return unstable(problem, bench, most);
-  }
-  const homeless = showErrors(problem.errors);
-  const marked = [...document.querySelectorAll("[data-pointer]:has(> .error:not(:empty))")];
-  const atField = (field) => {
-    const show = () => field.querySelector(".control > *, select, button")?.focus();
-    const name = field.querySelector(".name > *").firstChild;
-    const label = name.value ? "Objective" : name.textContent;
-    return [button(label, show, { class: "link" }), `: ${field.querySelector(".error").textContent}`];
+  const isSteady = bench.state.view === "solve";
+  if (problem.code === "unstable" && problem.max_arrival_rate && isSteady) return unstable(problem, bench);
+  const words = (text) => (bench.state.view === "staff" ? aboutFile(text) : inWords(text, bench));
+  const homeless = showErrors(
+    problem.errors.map(({ pointer, detail }) => ({ pointer: bench.placeOf(pointer), detail: words(detail) })),
+  );
+  if (problem.code === "infeasible" && problem.nearest_miss?.violations?.length)
+    return notice(problem.title, nearestMiss(problem.nearest_miss, bench));
+
+  const marked = [...document.querySelectorAll("main [data-pointer]:has(> .error:not(:empty))")];
+  const atField = (field) => [
+    button(
+      field.dataset.label,
+      () =>
+        bench.reveal(
+          field.querySelector(".control > *") ?? field.querySelector("input, select, button") ?? field,
+        ),
+      { class: "link" },
+    ),
+    `: ${field.querySelector(":scope > .error").textContent}`,
+  ];
+  const elsewhere = ({ pointer, detail }) => {
+    const path = pointer.replace(/^\/(system\/)?/, "").replaceAll("/", ".");
+    return path
+      ? `${pathName(bench.shape, bench.state.system, path)}: ${sentence(detail)}`
+      : sentence(detail);
   };
   const lines = marked.length
-    ? [...marked.map(atField), ...homeless.map(({ pointer, detail }) => `${pointer}: ${detail}`)]
-    : [sentence(problem.detail)];
-  return notice(problem.title, lines, [
-    WORTH_RETRYING.includes(problem.code) && button("Try again", () => bench.change({}, "outputs")),
-  ]);
+    ? [...marked.map(atField), ...homeless.map(elsewhere)]
+    : [sentence(words(problem.detail))];
+  const more = lines.length > MOST_LISTED && `And ${number(lines.length - MOST_LISTED)} more.`;
+  return notice(
+    problem.title,
+    [...lines.slice(0, MOST_LISTED), more],
+    [problem.cure, WORTH_RETRYING.includes(problem.code) && button("Try again", () => bench.retry())],
+  );
 }

@@ -1,10 +1,10 @@
 // How measures move as fields vary.
 
 import { COLORS, curveChart } from "../charts/curve.js";
-import { card, element, table } from "../core/dom.js";
-import { number, quantity } from "../core/format.js";
+import { card, element, hint, table } from "../core/dom.js";
+import { digitsFor, margin, number, quantity } from "../core/format.js";
 import { systemRequest } from "../core/state.js";
-import { asTyped, displayFactor, roughly, unitsOf } from "../core/units.js";
+import { asTyped, display, roughly } from "../core/units.js";
 import { addButton } from "../form/controls.js";
 import {
   clause,
@@ -17,13 +17,14 @@ import {
   usualMeasures,
   varyClause,
 } from "../form/study.js";
+import { withAside } from "./figures.js";
 import { roundStep } from "./grid.js";
-import { margin, warningsNotice, withAside, worded } from "./tables.js";
+import { notes } from "./notes.js";
+import { inWords, worded } from "./wording.js";
 
-const STEPS_ACROSS = 40;
+const STEPS_ACROSS = 30;
 const MOST_ROWS = 200;
 const MOST_CHARTS = 6;
-const MOST_WARNINGS = 3;
 
 function settings(bench) {
   const [path, variable] = firstVariable(bench);
@@ -69,12 +70,12 @@ function question(bench) {
 
 function request(bench) {
   const { vary, measures } = settings(bench);
-  const units = unitsOf(bench.state);
+  const units = bench.units;
   const stepped = Object.entries(vary).map(([path, range], index) => {
     const span = roughly(range.to, units.time) - roughly(range.from, units.time);
     if (range.step !== undefined || !(span > 0)) return [path, range];
     const { whole, dimension } = named(bench, path);
-    const factor = displayFactor(dimension, units);
+    const { factor } = display(span, dimension, units);
     const step = roundStep(span * factor, index ? COLORS - 1 : STEPS_ACROSS) / factor;
     return [path, { ...range, step: whole ? Math.ceil(step) : asTyped(step, dimension, units, 3) }];
   });
@@ -96,28 +97,40 @@ export function sweepCsv({ columns, rows }) {
 }
 
 /** What the rows that failed or warned have to say, briefly. */
-function remarks({ rows, warnings: ofAll = [] }) {
+function remarks({ rows, warnings: ofAll = [] }, bench) {
   const failed = rows.filter(({ error }) => error);
   const byCode = new Map(failed.toReversed().map(({ error }) => [error.code, error]));
   const failures = [...byCode].map(([code, { detail }]) => {
     const share = `${number(failed.filter(({ error }) => error.code === code).length)} of ${number(rows.length)} points`;
     return code === "unstable"
       ? `At ${share} the queue grows without bound.`
-      : `At ${share} there is no answer. The first: ${detail}`;
+      : `At ${share} there is no answer. The first: ${inWords(detail, bench)}`;
   });
+  // A text that many rows share stands in the sweep's own warnings, and the rows keep only its code.
   const warnings = new Map(
-    [...ofAll, ...rows.flatMap((one) => one.warnings ?? [])].map((one) => [one.code, worded(one)]),
+    [...rows.flatMap((one) => one.warnings ?? []), ...ofAll].map((one) => [one.code, one]),
   );
-  return [...failures, ...[...warnings.values()].slice(0, MOST_WARNINGS)];
+  return [...failures.map((text) => ({ text })), ...[...warnings.values()].map((one) => worded(one, bench))];
 }
+
+/** [x, low, high] for each of some rows that estimates a measure. */
+export const intervalsAlong = (rows, path, measure) =>
+  rows
+    .filter(({ confidence }) => confidence?.[measure])
+    .map(({ parameters, confidence }) => [
+      parameters[path],
+      confidence[measure].low,
+      confidence[measure].high,
+    ])
+    .sort(([a], [b]) => a - b);
 
 function results(bench, reply) {
   const { columns, rows } = reply;
-  const units = unitsOf(bench.state);
+  const units = bench.units;
   const about = new Map(
     [...columns.parameters, ...columns.measures].map((name) => [name, named(bench, name)]),
   );
-  const shown = (name, value) => quantity(value, about.get(name).dimension, units);
+  const shown = (name, value, digits) => quantity(value, about.get(name).dimension, units, digits);
   const [first, ...others] = columns.parameters;
 
   const lines = new Map();
@@ -135,6 +148,7 @@ function results(bench, reply) {
       points: members
         .map((one) => [one.parameters[first], one.measures?.[measure] ?? null])
         .sort(([a], [b]) => a - b),
+      intervals: intervalsAlong(members, first, measure),
     }));
     const hasValues = series.some(({ points }) => points.some(([, value]) => value !== null));
     return (
@@ -149,9 +163,9 @@ function results(bench, reply) {
     ...columns.parameters.map((name) => shown(name, parameters[name])),
     ...columns.measures.map((name) =>
       error
-        ? element("small", { title: error.detail }, error.code.replace("_", " "))
+        ? element("small", { title: inWords(error.detail, bench) }, error.code.replace("_", " "))
         : withAside(
-            shown(name, measures[name]),
+            shown(name, measures[name], digitsFor(measures[name], confidence?.[name])),
             margin(measures[name], confidence?.[name], about.get(name).dimension, units),
           ),
     ),
@@ -163,12 +177,21 @@ function results(bench, reply) {
     [...about.values()].map(({ label }) => label),
     rows.slice(0, MOST_ROWS).map(cells),
   );
+  const isEstimated = rows.some(({ confidence }) => confidence);
   const cutRows = cut(rows.length, MOST_ROWS, "points");
   return {
     nodes: [
-      warningsNotice([...remarks(reply), cut(lines.size, COLORS, "curves")].filter(Boolean)),
       element("div", { class: "cards" }, columns.measures.map(chartOf)),
-      card("Points", listing, cutRows && element("p", { class: "hint" }, cutRows)),
+      notes(
+        [...remarks(reply, bench), { text: cut(lines.size, COLORS, "curves") }],
+        isEstimated ? "Estimated, with 95% intervals" : "Computed without simulation",
+        [
+          isEstimated
+            ? "A band, a ± or a range is where the true value lies, with 95% confidence."
+            : "No point needed an estimate.",
+        ],
+      ),
+      card("Points", listing, cutRows && hint(cutRows)),
     ],
     summary: `${number(rows.length)} points`,
     csv: () => sweepCsv(reply),
@@ -179,4 +202,10 @@ async function run(bench, work, show) {
   show(results(bench, await work.job("Sweeping", "sweep", request(bench))));
 }
 
-export const sweep = { title: "Sweep", question, request, run };
+export const sweep = {
+  title: "Sweep",
+  lead: "See how the results move as you vary the load or any setting.",
+  question,
+  call: (bench) => ({ body: request(bench) }),
+  run,
+};
