@@ -7,7 +7,7 @@ import pytest
 
 from sojourn.numerics.cells import Cells
 from sojourn.numerics.piecewise import Piecewise, convolution, convolution_at
-from sojourn.numerics.volterra import Equation, ScaledSolution, solve_on_grid
+from sojourn.numerics.volterra import Equations, ScaledSolution
 
 DECAY = Piecewise.of(lambda x: np.exp(-x), np.linspace(0, 60, 31))
 POINTS = np.array([0, 0.3, 2, 17.5])
@@ -52,15 +52,23 @@ def test_joined_parts_are_zero_in_a_gap():
 def test_the_series_on_cells_gives_a_smooth_function_back():
     cells = Cells(0.7, 9, 20, DECAY.edges)
     cut = DECAY.on(cells.edges)
-    series = cells.moments(cut.masses[None])[0, :, :12] * (2 * np.arange(12) + 1) / 0.7
-    assert cells.values(series) == pytest.approx(np.exp(-cut.nodes), rel=1e-12)
+    series = cells.moments(cut.masses[None])[..., :12] * (2 * np.arange(12) + 1) / 0.7
+    assert cells.values(series)[0] == pytest.approx(np.exp(-cut.nodes), rel=1e-12)
 
 
 @pytest.mark.parametrize(("mass", "step"), [(0.5, 1), (1, 0.7), (1, 1000)])
 def test_renewal_density_with_cells_narrower_or_wider_than_the_kernel(mass, step):
     kernel = DECAY.having(mass * DECAY.values)
-    found = solve_on_grid(Equation(kernel, kernel, kernel), step, 20 * step).at(15.5 * step)
+    found = Equations.of_renewal_density(kernel).solution(0, step, 20 * step).at(15.5 * step)
     assert found == pytest.approx(mass * math.exp((mass - 1) * 15.5 * step), rel=1e-10)
+
+
+@pytest.mark.parametrize("step", [0.5, 0.05], ids=["together", "one by one"])
+def test_equations_with_one_kernel(step):
+    functions = DECAY.having(np.array([DECAY.values, np.ones_like(DECAY.values)]))
+    equations = Equations(functions, [0.5, 0], forcings=[[3, 0], [0, 1]], roughs=[[1, 0], [0, 0]])
+    for which, expected in ((1, 2 - math.exp(-3.65)), (0, 3 * math.exp(-3.65))):
+        assert equations.solution(which, step, 10).at(7.3) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("x", [1e-6, 3, 1e5, 2e6])
@@ -68,7 +76,7 @@ def test_one_solution_serves_every_scale(x):
     mass = 1 - 2.0**-17
     kernel = DECAY.having(mass * DECAY.values)
     solution = ScaledSolution(
-        Equation(kernel, kernel, kernel), 1, lambda end: None, lambda size: 1e-11 * size
+        Equations.of_renewal_density(kernel), 0, 1, lambda end: None, lambda size: 1e-11 * size
     )
     value, error = (read(np.array([x], float), False)[0] for read in (solution.at, solution.error_at))
     assert value == pytest.approx(mass * math.exp((mass - 1) * x), rel=1e-9)

@@ -52,7 +52,7 @@ class Cells:
         return np.asarray(by_cell @ _legendre_from_chebyshev(by_cell.shape[-1]).T)
 
     def values(self, series: Floats) -> Floats:
-        """At each panel's nodes, the sum of its cell's series."""
-        size = series.shape[1]
-        terms = (series @ _legendre_from_chebyshev(size))[self._owners, None]
-        return np.asarray((terms @ self._table[:, :size])[:, 0])
+        """At each panel's nodes, the sum of its cell's series, for stacked functions."""
+        size = series.shape[-1]
+        terms = (series @ _legendre_from_chebyshev(size)).transpose(1, 0, 2)[self._owners]
+        return np.asarray((terms @ self._table[:, :size]).transpose(1, 0, 2))

@@ -17,11 +17,11 @@ by halving the cells. Where the finest grid has not settled, that estimate stays
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.cells import Cells
@@ -31,6 +31,8 @@ from sojourn.numerics.piecewise import POINTS, Piecewise, basis, convolution, ga
 TERMS = 10
 # The work is quadratic in the cells.
 MOST_CELLS = 4096
+# Up to this many cells, setting a grid up costs more than solving on it, so all equations are solved at once.
+_SHARED_CELLS = 128
 # Each scale of a `ScaledSolution` reaches this many times as far as the last.
 _SCALE_RATIO = 8.0
 # A solution that is singular at 0 never settles there. This far below the anchor it is left as it is, with
@@ -44,18 +46,71 @@ _IDENTITY = np.eye(TERMS)
 _NORMS = 2.0 * np.arange(2 * TERMS) + 1
 
 
-@dataclass(frozen=True)
-class Equation:
-    """All three functions have the same panels."""
+class Equations:
+    """Equations that share a kernel, and so can share the work of a grid.
 
-    kernel: Piecewise
-    forcing: Piecewise
-    rough: Piecewise
-    """A known part of the solution that holds its jumps. What the cells miss of it is added back."""
+    The kernel, each forcing and each rough part is a weighted sum of the stacked `functions`, and is given
+    by its weights. A rough part is a known part of the solution that holds its jumps. What the cells miss of
+    it is added back.
+    """
 
-    @cached_property
-    def stacked(self) -> Piecewise:
-        return self.kernel.having(np.array([self.kernel.values, self.forcing.values, self.rough.values]))
+    def __init__(
+        self, functions: Piecewise, kernel: ArrayLike, forcings: ArrayLike, roughs: ArrayLike
+    ) -> None:
+        self._functions, self._kernel = functions, np.asarray(kernel)
+        self._forcings, self._roughs = np.asarray(forcings), np.asarray(roughs)
+        self.kernel = functions.having(_weighted(self._kernel, functions.values))
+        self._solved: dict[tuple[float, ...], Piecewise] = {}
+
+    @classmethod
+    def of_renewal_density(cls, kernel: Piecewise) -> "Equations":
+        """y = kernel + kernel * y."""
+        return cls(kernel.having(kernel.values[None]), [1.0], [[1.0]], [[1.0]])
+
+    def forcing(self, which: int) -> Piecewise:
+        return self.kernel.having(_weighted(self._forcings[which], self._functions.values))
+
+    def solution(self, which: int, step: float, end: float, *points: float) -> Piecewise:
+        """One of them up to `end`, from cells of width `step`, with further edges at `points`.
+
+        The others may be solved with it, and are then kept until they are asked for.
+        """
+        if (which, step, end, *points) not in self._solved:
+            chosen = list(range(len(self._forcings))) if end <= _SHARED_CELLS * step else [which]
+            solved = self._solve(chosen, step, end, points)
+            for each, values in zip(chosen, solved.values, strict=True):
+                self._solved[each, step, end, *points] = solved.having(values)
+        return self._solved.pop((which, step, end, *points))
+
+    def _solve(self, chosen: list[int], step: float, end: float, points: tuple[float, ...]) -> Piecewise:
+        # The last cell may reach past the end, but a whole number of cells must not gain one by rounding.
+        count = math.ceil(end / step * (1 - 1e-14))
+        last = min(end, step * count)
+        cells = Cells(step, count, 2 * TERMS, self._functions.edges, np.array([last, *points]))
+        cut = self._functions.on(cells.edges)
+        moments = cells.moments(cut.masses)
+        inverse, history = _recursion(self.kernel, _weighted(self._kernel, moments), step)
+        series, roughs = moments[..., :TERMS] * (_NORMS[:TERMS] / step), self._roughs[chosen]
+        terms = _forwards(history, _weighted(self._forcings[chosen], series) @ inverse.T)
+        values = _weighted(roughs, cut.values) + cells.values(terms - _weighted(roughs, series))
+        panels = int(cells.edges.searchsorted(last))
+        return Piecewise(np.append(cells.edges[:panels], end), values[:, :panels])
+
+
+def _forwards(history: Floats, sources: Floats) -> Floats:
+    """For each equation, c[n] = sources[n] + `history` times the earlier c, one cell after another."""
+    terms, longest = sources.reshape(len(sources), -1).T.copy(), history.shape[1]
+    for start in range(TERMS, len(terms), TERMS):
+        if start < longest:
+            terms[start : start + TERMS] += history[:, -start:] @ terms[:start]
+        else:
+            terms[start : start + TERMS] += history @ terms[start - longest : start]
+    return terms.T.reshape(sources.shape)
+
+
+def _weighted(weights: Floats, stack: Floats) -> Floats:
+    """Weighted sums over the first axis of a stack."""
+    return (weights @ stack.reshape(len(stack), -1)).reshape(*weights.shape[:-1], *stack.shape[1:])
 
 
 class Bounded(NamedTuple):
@@ -98,31 +153,6 @@ def _moments_less_mass(kernel: Piecewise, step: float) -> Floats:
     return found
 
 
-def solve_on_grid(equation: Equation, step: float, end: float, *points: float) -> Piecewise:
-    """The solution up to `end`, from cells of width `step`, with further edges at `points`.
-
-    The last cell may reach past the end.
-    """
-    # An end that is a whole number of cells must not gain one by rounding.
-    count = math.ceil(end / step * (1 - 1e-14))
-    last = min(end, step * count)
-    cells = Cells(step, count, 2 * TERMS, equation.kernel.edges, np.array([last, *points]))
-    cut = equation.stacked.on(cells.edges)
-    moments = cells.moments(cut.masses)
-    forcing, rough = moments[1:, :, :TERMS] * (_NORMS[:TERMS] / step)
-    inverse, history = _recursion(equation.kernel, moments[0], step)
-    terms = (forcing @ inverse.T).ravel()
-    longest = history.shape[1]
-    for start in range(TERMS, terms.size, TERMS):
-        if start < longest:
-            terms[start : start + TERMS] += history[:, -start:] @ terms[:start]
-        else:
-            terms[start : start + TERMS] += history @ terms[start - longest : start]
-    values = cut.values[2] + cells.values(terms.reshape(count, TERMS) - rough)
-    panels = int(cells.edges.searchsorted(last))
-    return Piecewise(np.append(cells.edges[:panels], end), values[:panels])
-
-
 def _recursion(kernel: Piecewise, moments: Floats, step: float) -> tuple[Floats, Floats]:
     """(I - A[0])^-1, and its products with ..., A[2], A[1] side by side, from the kernel's cell moments."""
     near, far = _couplings()
@@ -160,7 +190,7 @@ def halving_steps(end: float, unit: float | None, fewest: float, most: int) -> I
 
 
 class ScaledSolution:
-    """An equation's solution over many orders of magnitude, each solved on its own grid when first needed.
+    """One equation's solution over many orders of magnitude, each solved on its own grid when first needed.
 
     A scale is refined until it changes by less than what `allowed` gives for its values.
     `unit` gives a length that divides the kernel's jumps up to a point, if there is one.
@@ -168,12 +198,14 @@ class ScaledSolution:
 
     def __init__(
         self,
-        equation: Equation,
+        equations: Equations,
+        which: int,
         anchor: float,
         unit: Callable[[float], float | None],
         allowed: Callable[[Floats], Floats],
     ) -> None:
-        self.equation = equation
+        self.kernel, self.forcing = equations.kernel, equations.forcing(which)
+        self._on_grid = partial(equations.solution, which)
         self.anchor, self.unit, self.allowed = anchor, unit, allowed
         self._scales: dict[int, Bounded] = {}
         self._joined: Bounded | None = None
@@ -191,14 +223,14 @@ class ScaledSolution:
 
     def at(self, points: Floats, iterated: bool, rough: bool = False) -> Floats:
         """One more pass through the equation (Sloan's iteration) restores kinks that fall within a cell."""
-        kernel, forcing = self.equation.kernel, self.equation.forcing
+        kernel, forcing = self.kernel, self.forcing
         if not iterated:
             return self.covering(np.nextafter(points, math.inf)).value.at_each(points)
         solution = self.covering(points, kernel.end).value
         return forcing.at_each(points) + convolution(kernel, solution, points, rough)
 
     def error_at(self, points: Floats, iterated: bool) -> Floats:
-        kernel = self.equation.kernel
+        kernel = self.kernel
         if not iterated:
             # The error is kept as a mean over part of a cell, which a point value may exceed by the degree.
             return TERMS * self.covering(np.nextafter(points, math.inf)).error.at_each(points)
@@ -223,15 +255,15 @@ class ScaledSolution:
 
     def _refine(self, index: int) -> Bounded:
         start, end = self._top(index - 1), self._top(index)
-        kernel = self.equation.kernel
+        kernel = self.kernel
         sharpness = float(kernel.values.max()) / min(1.0, kernel.moment())
         # A kernel that is smooth and wide on this scale has a solution that few cells follow.
         detail = max(end * sharpness, int(kernel.edges.searchsorted(end)), 2)
         fewest = max(2 * min(detail, _SCALE_RATIO), fewest_cells(kernel, end))
         steps = halving_steps(end, self.unit(end), fewest, MOST_CELLS)
-        coarse = solve_on_grid(self.equation, next(steps), end)
+        coarse = self._on_grid(next(steps), end, start)
         for step in steps:
-            fine = solve_on_grid(self.equation, step, end, start)
+            fine = self._on_grid(step, end, start)
             changes = _mean_changes(fine, coarse, 2 * step)
             sizes = np.abs(fine.values).max(axis=1)
             if fewest * step > end:

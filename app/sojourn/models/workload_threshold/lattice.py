@@ -25,6 +25,7 @@ from scipy import fft
 
 from sojourn.numerics.arrays import Floats
 from sojourn.numerics.cells import Cells
+from sojourn.numerics.exponentials import chunks
 from sojourn.numerics.piecewise import Piecewise, gauss_rule
 from sojourn.numerics.transforms.circle import Circle
 
@@ -44,7 +45,7 @@ _FEW_STEPS = 8
 _ALIASING, _POINTS_PER_TERM = math.exp(-30), 4
 # Up to this length a product with a Toeplitz matrix is quicker than an FFT.
 _DIRECT_TERMS = 384
-# Tables are worked on in blocks of so many rows or columns, which bounds the temporary arrays.
+# The means of a table are taken over so many columns at a time, which bounds the temporary arrays.
 _BLOCK = 160
 _SHARES, _SHARE_WEIGHTS = gauss_rule(64)
 
@@ -102,8 +103,8 @@ class Lattice:
             if after[-1] < _GONE:
                 break
         own_work = _Convolution(np.append(1.0, tails[:-1]) - tails)
-        for start in range(0, count, _BLOCK):
-            block = tables[:, start : min(start + _BLOCK, count), : size - start // ticks]
+        for part in chunks(count, size):
+            block = tables[:, :count][:, part, : size - part.start // ticks]
             block[BEFORE_ARRIVAL] = own_work(block[AFTER_ARRIVAL].astype(np.float64))
         self.tables: Table = tables[:, : count + 2]
         self.horizon = count * self.tick

@@ -34,7 +34,7 @@ from sojourn.models.workload_threshold.spec import WorkloadThreshold
 from sojourn.models.workload_threshold.tilting import OVERHANG, tilt_for, times_exponential
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.piecewise import Piecewise, convolution_at
-from sojourn.numerics.volterra import MOST_CELLS, Equation, fewest_cells, halving_steps, solve_on_grid
+from sojourn.numerics.volterra import MOST_CELLS, Equations, fewest_cells, halving_steps
 
 # A measure adds the errors of several totals, and is promised to 1e-8.
 _TOLERANCE = 3e-10
@@ -203,4 +203,4 @@ class _Solver:
 
 
 def _renewal_density(density: Piecewise, step: float, end: float) -> Piecewise:
-    return solve_on_grid(Equation(density, density, density), step, end)
+    return Equations.of_renewal_density(density).solution(0, step, end)

@@ -36,6 +36,8 @@ _MOST_PENDING = 4096
 _FIT_TOLERANCE = 3e-12
 # What the rounding of a node moves it by, relative to its size.
 _NODE_ROUNDING = 1e-15
+# A share of the shortest length that matters: a little more than is left after a first twelve halvings.
+_NEAR_ZERO = 2.0**-11
 # Atoms that are whole multiples of a unit may miss by this much, from being written in decimals.
 _UNIT_TOLERANCE = 1e-13
 
@@ -140,17 +142,19 @@ def _resolved(law: Law, light: Atoms, edges: Floats, finest: float, floor: float
         done.append((left[kept], right[kept], values[kept, 1:-1]))
         if fits.all():
             break
-        left, right = _halved(left[~fits], right[~fits])
+        left, right = _halved(left[~fits], right[~fits], finest)
     left, right, values = (np.concatenate(part) for part in zip(*done, strict=True))
     order = np.argsort(left)
     survival = Piecewise(np.append(left[order], right.max()), values[order])
     return survival, unresolved and unresolved / survival.moment()
 
 
-def _halved(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+def _halved(left: Floats, right: Floats, finest: float) -> tuple[Floats, Floats]:
     """Both halves of each panel. One that starts at 0, where densities are singular, is halved many times."""
     at_zero = left == 0
-    graded = np.append(0.0, np.outer(right[at_zero], 2.0 ** np.arange(-12, 1)))
+    # So near 0 a panel counts for little, and may be rougher. It can then span a factor of 4.
+    stride = 2 if (right[at_zero] < _NEAR_ZERO * finest).any() else 1
+    graded = np.append(0.0, np.outer(right[at_zero], 2.0 ** np.arange(-12, 1, stride)))
     left, right = left[~at_zero], right[~at_zero]
     middle = (left + right) / 2
     return np.concatenate([graded[:-1], left, middle]), np.concatenate([graded[1:], middle, right])

@@ -31,7 +31,7 @@ from sojourn.models.workload_threshold.slow_phase import SlowPhase, required_edg
 from sojourn.models.workload_threshold.spec import WorkloadThreshold
 from sojourn.numerics.arrays import EPSILON, TINY, Floats
 from sojourn.numerics.piecewise import POINTS, Piecewise, convolution
-from sojourn.numerics.volterra import MOST_CELLS, Bounded, Equation, ScaledSolution
+from sojourn.numerics.volterra import MOST_CELLS, Bounded, Equations, ScaledSolution
 
 # Every tail costs a sum over the panels, so fewer atoms keep an edge than for the time averages.
 _MOST_ATOMS = 256
@@ -99,7 +99,7 @@ class StationaryWorkload:
         heights, spans = residual.values[:, 0], residual.widths / (POINTS * self.law.moment(1))
         return error + float((heights * (heights + spans)).max())
 
-    def _scaled(self, equation: Equation, anchor: float, size: float) -> ScaledSolution:
+    def _scaled(self, equations: Equations, which: int, anchor: float, size: float) -> ScaledSolution:
         """`size` is about the solution's value at 0."""
         tolerance, floor = _SMOOTH_GRIDS if self.law.smooth else _KINKED_GRIDS
 
@@ -110,7 +110,7 @@ class StationaryWorkload:
         def unit(end: float) -> float | None:
             return work.common_unit(self.law, end, MOST_CELLS)
 
-        return ScaledSolution(equation, anchor, unit, allowed)
+        return ScaledSolution(equations, which, anchor, unit, allowed)
 
     @cached_property
     def _slow_renewal(self) -> tuple[ScaledSolution, float]:
@@ -118,7 +118,7 @@ class StationaryWorkload:
         survival = self.survival.between(0.0, min(2 * self.threshold, self.survival.end))
         growth, density, _ = ladder_heights(survival.having(self.rate * survival.values))
         size = min(self.rate, 1 / self.law.moment(1))
-        return self._scaled(Equation(density, density, density), self.threshold, size), growth
+        return self._scaled(Equations.of_renewal_density(density), 0, self.threshold, size), growth
 
     @cached_property
     def slow_density(self) -> Bounded | None:
@@ -147,27 +147,24 @@ class StationaryWorkload:
         return Bounded(*(part.remaining_integral() for part in self.slow_density))
 
     @cached_property
-    def _fast_kernel(self) -> tuple[Piecewise, Piecewise]:
-        """k and e."""
-        rate = self.rate / self.system.fast_speed
-        kernel = self.survival.having(rate * self.survival.values)
-        return kernel, kernel.remaining_integral(0.0, rate * work.survival_at(self.law, kernel.end, 1))
-
-    def _fast_equation(self, own_work: bool) -> ScaledSolution:
-        """For the tail of V, or of V + B."""
-        kernel, excess = self._fast_kernel
-        rough = kernel.having(self.fast_slack * (self.survival if own_work else excess).values)
-        forcing = kernel.having(excess.values + rough.values) if own_work else excess
-        size = work.survival_at(self.law, 0.0) if own_work else self.fast_load
-        return self._scaled(Equation(kernel, forcing, rough), _FIRST_SCALE * self.law.moment(1), size)
+    def _fast_equations(self) -> Equations:
+        """For the tails of V and of V + B, in terms of G and e."""
+        rate, slack, survival = self.rate / self.system.fast_speed, self.fast_slack, self.survival
+        kernel = survival.having(rate * survival.values)
+        excess = kernel.remaining_integral(0.0, rate * work.survival_at(self.law, kernel.end, 1))
+        functions = survival.having(np.array([survival.values, excess.values]))
+        return Equations(
+            functions, [rate, 0], forcings=[[0.0, 1.0], [slack, 1]], roughs=[[0, slack], [slack, 0]]
+        )
 
     @cached_property
     def _found(self) -> ScaledSolution:
-        return self._fast_equation(own_work=False)
+        return self._scaled(self._fast_equations, 0, _FIRST_SCALE * self.law.moment(1), self.fast_load)
 
     @cached_property
     def _left(self) -> ScaledSolution:
-        return self._fast_equation(own_work=True)
+        size = work.survival_at(self.law, 0.0)
+        return self._scaled(self._fast_equations, 1, _FIRST_SCALE * self.law.moment(1), size)
 
     def _light_atoms(self, points: Floats) -> Floats | float:
         """What light atoms add to P(work > x), beyond the polynomial that stands for them."""
