@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.distributions.base import LEVEL_ROUNDING
 from sojourn.distributions.quantile import FARTHEST
 from sojourn.distributions.tail import RefinableTime
 from sojourn.numerics.arrays import EPSILON, TINY, Estimate, Floats
@@ -81,7 +82,8 @@ class CostlyTime(RefinableTime):
 
     def quantiles(self, levels: Floats) -> Estimate:
         values, errors, targets = np.full(levels.size, math.nan), np.zeros(levels.size), 1 - levels
-        if (above_zero := targets < self.positive).any():
+        # A level that the atom at 0 misses only by rounding is met there.
+        if (above_zero := targets < self.positive * (1 - LEVEL_ROUNDING) - EPSILON).any():
             values[above_zero], errors[above_zero] = self._on_lines(targets[above_zero])
         if (left := np.isnan(values)).any():
             values[left], errors[left] = super().quantiles(levels[left])
