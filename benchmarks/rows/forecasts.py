@@ -1,5 +1,6 @@
 """Staffing and timelines, against pyworkforce and scipy."""
 
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -7,7 +8,7 @@ import numpy as np
 
 import sojourn
 from benchmarks.peers import Peers
-from benchmarks.results import BenchmarkError, Comparison, check_agreement
+from benchmarks.results import BenchmarkError, Comparison, check_agreement, duration
 from benchmarks.systems import HANDLE_TIME, SERVICE_LEVEL, Json, exponential, forecast, nudged, timeline
 from benchmarks.timing import Timed, in_turns, timed
 
@@ -68,7 +69,9 @@ def day(peers: Peers) -> Iterator[Comparison]:
                 return seconds, method, ask
         raise BenchmarkError(f"the answers differ by over {ACCURACY} at every tolerance of {method}")
 
-    _, method, counts_only = min(at_its_best(False, method) for method in METHODS)
+    tried = sorted(at_its_best(False, method) for method in METHODS)
+    print("solve_ivp:", ", ".join(f"{name} {duration(time)}" for time, name, _ in tried), file=sys.stderr)
+    _, method, counts_only = tried[0]
     ours, *theirs = in_turns(partial(timed, solve), at_its_best(True, method)[2], counts_only, rounds=5)
     for outputs, (seconds, _) in zip(("with mean waits", "with no waits"), theirs, strict=True):
         against = f"`solve_ivp` by {method}, its fastest method, {outputs}"
