@@ -41,17 +41,24 @@ class Conditioned:
     def __init__(self, waits: Sample, service: Law) -> None:
         self._waits, self._service = waits, service
         self._values, self._by_batch = waits.middles()
+        self._masses = waits.weighted(self._by_batch)
+        self._quantiles: dict[float, Interval] = {}
 
     def tail(self, time: float, seen: Interval) -> Interval:
         return seen if seen.rare or not 0 < seen.value < 1 else _narrower(self._at(time), seen)
 
     def quantile(self, level: float, seen: Interval) -> Interval:
+        """Kept, since a run asks for it to decide whether to stop, and again to report it."""
+        if level not in self._quantiles:
+            self._quantiles[level] = self._quantile(level, seen)
+        return self._quantiles[level]
+
+    def _quantile(self, level: float, seen: Interval) -> Interval:
         """The interval of the tail at the quantile, read back through the tail's curve."""
         if seen.rare or not 0 < seen.low < seen.high < math.inf:
             return seen
         times = seen.value * (seen.high / seen.low) ** (_STEPS / 2)
-        masses = self._waits.weighted(self._by_batch)
-        logs = -np.log((self._excess(times) @ masses + self._service.survival(times)).clip(TINY))
+        logs = -np.log((self._excess(times) @ self._masses + self._service.survival(times)).clip(TINY))
 
         def at_tail(tail: float) -> float:
             return float(np.interp(-math.log(max(tail, TINY)), logs, times, math.nan, math.nan))

@@ -24,8 +24,8 @@ from sojourn.simulation.recorder import Records, records
 LEAST_LOAD = 4.0
 # Ticks to a mean service. A crowd lasts about that long, and there is at most one tick to a customer.
 _TICKS = 4
-# A service is cut to fit the ring, which is 1,000 mean services. The control's mean allows for that.
-_RING = 4_096
+# A service is cut to fit the ring, which is 256 mean services. The control's mean allows for that.
+_RING = 1_024
 # In standard deviations of the number. The level lies a little below the servers, where queues begin to
 # lengthen the stays. It keeps near enough to the mean to be passed in every batch.
 _BELOW_SERVERS, _LOWEST, _HIGHEST = 0.5, -1.0, 2.0
