@@ -18,8 +18,8 @@ from sojourn.simulation.sample import Sample
 from sojourn.simulation.simulator import SERVED_WAIT
 from sojourn.simulation.unseen import Unseen
 
-# A run is too short if it has fewer customers than this, if it lasts fewer mean services than this, or if the
-# number present is this uncertain.
+# A run is too short if it has fewer customers than this, if it lasts fewer mean services or slow times than
+# this, or if the number present is this uncertain.
 _LEAST_CUSTOMERS, _LEAST_SERVICES, _WIDEST_MARGIN = 5_000, 10, 0.25
 _MOST_NAMED = 8
 _FEW_EVENTS, _UNSETTLED, _NEGLIGIBLE = "few events", "unsettled", "negligible"
@@ -36,6 +36,12 @@ class Estimates(Source):
         self._unseen = Unseen(self.simulator.long_services, self.customers)
         self._noted: dict[str, dict[str, None]] = {}
         """The numbers that were read, by what there is to say of them."""
+        self._too_slow = sorted(
+            {one.name for one in self.simulator.slow_times if self._is_too_long(one.mean)}
+        )
+        if self._too_slow:
+            # No interval of such a run says how far off it is.
+            self.error = 1.0
 
     @property
     def method(self) -> str:
@@ -57,6 +63,8 @@ class Estimates(Source):
             notes["simulated"] += f" Too small to matter, and extrapolated: {named[_NEGLIGIBLE]}."
         if _UNSETTLED in named or self.is_short:
             sign = f"{named[_UNSETTLED]} had not settled" if _UNSETTLED in named else "it saw too little"
+            if self._too_slow:
+                sign = f"it lasted for fewer than {_LEAST_SERVICES} {' and '.join(self._too_slow)}"
             notes["run_too_short"] = (
                 f"The run is too short to trust, intervals included: {sign}. {self._cure}"
             )
@@ -91,9 +99,12 @@ class Estimates(Source):
     def is_short(self) -> bool:
         backlog = self.observed.backlog
         wide = backlog.high > backlog.value * (1 + _WIDEST_MARGIN)
-        time = float(self.observed.moment(self.simulator.backlog(), "weight").sum())
-        brief = any(time < _LEAST_SERVICES * law.moment(1) for law, _ in self.simulator.long_services)
+        services = (law.moment(1) for law, _ in self.simulator.long_services)
+        brief = bool(self._too_slow) or any(map(self._is_too_long, services))
         return self.customers < _LEAST_CUSTOMERS or brief or wide or backlog.correlation > MOST_CORRELATION
+
+    def _is_too_long(self, time: float) -> bool:
+        return _LEAST_SERVICES * time > float(self.observed.moment(self.simulator.backlog(), "weight").sum())
 
     def sums(self, key: Key) -> Floats:
         """One recorded sum, slice by slice."""

@@ -26,6 +26,8 @@ _FIRST_SLICE = 1_024
 # Stopping at the first interval that happens to be narrow would spoil its coverage, so a run grows in steps,
 # and aims a little past the need. It does not grow much on the word of a short run.
 _LEAST_GROWTH, _SPARE, _MOST_GROWTH = 1.5, 1.2, 16.0
+# Of a run's work, at most this share goes to settling. If that is too little, the rest is too short anyway.
+_SETTLING_SHARE = 1 / 3
 # A first slice this many standard deviations from the rest is no chance.
 _OUTLYING = 4.0
 # Each search for the warm-up may drop half the slices. A run that still drifts after these is a trend.
@@ -58,6 +60,7 @@ class Run:
         self.warm_up = 0
         """The arrivals that were played and left out."""
         self._size = 0
+        self._time_left_out = 0.0
         self._observed: Observed | None = None
 
     @property
@@ -70,6 +73,7 @@ class Run:
     def for_length(self, customers: int, warm_up: int) -> None:
         """Measures just this many arrivals, after at least `warm_up`."""
         self._leave_out(warm_up)
+        self._settle(customers)
         sizes = np.diff(np.arange(SLICES + 1) * customers // SLICES).tolist()
         self.slices = [self.simulator.play(size) for size in sizes]
         self._require_no_growth()
@@ -105,6 +109,7 @@ class Run:
         self._leave_out(_FIRST_SLICE // 16)
         self._size = int(min(max(self.affordable(seconds) / (2 * SLICES), 1), _FIRST_SLICE))
         self._leave_out(SLICES_PER_BATCH * self._size)
+        self._settle(self.affordable(_SETTLING_SHARE * seconds))
         self.slices = [self.simulator.play(self._size) for _ in range(_FEWEST)]
 
     def _extend(self, customers: float) -> None:
@@ -119,8 +124,15 @@ class Run:
     def _leave_out(self, customers: int) -> None:
         # A simulator may settle first, of its own accord.
         before = self.simulator.played
-        self.simulator.play(customers)
+        part, (scope, name) = self.simulator.play(customers), self.simulator.backlog()
         self.warm_up += self.simulator.played - before
+        self._time_left_out += part.sums[self.simulator.recorder.columns[scope, f"{name}.weight"]]
+
+    def _settle(self, most: float) -> None:
+        """Leaves out the time that the system's slow times ask for, or else about `most` arrivals."""
+        needed = max((slow.settling for slow in self.simulator.slow_times), default=0.0)
+        while self._time_left_out < needed and self.warm_up < most:
+            self._leave_out(max(self.warm_up // 4, SLICES))
 
     def _backlogs(self) -> tuple[Floats, Floats]:
         """The mean number present in each slice, and its number of arrivals."""

@@ -17,6 +17,7 @@ from sojourn.simulation.limits import MAX_PRESENT
 from sojourn.simulation.queues import Queue
 from sojourn.simulation.recorder import Key, Layout, Recorder, Records, Tables, Watch
 from sojourn.simulation.slices import Histogram, Slice
+from sojourn.simulation.slow_times import SlowTime
 from sojourn.simulation.unseen import LongService
 
 DONE, NEEDS_DRAWS, NEEDS_ROOM, STALLED = range(4)
@@ -66,6 +67,7 @@ class Simulator(ABC):
         """The measures and distributions that are 0 in every run, so that seeing none is no rare event. One
         that is so in only one part is named by its path."""
         self.long_services: list[LongService] = []
+        self.slow_times: list[SlowTime] = []
         self.queues: dict[Scope, Queue] = {}
         """Without one, a scope's rare measures are only bounded, and not estimated."""
         self.added_services: dict[Scope, Law] = {}

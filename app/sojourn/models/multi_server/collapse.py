@@ -17,6 +17,7 @@ import numpy as np
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.results.reply import Caveat
 from sojourn.results.source import TOP
+from sojourn.simulation import slow_times
 from sojourn.simulation.network.simulator import NetworkSimulator
 from sojourn.simulation.network.structures import STEP
 from sojourn.simulation.recorder import Key, Records
@@ -28,6 +29,8 @@ _WINDOW = 2_048
 _HEALTHY_RUNS = 6
 # Each first plays this many requests for every server, to fill the pool.
 _FILLING = 3
+# Where under this share of requests are held over in a backoff, their retries add too little to wait for.
+_HELD_OVER = 0.02
 # The two states count as different if their shares of failures are this far apart. A run has returned once it
 # is within half of that, with at most this many times as many present.
 _DISTINCT, _NEAR = 0.1, 2.0
@@ -96,6 +99,8 @@ class Trials:
         span = retry.attempts * (retry.timeout or patience) + pauses * (
             retry.backoff.moment(1) if retry.backoff else 0
         )
+        self._settling = rate * sum(slow.settling for slow in slow_times.of_retry(retry))
+        """The requests that arrive before the retries of the first have all come back."""
         # Under a light load, a queue must still outlast the timeout at the pace of the servers.
         held = system.replicas * (system.places or system.servers or 1)
         self.deep = math.ceil(min(_DEPTH * max(held, rate * span / min(_load(system), 1)), _DEEPEST))
@@ -104,13 +109,25 @@ class Trials:
             self.deep = max(min(self.deep, system.population - 1), 0)
 
     @cached_property
+    def _filling(self) -> int:
+        return min(_WINDOW // 4 + _FILLING * (self._system.servers or 1) * self._system.replicas, _DEEPEST)
+
+    @cached_property
+    def warm_up(self) -> float:
+        """The requests that take an empty pool to its healthy state. Until retries return, too few fail."""
+        if self._settling > self._filling:
+            pool = self._fresh(0)
+            pool.play(self._filling)
+            if pool.play(_WINDOW).sums[pool.recorder.columns[TOP, "requests"]] < (1 - _HELD_OVER) * _WINDOW:
+                return self._settling
+        return self._filling
+
+    @cached_property
     def healthy(self) -> State:
         """From several short runs from empty, but for those that collapsed by chance."""
         pools = [self._fresh(self.deep + 1 + number) for number in range(_HEALTHY_RUNS)]
         for pool in pools:
-            pool.play(
-                min(_WINDOW // 4 + _FILLING * (self._system.servers or 1) * self._system.replicas, _DEEPEST)
-            )
+            pool.play(int(self.warm_up))
         runs = [pool.play(_WINDOW) for pool in pools]
         failing = [_state(pools[0], run).failing for run in runs]
         kept = [run for run, share in zip(runs, failing, strict=True) if share < min(failing) + _DISTINCT]
@@ -120,7 +137,10 @@ class Trials:
 
     @cached_property
     def collapsed(self) -> State | None:
-        return self.after(self.deep) if self.deep and self.healthy.failing < 1 - _DISTINCT else None
+        # Past the longest trial, there is no healthy state to compare with.
+        if not self.deep or self.warm_up > _TRIAL_LENGTHS[1]:
+            return None
+        return self.after(self.deep) if self.healthy.failing < 1 - _DISTINCT else None
 
     @cached_property
     def tipping_backlog(self) -> int:
@@ -138,11 +158,13 @@ class Trials:
         pool.sources["inside"] += backlog
         pool.play(backlog)
         length = np.clip(4 * self._attempts * backlog, *_TRIAL_LENGTHS)
-        parts = []
+        parts: list[Slice] = []
         for _ in range(length // _WINDOW):
             parts.append(pool.play(_WINDOW))
             now = _state(pool, parts[-1])
-            if now.failing < healthy.failing + _DISTINCT / 2 and now.present < _NEAR * healthy.present + 1:
+            near = now.failing < healthy.failing + _DISTINCT / 2 and now.present < _NEAR * healthy.present + 1
+            # While the backlog's requests are in their backoffs, the pool only seems to have recovered.
+            if near and len(parts) * _WINDOW >= self._settling:
                 return None
             # With many attempts, a request is many events and leaves many behind. Each quarter needs a
             # window.
@@ -198,7 +220,7 @@ class BistablePool(NetworkSimulator):
         self.state["events"] = self.state["last_arrival"] = events
         if self.tokens.size < self.recorder.room:
             self.grow(self.recorder.room)
-        super().play(_WINDOW)
+        super().play(max(_WINDOW, int(self.trials.warm_up)))
 
     def warnings(self, sums: Mapping[Key, float]) -> list[Caveat]:
         if (collapsed := self.trials.collapsed) is None:

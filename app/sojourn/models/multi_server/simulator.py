@@ -7,6 +7,7 @@ from sojourn.models.multi_server.collapse import BistablePool, Trials, may_colla
 from sojourn.models.multi_server.spec import MultiServer
 from sojourn.results.reply import Caveat
 from sojourn.results.source import TOP, Scope
+from sojourn.simulation import slow_times
 from sojourn.simulation.arrivals import MOST_SPELLS, arrival_gaps, spells_per_arrival
 from sojourn.simulation.conditioned import can_be_added
 from sojourn.simulation.draws import Seed, Stream
@@ -126,6 +127,13 @@ def _describe(system: MultiServer, played: Simulator) -> None:
     )
     if not can_fail:
         played.impossible.add("prob_failure")
+
+    rate = system.offered_rate() if played.queues[TOP].poisson else 0.0
+    played.slow_times = [
+        *slow_times.of_burst(system.burst),
+        *slow_times.of_retry(system.retry if can_fail else None),
+        *slow_times.of_scaling(system, rate, min(kind.service.moment(1) for kind in kinds)),
+    ]
 
     # Retries add load, and so do customers who give up if they go first. A batch takes its first one's law.
     unknown_load = system.retry or (

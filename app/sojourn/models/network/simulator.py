@@ -12,6 +12,7 @@ from sojourn.models.network.spec import Network
 from sojourn.models.network.steps import Path, Route, Step, steps_in
 from sojourn.results.reply import Caveat
 from sojourn.results.source import TOP, path_of
+from sojourn.simulation import slow_times
 from sojourn.simulation.arrivals import MOST_SPELLS, arrival_gaps, spells_per_arrival
 from sojourn.simulation.draws import Seed, Stream
 from sojourn.simulation.limits import MAX_PRESENT
@@ -88,9 +89,11 @@ class _Played(NetworkSimulator):
         self.long_services = list(self._long_services())
         for name in demands.at:
             self._describe_queue(name)
+            self.slow_times += slow_times.of_scaling(demands.stations[name], *self._poisson_load(name))
         if stability.unbounded(demands) and not self._is_surely_stable():
             self.diverges = self._grows
         for flow in demands.flows:
+            self.slow_times += slow_times.of_burst(flow.traffic.burst)
             if flow.traffic.burst and spells_per_arrival(flow.traffic.burst, flow.rate) > MOST_SPELLS:
                 detail = (
                     "The bursts are so short that hardly any holds two arrivals, so they were not played."
@@ -125,6 +128,12 @@ class _Played(NetworkSimulator):
             first_come=station.order == "fcfs" and len({flow.priority for flow, _ in visits}) == 1,
         )
 
+    def _poisson_load(self, name: str) -> tuple[float, float]:
+        """The least rate of visits that Poisson arrivals bring, and their shortest mean service."""
+        visits = self.system.demands.at[name]
+        rate = math.fsum(flow.rate * visit.sure for flow, visit in visits if flow.poisson)
+        return rate, min(visit.law.moment(1) for _, visit in visits)
+
     def _is_surely_stable(self) -> bool:
         """Where a station has several visit steps, it can be starved by the order in which others serve."""
         simple = all(len(visits) == 1 for visits in self.system.demands.at.values())
@@ -145,7 +154,9 @@ class _Played(NetworkSimulator):
             return self._crowded()
         most = min(share * demands.rate, self.system.max_arrival_rate())
         held = demands.holds(name)
-        cure = f"lower the arrival rate to below about {most:.3g}, or give it more servers"
+        # A share needs no unit. Users' requests count among those that got through, so it may take more.
+        cut = max(math.floor(100 * (1 - most / demands.rate)), 1)
+        cure = f"lower the arrival rate by about {cut}% or more, or give it more servers"
         cure += " or quicker calls, since its servers stay held during them" if held else ' or a "capacity"'
         return UnstableError(
             f"The queue at {quoted(name)} kept growing in a simulation: {cure}.",
