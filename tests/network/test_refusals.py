@@ -71,6 +71,23 @@ INVALID = [
         "/stations/db/batching/min_size",
         "never fill",
     ),
+    (
+        USERS
+        | {
+            "stations": {"db": pool(1, batching={"min_size": 11, "max_size": 11})},
+            "route": [{"parallel": [["db"], ["db", "db"]]}],
+        },
+        "/stations/db/batching/min_size",
+        "every user",
+    ),
+    (
+        {
+            "stations": {"web": pool(1, 3), "db": pool(1, batching={"min_size": 4, "max_size": 4})},
+            "route": [{"visit": "web", "calls": ["db", "db"]}],
+        },
+        "/stations/db/batching/min_size",
+        'every server of "web"',
+    ),
 ]
 PAST_LIMITS = [
     ({"stations": {f"s{n}": pool(1) for n in range(101)}}, "/stations", "100"),

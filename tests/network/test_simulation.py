@@ -212,3 +212,38 @@ def test_a_closed_network_agrees_with_ciw():
             waits.append(record.waiting_time)
     system = network(CIW_STATIONS, ["a", "b"], population=8, think_time=deterministic(1.0))
     assert_agrees_with_ciw(simulate(system, 100_000, tail_at=[5]), np.array(sojourns), np.array(waits))
+
+
+def test_a_refusal_does_not_spare_the_other_branches_their_first_visit():
+    """Each station is M/M/1/1. By the chain of the number busy, both are free with the chance 1/3."""
+    stations = {name: pool(1, capacity=1) for name in "ab"}
+    reply = simulate(network(stations, [{"parallel": [["a"], ["b"]]}], arrival_rate=1), distributions=[])
+    truth = {f"stations.{name}.prob_blocking": 1 / 2 for name in "ab"} | {"prob_failure": 2 / 3}
+    assert not outside_intervals(truth, reply)
+    assert [values(reply)[f"stations.{name}.visits"] for name in "ab"] == pytest.approx([1, 1], abs=1e-3)
+
+
+@pytest.mark.parametrize(("branches", "sojourn"), [([["a", "b"], ["a"]], 3), ([["a"], ["a", "b"]], 4)])
+def test_branches_queue_in_the_order_given(branches, sojourn):
+    stations = {name: {"servers": 1, "service": deterministic(time)} for name, time in (("a", 1), ("b", 2))}
+    system = network(stations, [{"parallel": branches}], interarrival=deterministic(10))
+    assert simulate(system, 2_000, distributions=[])["measures"]["mean_sojourn"] == pytest.approx(sojourn)
+
+
+def test_a_batch_that_its_callers_can_just_fill_is_served():
+    stations = {
+        "web": {"servers": 2, "service": deterministic(1)},
+        "gpu": {"servers": 1, "service": deterministic(2), "batching": {"min_size": 4, "max_size": 4}},
+    }
+    system = network(stations, [{"visit": "web", "calls": [{"parallel": [["gpu"], ["gpu"]]}]}], population=5)
+    assert simulate(system, 2_560, distributions=[])["measures"]["throughput"] == pytest.approx(2 / 3, 1e-3)
+
+
+@pytest.mark.parametrize("others", [{"arrival_rate": 0.3}, {"population": 2}])
+def test_a_class_may_meet_only_delays(others):
+    idle = {"population": 6, "think_time": deterministic(1), "route": [{"delay": deterministic(2)}]}
+    system = network({"a": pool(1)}, classes={"busy": others | {"route": ["a"]}, "idle": idle})
+    reply = sojourn.solve({"system": system, "report": {"distributions": []}})
+    assert reply["classes"]["idle"]["measures"] == pytest.approx(
+        {"throughput": 2, "mean_in_system": 4, "mean_sojourn": 2, "prob_failure": 0}
+    )

@@ -1,6 +1,6 @@
 """Refuses a network whose parts do not fit together. Each refusal points at the field or step at fault."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from sojourn.models.network import limits
 from sojourn.models.network.flows import Demands, Flow, Traffic
@@ -73,7 +73,7 @@ def check_demands(demands: Demands) -> None:
                 f"a request may take {limits.STEPS_TAKEN:,} steps on average, which is the limit: repeat less"
             )
             refuse(detail, *flow.path, code="limit_exceeded")
-        if not flow.visits:
+        if not (flow.visits or (flow.least_time and demands.at)):
             refuse("give a route that visits a station", *flow.path)
         if flow.population and not flow.think_time:
             _check_failures_take_time(demands, flow)
@@ -81,9 +81,34 @@ def check_demands(demands: Demands) -> None:
         station = demands.stations[name]
         if not (batching := station.batching) or batching.max_delay is not None or station.patience:
             continue
-        if demands.most_present(name) <= station.replicas * (batching.min_size - 1):
-            cure = 'every user could wait for batches that never fill: give less, or a "max_delay"'
-            refuse(cure, "stations", name, "batching", "min_size")
+        for most, who in _bounds_on_visits(demands, name):
+            if most <= station.replicas * (batching.min_size - 1):
+                cure = f'{who} could wait for batches that never fill: give less, or a "max_delay"'
+                refuse(cure, "stations", name, "batching", "min_size")
+
+
+def _bounds_on_visits(demands: Demands, name: str) -> Iterator[tuple[int, str]]:
+    """Each bound on the visits that can be at a station at once, with those who make them."""
+    flows = {flow.scope: flow for flow, _ in demands.at[name]}.values()
+    if all(flow.population for flow in flows):
+        yield sum(flow.population * _most_at_once(flow.route, name) for flow in flows), "every user"
+    for caller, visits in demands.at.items():
+        station = demands.stations[caller]
+        called = sum(call.station == name for _, visit in visits for call in visit.calls or ())
+        if station.servers and called == len(demands.at[name]):
+            steps = (step for flow in flows for step, _, _ in steps_in(flow.route, ()))
+            each = max(_most_at_once(step.calls or (), name) for step in steps if step.visit == caller)
+            held = station.replicas * station.servers * (station.batching.max_size if station.batching else 1)
+            yield held * each, f"every server of {quoted(caller)}"
+
+
+def _most_at_once(route: Route, name: str) -> int:
+    """The visits that one request can have under way at a station."""
+    most = 0
+    for step in route:
+        inner = [_most_at_once(branch, name) for branch, _ in step.routes(())]
+        most = max(most, step.visit == name, sum(inner) if step.parallel else max(inner, default=0))
+    return most
 
 
 def _check_failures_take_time(demands: Demands, flow: Flow) -> None:

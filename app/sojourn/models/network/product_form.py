@@ -198,8 +198,8 @@ class ProductForm(_Requests):
         ]
         shared = [station for station in stations if station.has_users]
         marginals: dict[str, Marginal] = {}
+        away = delays + [flow.think_time for flow in flows]
         if shared:
-            away = delays + [flow.think_time for flow in flows]
             queues = [
                 closed.Queue(
                     one.node.work[is_closed] / one.copies, one.beside.speeds, one.beside.flat, one.copies
@@ -212,6 +212,9 @@ class ProductForm(_Requests):
             coupled = solved.error + max(one.error for one in shared)
             for one in shared:
                 one.error = coupled
+        else:
+            # Any users meet only delays.
+            throughputs[is_closed] = populations[is_closed] / away[is_closed]
         for one in stations:
             one.settle(throughputs, is_closed, marginals.get(one.name))
         present = throughputs * delays + sum(one.present for one in stations)

@@ -11,6 +11,7 @@ from sojourn.simulation.network.structures import (
     NONE,
     PAUSE,
     PREEMPTIVE,
+    REFUSED,
     RESUME,
     SERVED,
     SHARE_SERVED,
@@ -96,8 +97,8 @@ def _act(net: Network, index: int) -> bool:
             leave(net, index)
             token.step = step.then
             return True
-    elif action == WAITED:
-        if has_waited(net, index):
+    elif action in (WAITED, REFUSED):
+        if action == REFUSED or has_waited(net, index):
             tokens[token.root].failed = 1
             return True
     elif action in (RESUME, TIMEOUT):

@@ -125,7 +125,8 @@ class Program:
             # A request that has failed still waits for the branches that it has started.
             first = join = self._add(JOIN, then, abort)
             self._steps[join]["abort"] = join
-            for route in reversed(routes):
+            # The branch that is forked last moves first, so they reach a station in the order given.
+            for route in routes:
                 first = self._add(FORK, first, join, other=route(_END, _END))
             return first
 

@@ -19,6 +19,7 @@ from sojourn.simulation.network.structures import (
     JOIN,
     LEAVE,
     NONE,
+    REFUSED,
     REPEAT,
     RESPONSE,
     RESUME,
@@ -103,7 +104,11 @@ def take_step(net: Network, index: int) -> bool:
             return False
         if admit(net, index, step):
             return False
-        tokens[token.root].failed = 1
+        if token.root != index:
+            # Parallel branches start all at once, so the others make their visits before this one fails.
+            set_timer(state, tokens, net.calendar, index, 0.0, REFUSED, EXPIRING)
+            return False
+        token.failed = 1
     elif operation in (BEGIN, FINISH):
         if operation == FINISH and not state.by_class:
             if not token.failed:

@@ -18,7 +18,7 @@ NONE = -1
 STEP, RESUME, ARRIVAL, TIMEOUT = range(4)
 SERVED, LEAVE, WAITED, BATCH_SERVED, SHARE_SERVED = range(4, 9)
 STARTED, FREED, IDLED = range(9, 12)
-PAUSE = 12
+REFUSED, PAUSE = 12, 13
 
 # What a token is to a station, so that a change of settings can find it. A batch is one service that carries
 # its members. One who is displaced has lost its server to the change, and has yet to get a new patience.
