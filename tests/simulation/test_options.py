@@ -390,3 +390,33 @@ def test_too_many_classes_are_refused_at_once():
 
 def test_max_queue_counts_only_those_who_wait():
     assert solve(POOL | {"max_queue": 5}) == solve(POOL | {"capacity": 8})
+
+
+@pytest.mark.parametrize(
+    ("options", "wait"),
+    [
+        ({"service": deterministic(4), "batching": {"min_size": 4, "max_size": 4}}, 1.5),
+        ({"service": deterministic(0.5), "batch_size": {"type": "fixed", "value": 2}}, 0.25),
+        ({"service": deterministic(2), "replicas": 2, "balancer": "round_robin"}, 0),
+        ({"service": deterministic(1), "retry": {"attempts": 1, "timeout": 2}}, 0),
+    ],
+)
+def test_with_no_chance_in_it_a_pool_is_stable_at_a_load_of_1(options, wait):
+    system = {"model": "multi_server", "interarrival": deterministic(1), "servers": 1} | options
+    found = simulate(system, 2_048, distributions=[])["measures"]
+    assert (found["utilization"], found["mean_wait"]) == pytest.approx((1, wait), abs=1e-3)
+    with pytest.raises(UnstableError):
+        simulate(system | {"replicas": 3, "balancer": "random", "interarrival": deterministic(1 / 3)})
+
+
+@pytest.mark.parametrize(
+    ("options", "pointer"),
+    [
+        ({"max_queue": 10, "batching": {"max_size": 16}}, "/system/max_queue"),
+        ({"scaling": {"setup": deterministic(0), "target": 0.5}}, "/system/scaling/keep_alive"),
+    ],
+)
+def test_options_that_would_mislead_or_never_end_are_refused(options, pointer):
+    with pytest.raises(InvalidError) as refusal:
+        solve(POOL | options)
+    assert refusal.value.errors[0]["pointer"] == pointer

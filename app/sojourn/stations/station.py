@@ -75,6 +75,12 @@ class Scaling(Spec):
     target: Positive = Field(1.0, title="Target per server")
     """One server is wanted for every this many customers present, rounded up."""
 
+    @model_validator(mode="after")
+    def _takes_time(self) -> Self:
+        if self.target < 1 and not any(law and law.moment(1) for law in (self.setup, self.keep_alive)):
+            refuse("a spare server would stop and start endlessly: give a time above 0", "keep_alive")
+        return self
+
 
 class Station(Spec):
     """Identical servers and their queue."""
@@ -126,6 +132,10 @@ class Station(Spec):
             refuse(f"give at most the servers, {self.servers}", "scaling", "min_servers")
         if self.max_queue is not None and self.capacity is not None:
             refuse('give either "capacity" or "max_queue", not both', "max_queue")
+        if self.max_queue is not None and self.batching:
+            refuse(
+                'a server holds a whole batch: give "capacity", which counts those in service', "max_queue"
+            )
         if (
             self.batching
             and self.places

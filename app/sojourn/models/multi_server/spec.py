@@ -231,7 +231,12 @@ class MultiServer(Station, _Arrivals):
         raise self.overloaded(time_unit, cure, field, **members)
 
     def _is_deterministic(self) -> bool:
-        return not self.options and all(law and is_fixed(law) for law in (self.interarrival, self.service))
+        """Whether no chance decides what work comes to a replica, or when."""
+        groups = self.batch_size is None or self.batch_size.type == "fixed"
+        even = self.replicas == 1 or self.balancer in ("round_robin", "least_loaded")
+        once = self.retry is None or self.retry.attempts == 1
+        fixed = all(law and is_fixed(law) for law in (self.interarrival, self.service))
+        return fixed and groups and even and once and not (self.burst or self.scaling or self.contention)
 
     def has_closed_form(self) -> bool:
         if self.options or not all(map(_named_exponential, (self.service, self.interarrival, self.patience))):
