@@ -68,12 +68,12 @@ def shared(pages, server):
 
 @pytest.fixture
 def visit(pages, shared, server):
-    """Opens a link: in the module's shared page, unless it needs a `fresh` one or has options of its own."""
+    """Opens a link: in the module's shared page, unless it has a service or options of its own."""
     pages.faults.clear()
     with contextlib.ExitStack() as stack:
 
-        def open_page(fragment="", url=None, fresh=False, **options):
-            if not (url or fresh or options):
+        def open_page(fragment="", url=None, **options):
+            if not (url or options):
                 return shared.follow(fragment)
             bench = pages.open(url or server.url, fragment, **options)
             stack.callback(bench.page.context.close)

@@ -38,8 +38,8 @@ def tab_to(bench, control):
     pytest.fail(f"Tab never reaches {control}")
 
 
-def test_the_keyboard_alone_will_do(visit):
-    simple = visit(Workbench.link(), fresh=True).settled()
+def test_the_keyboard_alone_will_do(simple):
+    simple.page.get_by_label("Start from").focus()
     keyboard = simple.page.keyboard
     tab_to(simple, simple.control("/system/arrival_rate"))
     keyboard.type("0.5")
@@ -79,10 +79,8 @@ def test_on_a_phone_the_results_come_first_and_nothing_is_cut_off(visit):
     assert drawn > 100
     assert cut == []
 
-
-def test_on_a_phone_the_answer_stays_in_sight_during_an_edit(visit):
-    bench = visit(Workbench.link(), **PHONE).settled()
-    bench.button("Edit the inputs").tap()
+    # The answer stays in sight during an edit, and an error leads back to its box.
+    bench.go().settled().button("Edit the inputs").tap()
     bench.control("/system/arrival_rate").fill("0.5")
     expect(bench.page.get_by_role("button", name="Time in system, p99: 9.21")).to_be_in_viewport()
     bench.control("/system/service/mean").fill("-1")
@@ -104,9 +102,10 @@ def luminance(color):
     return 0.2126 * red + 0.7152 * green + 0.0722 * blue
 
 
-@pytest.mark.parametrize("scheme", ["light", "dark"])
-def test_text_has_enough_contrast(visit, scheme):
-    page = visit(Workbench.link(), color_scheme=scheme).page
+@pytest.mark.parametrize("scheme", ["dark", "light"])
+def test_text_has_enough_contrast(simple, scheme):
+    page = simple.page
+    page.emulate_media(color_scheme=scheme)
     inks = map(luminance, page.evaluate(COLORS, ["ink", "muted", "accent", "danger"]))
     grounds = ["page", "surface", "accent-wash", "danger-wash", "caution-wash"]
     grounds = [luminance(color) for color in page.evaluate(COLORS, grounds)]

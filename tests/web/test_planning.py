@@ -24,7 +24,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_it_opens_on_a_pool_in_plain_words_and_takes_slower_timings(visit):
-    bench = visit(fresh=True).settled()
+    bench = visit().settled()
     first = bench.page.locator(".figures > div").first
     expect(first).to_have_text(re.compile(r"^Time in system, p99\s*41\d(\.\d+)?\sms±"))
     expect(bench.page.locator("#results .notice")).to_have_count(0)

@@ -68,7 +68,8 @@ export function reviewFile(file, { title, operation, fixed, usual, rare, found, 
     element(
       "form",
       { onsubmit: (event) => event.preventDefault() },
-      element("h2", { id: "file-title" }, `${title} from ${file.name}`),
+      // With the focus in a box, a phone would cover the dialog with its keyboard.
+      element("h2", { id: "file-title", tabindex: -1, autofocus: true }, `${title} from ${file.name}`),
       readingFields("file", usual, options, set),
       element("details", {}, more, readingFields("file", rare, options, set)),
       findings,

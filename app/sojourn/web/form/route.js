@@ -69,7 +69,7 @@ export function routeEditor(editor, { step: stepShape }, slot) {
     return group(
       label,
       textField(options, branch.probability, set, "percent"),
-      steps(branch.route, `${pointer}/route`),
+      steps(branch.route, `${pointer}/route`, "Step in this branch"),
     );
   }
 
@@ -93,13 +93,14 @@ export function routeEditor(editor, { step: stepShape }, slot) {
       );
     }
     if (step.parallel) {
-      const drawBranch = (route, about) => group(about.label, field(about), steps(route, about.pointer));
+      const drawBranch = (route, about) =>
+        group(about.label, field(about), steps(route, about.pointer, "Step in this branch"));
       return branches(step.parallel, `${pointer}/parallel`, () => stations.slice(0, 1), drawBranch);
     }
     if (step.repeat) {
       return [
         editor.members(stepShape, step, pointer, { only: ["times", "mean_times"] }),
-        steps(step.repeat, `${pointer}/repeat`),
+        steps(step.repeat, `${pointer}/repeat`, "Step to repeat"),
       ];
     }
     return visitOptions(list, index, pointer);
@@ -129,7 +130,8 @@ export function routeEditor(editor, { step: stepShape }, slot) {
     return [options.map(({ shown }) => shown), offers(options.map(({ offer }) => offer))];
   }
 
-  function steps(list, pointer) {
+  /** `adds` names the button that adds a step, since those of nested routes stand close together. */
+  function steps(list, pointer, adds) {
     const items = list.map((step, index) => {
       const at = pointerTo(pointer, index);
       const visited = typeof step === "string" ? step : step.visit;
@@ -167,7 +169,7 @@ export function routeEditor(editor, { step: stepShape }, slot) {
       list.push(stations.at(-1));
       bench.reshape(pointerTo(pointer, list.length - 1));
     };
-    return [element("ol", { class: "steps" }, items), offers(addButton("Step", `${pointer}:new`, add))];
+    return [element("ol", { class: "steps" }, items), offers(addButton(adds, `${pointer}:new`, add))];
   }
 
   slot.parent[slot.name] ??= [];
@@ -177,6 +179,6 @@ export function routeEditor(editor, { step: stepShape }, slot) {
     "div",
     { class: "route", role: "group", "aria-label": slot.label },
     field({ ...slot, hint }),
-    steps(slot.parent[slot.name], slot.pointer),
+    steps(slot.parent[slot.name], slot.pointer, slot.name === "calls" ? "Call" : "Step"),
   );
 }

@@ -63,9 +63,7 @@ export function intervalsSection(bench) {
   };
   return section(
     "Intervals",
-    hint(
-      `“Same” takes the system's value, below. A plain number is in ${suffixOf("time", unit)}, or per ${suffixOf("time", unit)}.`,
-    ),
+    hint(`“Same” takes the system's value, below. A number with no unit is in ${UNITS[unit].name}.`),
     intervalsTable(bench, timeline.intervals, columns, {
       more: { names: [...names, "classes", "interarrival"], draw },
       onRemove,

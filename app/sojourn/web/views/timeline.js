@@ -147,7 +147,10 @@ function headline(run, { target, slow }, quantiles) {
     {
       ...backlog,
       label: "Backlog at its peak",
-      asides: [...backlog.asides, `after ${quantity(reply.curve[peak].time, "time", units, 3)}`],
+      asides: [
+        ...backlog.asides,
+        peak ? `after ${quantity(reply.curve[peak].time, "time", units, 3)}` : "at the start",
+      ],
     },
     { ...figureOf(run, "service_level"), label: `Start within ${target}` },
     figureOf(run, LOSSES.find((name) => numberOf(run, name) !== undefined) ?? (slow || "mean_wait")),
