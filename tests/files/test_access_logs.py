@@ -93,3 +93,31 @@ def test_w3c_fields_may_change_within_the_file():
 
 def test_a_delimiter_inside_quotes_is_none():
     assert seconds(fitted(lines('GET "Mo/5.0 (X11; Linux, x64)" {ms}'), unit="ms")) == 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "template", "header"),
+    [
+        ("nginx", COMBINED + " rt={s}, urt=0.001", None),
+        ("nginx", COMBINED + " upstream_time:0.001 request_time:{s}", None),
+        ("nginx", "Mar  1 09:00:00 web nginx[12]: " + COMBINED + " rt={s}", None),
+        ("nginx", "web-1  | " + COMBINED + " rt={s}", None),
+        ("nginx", '{{"status":"200","request_time":"{s}","upstream_response_time":"0.001"}}', None),
+        ("envoy", "[pod/shop/proxy] " + ENVOY.replace("Z]", "+0100]") + ENVOY_END, None),
+        ("envoy", '{{"response_code":200,"duration":{ms},"upstream_service_time":"3"}}', None),
+        ("traefik", '{{"DownstreamStatus":200,"Duration":{ms}000000,"OriginDuration":5}}', None),
+        ("alb", "0.001,{s},200", "request_processing_time,target_processing_time,elb_status_code"),
+        ("w3c", "200,0,{ms}", "sc-status,sc-win32-status,time-taken"),
+    ],
+)
+def test_logs_with_prefixes_punctuation_or_named_fields(name, template, header):
+    assert_the_timings(fitted(lines(template, header)), name)
+
+
+@pytest.mark.parametrize("fields", [" [{s}] [0.001]", " RT: {s}, URT: 0.001"])
+def test_punctuation_does_not_hide_the_longest_time(fields):
+    assert_the_timings(fitted(lines(COMBINED + fields)), "nginx", "column_assumed")
+
+
+def test_whole_numbers_under_nginx_s_names_are_not_taken_as_seconds():
+    assert fitted(lines('{{"remote_addr":"a","request_time":{ms}}}'))["time_unit"] is None

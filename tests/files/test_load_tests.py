@@ -363,3 +363,56 @@ def test_a_report_that_cannot_be_read_says_why(text, options, cause):
     detail = refusal(text, **options)
     assert cause in detail
     assert "skip_invalid" not in detail
+
+
+FIGURES = (
+    ("min response time", 5), ("max response time", 1400), ("mean response time", 100),
+    ("response time 50th percentile", 45), ("response time 99th percentile", 900), ("mean requests/sec", 11),
+)  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "---- Global Information ----\n> request count   1000 (OK=990    KO=10    )\n"
+        + "".join(f"> {name}   {x} (OK=1      KO=2     )\n" for name, x in FIGURES),
+        "---- Global Information ---|---Total---|--OK--|--KO--\n> request count |  1,000 |  990 |  10\n"
+        + "".join(f"> {name} (ms)   |  {x:,} |  1 |  2\n" for name, x in FIGURES),
+        "   Aggregated   400   0(0.00%) |   70   5   800   40 |   9.00   0.00\n"
+        "   Aggregated  1000  10(1.00%) |  100   5  1400   45 |  11.20   0.11\n\n"
+        "Type  Name   50%  90%  99%  100% # reqs\nGET   /a   40  90  200  400  900\n"
+        "   Aggregated   45  300  900  1400  1000\n",
+    ],
+)
+def test_the_summaries_that_gatling_and_locust_print(content):
+    reply = fitted(content)
+    found = [seconds(reply, name) for name in ("mean", "p50", "p99", "max")]
+    assert (reply["summary"]["count"], found) == (1000, pytest.approx([0.1, 0.045, 0.9, 1.4]))
+    assert "10 of the 1,000" in told(reply)["failed_requests"]
+
+
+def test_an_early_locust_prints_its_count_before_the_percentiles():
+    reply = fitted(" Name   # reqs   50%   90%  100%\n GET /a  9  1  2  3\n Total   1000   45   300  1400\n")
+    assert (reply["summary"]["count"], seconds(reply, "p90")) == (1000, pytest.approx(0.3))
+
+
+def test_a_batch_of_jmeter_s_samples_is_their_total():
+    reply = fitted("timeStamp,elapsed,label,SampleCount\n1772355600000,450,a,9\n1772355601000,550,a,1\n")
+    assert (reply["summary"]["count"], seconds(reply)) == (10, pytest.approx(0.1))
+    assert "aggregated_rows" in told(reply)
+
+
+def test_jmeter_s_transactions_without_their_message():
+    header = "timeStamp,elapsed,label,dataType,URL"
+    content = lines("{start},{ms},Home,text,http://shop\n{start},9{ms},Journey,,null", header)
+    assert_the_timings(fitted(content), "jmeter", "rows_skipped")
+
+
+def test_jmeter_with_dates_and_no_header():
+    content = lines("2026/03/01 09:00:0{i}.123,{ms},Home,200,OK,Users 1-1,text,true,,512")
+    assert_the_timings(fitted(content), "jmeter")
+
+
+def test_a_metric_of_k6_may_be_given_as_the_column():
+    content = lines("http_req_duration,999\nhttp_req_waiting,{ms}", "metric_name,metric_value")
+    assert_the_timings(fitted(content, column="http_req_waiting"), "k6")

@@ -108,3 +108,8 @@ def test_a_span_that_has_not_ended_is_left_out():
         f'"endTimeUnixNano": "{EPOCH}000000001"', '"endTimeUnixNano": "0"'
     )
     assert_the_timings(fitted(f"{text}\n{unended}"), "opentelemetry", "rows_skipped")
+
+
+def test_spans_as_jaeger_stores_them():
+    stored = [{"traceID": "t", "spanID": str(ms), "operationName": "pay", "duration": ms * 1000} for ms in MS]
+    assert_the_timings(fitted("\n".join(map(json.dumps, stored))), "jaeger")

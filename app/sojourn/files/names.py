@@ -17,11 +17,12 @@ _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _PART = re.compile(
     "timestamp|datetime|average|avg|mean|median|total|max|min|handled|handle|talk|time|contacts?|calls?|offered"
     "|answered|incoming|volume|interval|duration|latency|response|requests?|count|started|start|ended|end"
-    "|finished|finish|date|sent|received|bytes"
+    "|finished|finish|date|sent|received|bytes|acd|acw|hold|abn"
 )
 _RUN_TOGETHER = re.compile(f"(?:{_PART.pattern})++")
 # At the end of a name these are seldom units: latency_min is a minimum, and start_hour a time of day.
 _DOUBTFUL = {"m", "min", "h", "hr", "hour", "d", "day", "w", "wk", "week", "minute", "second"}
+_BEFORE_A_RATE = re.compile(r"(?:(?<![A-Za-z])(?:per|PER)|Per|[/'])[\s_]*+$")
 _TIMING = re.compile(r"elapsed|duration|latency|took|(?:response|service|handle|handling|request|run) ?time")
 _CONDITION = re.compile(r"""\s*([^=!,]+?)\s*(!?=)\s*(?:"((?:[^"\\]|\\.)*)"|'([^']*)'|([^,]*?))\s*(?:,|$)""")
 
@@ -46,7 +47,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
         stem, word = name[: brackets.start()], brackets[1]
     elif (words := list(_WORD.finditer(name))) and words[-1][0].lower() not in _DOUBTFUL:
         stem, word = name[: words[-1].start()], words[-1][0]
-        if folded(stem).endswith(("per", "/", "'")):
+        if _BEFORE_A_RATE.search(stem):
             return name, None
     else:
         return name, None
@@ -54,6 +55,12 @@ def split_unit(name: str) -> tuple[str, str | None]:
         return stem, unit_name(word.lower())
     except ValueError:
         return name, None
+
+
+def bare_unit(cell: str) -> str | None:
+    """The unit in a cell that holds nothing else, as in a row of units below a header."""
+    stem, unit = split_unit(f"({cell.strip(' ()[]')})")
+    return None if stem.strip() else unit
 
 
 def names_a_timing(name: str) -> bool:

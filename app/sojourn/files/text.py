@@ -44,7 +44,9 @@ def decode(data: bytes, encoding: str | None = None, names: Sequence[str] = ()) 
         if data.startswith(signature):
             raise MalformedError(f"The file is {what}.")
     if _GATLING_BINARY.match(data):
-        raise MalformedError("The file is Gatling's binary log, which only Gatling reads: send a text log.")
+        raise MalformedError(
+            "The file is Gatling's binary log, which is not read: send the summary that it prints."
+        )
     known = next((name for mark, name in _MARKS if data.startswith(mark)), None) or encoding or _wide(data)
     try:
         text = data.decode(known or "utf-8")

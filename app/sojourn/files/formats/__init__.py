@@ -13,6 +13,7 @@ from sojourn.files.formats import (
     jmeter,
     k6,
     locust,
+    named_logs,
     otlp_metrics,
     plain,
     postgres,
@@ -44,13 +45,16 @@ READERS: tuple[Reader, ...] = (
     apache_bench.read_output,
     locust.read_statistics,
     locust.read_response_times,
+    locust.read_printed_tables,
     gatling.read_log,
+    gatling.read_summary,
     jmeter.read_results,
     postgres.read_statements,
     grafana.read_export,
     w3c.read_log,
     haproxy.read_log,
     access_logs.read_log,
+    named_logs.read_log,
 )
 
 

@@ -26,7 +26,10 @@ from sojourn.spec.echo import listed, quoted
 _LINES_LOOKED_AT = 50
 # A closing quote ends a field even with no space after it, as in the common `"$http_user_agent"rt=...`.
 _TOKEN = re.compile(r'[^\s"]*+"(?:[^"\\]++|\\.)*+"?|\S++')
-_KEY = re.compile(r"([A-Za-z_][\w.-]{0,99})=")
+_KEY = re.compile(r"([A-Za-z_][\w.-]{0,99})(?:=|:(?=\d++\.\d{3}\b(?!\.)))")
+# What syslog, Docker Compose or kubectl puts before a line has such words, as in `nginx[12]:`.
+_WORD = r'(?:[^\s,;"\[]++(?:\[\d++\]:)?|\[pod/\S++)'
+_WRAPPED = re.compile(r"[\[(]?(\d++\.\d++)[\])]?[,;]?")
 _ISO = r"\d{4}-\d\d-\d\dT[\d:.]++"
 _STAMP = re.compile(rf"\[(?:\d\d/\w{{3}}/\d{{4}}:|{_ISO})")
 _SECONDS = re.compile(r"\d{1,6}\.\d{3}")
@@ -132,20 +135,20 @@ _DIALECTS = (
     ),
     _Dialect(
         "envoy",
-        re.compile(rf'(?:[^\s,;"\[]++ ){{0,3}}\[{_ISO}Z\] "[^"]*+" \d{{1,3}} (?:-|[A-Z][A-Za-z,]*+) '),
+        re.compile(
+            rf'(?:{_WORD} ++){{0,6}}\[{_ISO}(?:Z|[-+][\d:]++)\] "[^"]*+" \d{{1,3}} (?:-|[A-Z][A-Za-z,]*+) '
+        ),
         _envoy_names,
         Schema("duration", units={"duration": "ms", "upstream_service_time": "ms"}),
     ),
     _Dialect(
         "nginx",
-        re.compile(
-            rf'(?:[^\s,;"\[]++,? |\[[\d.:a-f]++\] |"[^"]*+" ){{0,12}}{_STAMP.pattern}[^\]]*+\] [^"]*+"'
-        ),
+        re.compile(rf'(?:{_WORD},? ++|\[[\d.:a-f]++\] |"[^"]*+" ){{0,12}}{_STAMP.pattern}[^\]]*+\] [^"]*+"'),
         _combined_names,
     ),
     _Dialect(
         "logfmt",
-        re.compile(rf'(?:[^\s,;"=]++ ){{0,4}}(?:{_KEY.pattern}(?:"[^"]*+"|\S*+)(?: ++|$)){{2}}'),
+        re.compile(r'(?:[^\s,;"=]++ ){0,4}(?:[A-Za-z_][\w.-]{0,99}=(?:"[^"]*+"|\S*+)(?: ++|$)){2}'),
         _named(),
         fields=2,
     ),
@@ -213,8 +216,10 @@ def _table(text: str, dialect: _Dialect, lines: list[str], reading: FitReading) 
 
 
 def _value(token: str) -> str:
-    """Without its quotes. The times of several attempts are added up."""
-    value = token.strip('"')
+    """Without the punctuation around it. The times of several attempts are added up."""
+    value = token.removesuffix(",").strip('"')
+    if value[-1:] in "]);" and (wrapped := _WRAPPED.fullmatch(value)):
+        return wrapped[1]
     if "," in value and _ATTEMPTS.fullmatch(value):
         return f"{sum(map(float, _SECONDS.findall(value))):.3f}" if "." in value else "-"
     return value
@@ -234,12 +239,12 @@ def _placed(name: str, at: int, width: int | None) -> Field:
 
 
 def _keyed(key: str, usual: int, first_key: int) -> Field:
-    start = f"{key}="
+    starts = (f"{key}=", f"{key}:")
 
     def get(tokens: list[str]) -> str:
         for token in (*tokens[usual : usual + 1], *tokens[first_key:MOST_FIELDS]):
-            if token.startswith(start):
-                return _value(token[len(start) :])
+            if token.startswith(starts):
+                return _value(token[len(key) + 1 :])
         return ""
 
     return Field(key, get)

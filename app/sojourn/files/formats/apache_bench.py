@@ -4,7 +4,7 @@ import re
 
 from sojourn.errors import InvalidError
 from sojourn.files.document import Document
-from sojourn.files.formats.reports import amount, begin, begin_report, note_failures, one_run
+from sojourn.files.formats.reports import amount, begin, begin_report, note_failures, note_rounding, one_run
 from sojourn.files.reading import FitReading
 from sojourn.files.timings.grouped import grouped_rows, quantiles_of
 from sojourn.files.timings.measurements import Measurements, Quantiles
@@ -14,7 +14,6 @@ _SIGNATURE = re.compile(r"Connection Times \(ms\)|requests served within a certa
 _RUN = re.compile(r"Complete requests:")
 _TOTAL = re.compile(r"^[ \t]*+Total: ++(\d++) ++(\d++) ++([\d.]++) ++(\d++) ++(\d++)", re.MULTILINE)
 _PERCENTILE = re.compile(r"^[ \t]*+(\d++%) ++(\d++)\b", re.MULTILINE)
-_COARSE_BELOW = 20
 _ROWS = Schema("ttime", units=dict.fromkeys(("ctime", "dtime", "ttime", "wait"), "ms"))
 
 
@@ -40,12 +39,7 @@ def _of_report(text: str, reading: FitReading) -> Quantiles:
     size = _count("Complete requests", run) or None
     note_failures(_count("Non-2xx responses", run), size, reading)
     figures = {name: amount(figure, name) for name, figure in written.items()}
-    if figures.get("mean", _COARSE_BELOW) < _COARSE_BELOW:
-        reading.warn(
-            "coarse_timings",
-            f"The report rounds to whole milliseconds, so its mean of {figures['mean']:g} may be 0.5 out. "
-            "The file that ab -e writes has three more digits.",
-        )
+    note_rounding(figures, "The file that ab -e writes has three more digits.", reading)
     return quantiles_of(figures, size)
 
 

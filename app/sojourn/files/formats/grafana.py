@@ -10,31 +10,35 @@ import numpy as np
 from sojourn.errors import InvalidError
 from sojourn.files.document import Document
 from sojourn.files.formats import prometheus, prometheus_api
-from sojourn.files.formats.reports import amount, begin, begin_report, member, objects
+from sojourn.files.formats.reports import begin, begin_report, member, objects
 from sojourn.files.formats.series import Labels, differing, pick_series
 from sojourn.files.reading import FitReading, bad_option
-from sojourn.files.tables.cells import Column, is_timing
+from sojourn.files.tables.cells import Column, in_full, is_timing
 from sojourn.files.tables.table import Rows, Table
-from sojourn.files.timings import meaning
+from sojourn.files.timings import counters, meaning
+from sojourn.files.timings.bounds import is_open, span_of
 from sojourn.files.timings.columns import title
-from sojourn.files.timings.grouped import buckets_of, grouped_rows, is_open
+from sojourn.files.timings.grouped import buckets_of, grouped_rows
 from sojourn.files.timings.measurements import Buckets, Measurements
 from sojourn.files.timings.samples import Schema, timings_of
 from sojourn.spec.echo import listed
 
 _OWN_HEADER = re.compile(r'(?:sep=.\n)?(?:"Time"[,;]"|"?Series"?;"?Time"?;"?Value)')
+_BEFORE_BUCKETS = re.compile(r'"?([^\W\d][^\n",;\t]{0,50}+)"?[,;\t][^\n]*\+Inf')
+_QUERY_OF_TIMES = re.compile(r"\(\w+seconds_(?:bucket|sum)\b")
 _BOUND = re.compile(r'(?:.*\W)?le ?= ?"?([^",}]++)"?.*')
-# Formatted data has counts such as "1.25 K".
-_SHORT = re.compile(r"([\d.]{1,20}) ?(K|Mil|Bil)")
-_SCALES = {"K": 1e3, "Mil": 1e6, "Bil": 1e9}
+_RATE_UNIT = re.compile(r" ?(?:[a-z]{1,9}/s|reqps|ops)$")
 
 
 def read_export(document: Document, reading: FitReading) -> Measurements | None:
     if frames := _frames(document):
         begin_report("grafana", reading, "column")
         return prometheus_api.measurements_in([one for frame in frames for one in _series(frame)], reading)
-    table = document.table_with("Time")
-    at = table.position("Time") if table else None
+    # A data source such as SQL gives the column of times a name of its own.
+    other_name = _BEFORE_BUCKETS.match(document.head)
+    name = other_name[1] if other_name else "Time"
+    table = document.table_with(name)
+    at = table.position(name) if table else None
     if not table or at is None:
         return None
     others = [
@@ -66,8 +70,11 @@ def read_export(document: Document, reading: FitReading) -> Measurements | None:
         return None
     begin("grafana", reading, "metric")
     if is_long:
-        return timings_of(table, reading, _one_series(table))
-    return grouped_rows(table, reading) or timings_of(table, reading, Schema(single=False, aggregated=True))
+        return grouped_rows(table, reading) or timings_of(table, reading, _one_series(table))
+    # A series with no legend is named by its query, whose "rate" and "quantile" would rule it out.
+    queries = [table.names[other] for other in others if _QUERY_OF_TIMES.search(table.names[other])]
+    schema = Schema(queries[0] if len(queries) == len(others) == 1 else None, single=False, aggregated=True)
+    return grouped_rows(table, reading) or timings_of(table, reading, schema)
 
 
 def _one_series(table: Table) -> Schema:
@@ -83,9 +90,11 @@ def _one_series(table: Table) -> Schema:
 
 
 def _bucket(legend: str) -> tuple[str, str, Labels] | None:
-    """The bound, the metric and the other labels in a legend such as `0.25` or `x_bucket{le="0.25"}`."""
+    """The bound, the metric and the other labels in a legend: `0.25`, `0-1s` or `x_bucket{le="0.25"}`."""
     if is_open(legend) or is_timing(legend):
         return legend, "", ()
+    if span := span_of(legend):
+        return span[1], "", ()
     if not (found := _BOUND.fullmatch(legend[:1000])):
         return None
     labels = prometheus.labels_in(legend[:1000])
@@ -112,21 +121,22 @@ def _heatmap(table: Table, buckets: dict[int, tuple[str, str, Labels]], reading:
         bad_option("labels", f"The series have different buckets: give labels to pick by {differing(picked)}")
     rows = table.select(columns, labelled=False)
     # A moment at which one bucket has no figure would upset the sums of the others.
-    figures = np.array([table.counts(Rows(rows.lines, {at: _in_full(rows.cells[at])}), at) for at in columns])
+    rows = Rows(rows.lines, {at: _unformatted(cells) for at, cells in rows.cells.items()})
+    figures = np.array([table.counts(rows, at) for at in columns])
+    figures = figures[:, ~np.isnan(figures).any(axis=0)]
+    legend = table.names[columns[0]]
+    name = prometheus.labels_in(legend[:1000]).get("__name__") or legend.partition("{")[0]
+    totals, are_counts = counters.over_time(figures, name, reading)
     counts: dict[float, float] = defaultdict(float)
-    for at, row in zip(columns, figures[:, ~np.isnan(figures).any(axis=0)], strict=True):
+    for at, total in zip(columns, totals.tolist(), strict=True):
         if not math.isnan(bounds[at]):
-            counts[bounds[at]] += float(row.sum())
-    return buckets_of(counts, reading, are_counts=rows.lines.size == 1)
+            counts[bounds[at]] += total
+    return buckets_of(counts, reading, are_counts, may_cumulate=not span_of(legend))
 
 
-def _in_full(cells: list[str]) -> list[str]:
-    """An empty cell is a bucket that has counted nothing."""
-    found = (_SHORT.fullmatch(cell.strip()) for cell in cells)
-    return [
-        f"{amount(short[1], 'count') * _SCALES[short[2]]:.0f}" if short else cell.strip() or "0"
-        for cell, short in zip(cells, found, strict=True)
-    ]
+def _unformatted(cells: list[str]) -> list[str]:
+    """Formatted data has figures such as "1.25K req/s". An empty cell is a bucket that counted nothing."""
+    return [_RATE_UNIT.sub("", in_full(cell.strip())) or "0" for cell in cells]
 
 
 def _frames(document: Document) -> list[dict[str, Any]]:

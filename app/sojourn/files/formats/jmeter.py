@@ -14,6 +14,7 @@ from sojourn.files.limits import MAX_ROWS
 from sojourn.files.reading import FitReading
 from sojourn.files.tables.logs import LogTable, in_order
 from sojourn.files.tables.table import Rows, Table
+from sojourn.files.timings import meaning
 from sojourn.files.timings.measurements import Measurements
 from sojourn.files.timings.samples import Schema, timings_of
 
@@ -24,10 +25,14 @@ _UNITS = dict.fromkeys(("elapsed", "Latency", "Connect", "IdleTime"), "ms")
 _FIRST_COLUMNS = (
     "timeStamp", "elapsed", "label", "responseCode", "responseMessage", "threadName", "dataType", "success",
 )  # fmt: skip
-_HEADLESS = re.compile(r'\s*+\d{13}([,;\t|])\d++\1.{0,1000}? \d++-\d++"?\1(?:text|bin|)\1(?:true|false)\b')
+_HEADLESS = re.compile(
+    r'\s*+\d[-\d/ :.T]{11,29}+([,;\t|])\d++\1.{0,1000}? \d++-\d++"?\1(?:text|bin|)\1(?:true|false)\b'
+)
+_SCREENED_BY = ("responseMessage", "dataType", "URL", "nested", "label", "threadName", "timeStamp", "elapsed")
 _ATTRIBUTES = {
     "ts": "timeStamp", "t": "elapsed", "lb": "label", "rc": "responseCode", "rm": "responseMessage",
     "tn": "threadName", "s": "success", "lt": "Latency", "ct": "Connect", "hn": "Hostname",
+    "sc": "SampleCount",
 }  # fmt: skip
 _XML = re.compile(r"\s*+<(?:\?xml|!DOCTYPE|!--|testResults)")
 # JMeter writes a response's control characters as references, which XML 1.0 forbids.
@@ -45,12 +50,15 @@ def read_results(document: Document, reading: FitReading) -> Measurements | None
         if not table or ("timeStamp" not in table.names and table.position("threadName") is None):
             return None
     begin("jmeter", reading, "metric")
-    told_by = tuple(
-        map(table.position, ("responseMessage", "nested", "label", "threadName", "timeStamp", "elapsed"))
-    )
+    told_by = tuple(map(table.position, _SCREENED_BY))
+    # In the statistical mode of a distributed test, one row adds up a batch of samples.
+    counts = table.position("SampleCount")
+    is_batched = counts is not None and bool(set(meaning.filled(table, counts)) - {"0", "1"})
     schema = Schema(
         "elapsed",
         units=_UNITS,
+        weight="SampleCount" if is_batched else None,
+        summed=is_batched,
         outcome=("success", lambda cell: cell.strip().lower() == "false"),
         screen=_own_samples(told_by, reading),
         screened_by=told_by,
@@ -62,10 +70,17 @@ def _own_samples(told_by: tuple[int | None, ...], reading: FitReading) -> Callab
     """A transaction's total and a sub-sample repeat time that another row holds. Alone, they are kept."""
 
     def screen(rows: Rows) -> Rows:
-        messages, nested, *others = (
+        messages, kinds, urls, nested, *others = (
             [""] * rows.lines.size if at is None else rows.cells[at] for at in told_by
         )
-        totals = np.array([message.startswith(_TRANSACTION) for message in messages])
+        has_kinds = any(kinds)
+        # Where its message was not saved, a transaction is the row that has no type of data and no URL.
+        totals = np.array(
+            [
+                message.startswith(_TRANSACTION) or (has_kinds and url == "null" and not (message or kind))
+                for message, kind, url in zip(messages, kinds, urls, strict=True)
+            ]
+        )
         parts = (
             np.array(nested) == "true" if any(nested) else np.array(_sub_samples(totals.tolist(), *others))
         )

@@ -45,6 +45,13 @@ _PRINTED = re.compile(r"\.: ++avg=\S++ ++(?:min|med|max|p\()")
 _FIGURE = re.compile(r"(?<!\S)(avg|min|med|max|p\([\d.]++\))=(\S++)")
 
 
+def _column_as_metric(reading: FitReading) -> None:
+    """To its users, `http_req_duration` is what a column is in any other file."""
+    options = reading.options
+    if options.metric is None and _TIMES.fullmatch(options.column or ""):
+        reading.options = options.model_copy(update={"column": None, "metric": options.column})
+
+
 def read_points(document: Document, reading: FitReading) -> Measurements | None:
     table: Table | None
     if table := document.table_with("metric_name", "metric_value"):
@@ -69,6 +76,7 @@ def read_points(document: Document, reading: FitReading) -> Measurements | None:
     points = [record for record in records if record.get("type") == "Point"]
     if not points:
         raise InvalidError("The k6 file has no points: send the whole of it.")
+    _column_as_metric(reading)
     if not any(part.name == "metric" for part in conditions(reading.options.labels)):
         # Metrics differ in their tags, so the columns are taken from the points of the right one.
         name = _pick(list(dict.fromkeys(str(point.get("metric")) for point in points)), declared, reading)
@@ -81,6 +89,7 @@ def _of_points(
 ) -> Measurements:
     """`declared` holds the trends, each with whether it is of times."""
     begin("k6", reading)
+    _column_as_metric(reading)
     at = table.require("metric", names)
 
     def screen(rows: Rows) -> Rows:
@@ -124,6 +133,7 @@ def read_summary(document: Document, reading: FitReading) -> Quantiles | None:
     trends = [name for name, found in figures.items() if member(found, "avg") or member(found, "med")]
     if not any(_TIMES.fullmatch(name) or member(metrics[name], "type") == "trend" for name in trends):
         return None
+    _column_as_metric(reading)
     begin_report("k6", reading, "column")
     name = reading.source["metric"] = _pick_trend(trends, reading)
     _take_unit(name, member(metrics[name], "contains") == "time", reading)
@@ -173,6 +183,7 @@ def read_printed_summary(document: Document, reading: FitReading) -> Quantiles |
     text = COLOURS.sub("", document.text)
     if not _PRINTED.search(text):
         return None
+    _column_as_metric(reading)
     begin_report("k6", reading, "column")
     printed: dict[str, str] = {}
     parent = ""

@@ -1,4 +1,4 @@
-"""Locust: its statistics and their history as CSV, and the response times that --json prints."""
+"""Locust: its statistics and their history as CSV, its printed tables, and the output of --json."""
 
 import math
 import re
@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 
 from sojourn.errors import InvalidError
 from sojourn.files.document import Document
-from sojourn.files.formats.reports import amount, begin, begin_report, member, note_failures, objects
+from sojourn.files.formats.reports import (
+    amount,
+    begin,
+    begin_report,
+    member,
+    note_failures,
+    note_rounding,
+    objects,
+)
 from sojourn.files.formats.series import pick_series
 from sojourn.files.reading import FitReading
 from sojourn.files.tables.table import Rows, Table
@@ -30,6 +38,12 @@ _FIGURES = {
     "min": ("Min Response Time", "Total Min Response Time"),
     "max": ("Max Response Time", "Total Max Response Time"),
 }
+# The count of requests stood before the percentiles in early versions, and now stands after them.
+_PRINTED_LEVELS = re.compile(r"Name ++((?:(?:[\d.]++%|# reqs) *+){4,21}+)$", re.MULTILINE)
+_PRINTED_TOTAL = re.compile(
+    r"^ *+(?:None ++)?(?:Aggregated|Total)((?: ++\d{1,18}+){4,21}+) *+$", re.MULTILINE
+)
+_PRINTED_MEAN = re.compile(r"Aggregated ++\d++ ++(\d++)\([\d.]++%\) *+\| *+(\d++) ++(\d++) ++(\d++)")
 _TOTALS = ("aggregated", "total", "none total")
 
 
@@ -151,6 +165,26 @@ def _pooled(curves: list[tuple[Quantiles, float]]) -> Quantiles:
     return Quantiles(
         levels, np.interp(levels * sum(share for _, share in curves), reached, times), None, None
     )
+
+
+def read_printed_tables(document: Document, reading: FitReading) -> Quantiles | None:
+    """The statistics are printed every few seconds, and the percentiles once, after the last of them."""
+    text = document.text
+    if not document.report or "# reqs" not in text or not (tables := list(_PRINTED_LEVELS.finditer(text))):
+        return None
+    begin_report("locust", reading, "column", "labels", "metric")
+    reading.state_unit("ms", "Locust")
+    names, total = tables[0][1].replace("# ", "").split(), _PRINTED_TOTAL.search(text, tables[0].end())
+    if len(tables) > 1 or not total or len(cells := total[1].split()) != len(names):
+        raise InvalidError("Locust's output must have one table of percentiles, with its Aggregated row.")
+    written = dict(zip(names, cells, strict=True))
+    size = amount(written.pop("reqs", "0"), "# reqs") or None
+    if means := _PRINTED_MEAN.findall(text, 0, tables[0].start()):
+        failed, written["mean"], written["min"], written["max"] = means[-1]
+        note_failures(amount(failed, "# fails"), size, reading)
+    figures = {name: amount(figure, name) for name, figure in written.items()}
+    note_rounding(figures, "The file that --csv writes has more digits.", reading)
+    return quantiles_of(figures, size)
 
 
 def read_response_times(document: Document, reading: FitReading) -> Samples | None:

@@ -25,13 +25,16 @@ _LABEL = re.compile(rf"\s*+([\w.]++|{_TEXT})\s*+(?:=\s*+({_TEXT})\s*+)?,?")
 """Names outside the old alphabet stand in quotes. A metric's is then among its labels, with no value."""
 _SAMPLE = re.compile(
     rf"(?P<name>{_NAME})?\s*+(?:\{{(?P<labels>(?:\s*+(?:{_TEXT}|[\w.]++(?=\s*+=))\s*+(?:=\s*+{_TEXT}\s*+)?,?)*+)\s*+\}})?"
-    r"\s*+(?P<value>[^\s{}]++)(?:\s++(?P<time>[-\d.eE+]++))?(?:\s++#.*)?"
+    r"\s*+(?:=> )?(?P<value>[^\s{}]++)(?:\s++(?:@\[)?(?P<time>[-\d.eE+]++)\]?)?(?:\s++#.*)?"
 )
+"""A line of a scrape, or of a query's result as promtool and the web page show it."""
 _SIGNATURE = re.compile(
     rf"^[ \t]*+(?:# TYPE (?:{_NAME}|{_TEXT}) (?:counter|gauge|histogram|gaugehistogram|summary|untyped)\b"
-    rf'|{_NAME}[ \t]*+\{{[ \t]*+(?:[\w.]++|"[^"\n]*+")[ \t]*+=[ \t]*+"|\{{"[^"\n]++",[^=\n]++=")',
+    rf'|{_NAME}[ \t]*+\{{[ \t]*+(?:[\w.]++|"[^"\n]*+")[ \t]*+=[ \t]*+"|\{{"[^"\n]++",[^=\n]++="'
+    r'|\{(?:\w++="[^"\n]*+", ?)*?le="[^"\n]++"[^}\n]*+\}[ \t]++[\d=])',
     re.MULTILINE | re.IGNORECASE,
 )
+_UNIT = re.compile(rf"^# UNIT ({_NAME}|{_TEXT}) (\w++)", re.MULTILINE)
 # A scrape that is not atomic, or rates that were rounded, may leave a cumulative count a little short.
 _SLACK = 1e-3
 _NO_TIMES = ("_bytes", "_ratio", "_percent", "_size", "_tokens")
@@ -62,7 +65,12 @@ def read_exposition(document: Document, reading: FitReading) -> Buckets | Quanti
     if not _SIGNATURE.search(document.head):
         return None
     begin_report("prometheus", reading, "column")
-    return measurements_in(_samples(document.text, reading), reading)
+    found = measurements_in(_samples(document.text, reading), reading)
+    if not reading.unit:
+        # OpenMetrics states the unit apart, and a quoted name need not end in it.
+        stated = {name.strip('"'): unit for name, unit in _UNIT.findall(document.text)}
+        reading.state_unit(split_unit(stated.get(reading.source.get("metric", ""), ""))[1], "the metric")
+    return found
 
 
 def measurements_in(samples: Iterable[Sample], reading: FitReading) -> Buckets | Quantiles:
@@ -87,7 +95,8 @@ def measurements_in(samples: Iterable[Sample], reading: FitReading) -> Buckets |
         bad_option("labels", f"The series have different buckets: give labels to pick by {differing(picked)}")
     totals = [part.total for part in parts if part.total is not None]
     counts = np.sum([part.counts for part in parts], axis=0)
-    return Buckets(parts[0].bounds, counts, math.fsum(totals) if len(totals) == len(parts) else None)
+    total = math.fsum(totals) if len(totals) == len(parts) else None
+    return Buckets(parts[0].bounds, counts, total, counted=not (counts % 1).any())
 
 
 def _has_shape(series: _Series) -> bool:
@@ -126,7 +135,8 @@ def _samples(text: str, reading: FitReading) -> Iterator[Sample]:
         size += 1
         found = _SAMPLE.fullmatch(written)
         labels = labels_in(f"{{{found['labels'] or ''}") if found else {}
-        if found and (name := labels.pop("__name__", found["name"])):
+        name = labels.pop("__name__", found["name"] or "") if found else ""
+        if found and (name or "le" in labels):
             started = started or found["labels"] is not None
             time = None if found["time"] is None else _time(found["time"])
             yield Sample(line, name, labels, found["value"], time)

@@ -3,7 +3,6 @@
 import math
 import re
 from collections import defaultdict
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from sojourn.files.formats.reports import amount, begin_report, member, objects
 from sojourn.files.formats.series import Labels, differing, pick_metric, pick_series
 from sojourn.files.reading import FitReading, bad_option
 from sojourn.files.tables.cells import Column
+from sojourn.files.timings import counters
 from sojourn.files.timings.measurements import Buckets, Measurements, Samples
 from sojourn.files.timings.samples import samples_of, warn_of_aggregates
 from sojourn.spec.echo import quoted
@@ -76,49 +76,50 @@ def measurements_in(series: list[Series], reading: FitReading) -> Measurements:
         return _native(_picked(native, reading))
     if not any("le" in one.labels or "quantile" in one.labels for one in series):
         return _gauges(_picked(series, reading), reading)
-    # One series that stood still may be a bucket that got nothing. Only if all did is there no increase.
-    moved = any(one.points[0] != one.points[-1] for one in series if _is_counter(one))
+    figures, is_summed = _over_time(series, reading)
     samples = [
-        prometheus.Sample(position, one.name, one.labels, _over_time(one, moved))
-        for position, one in enumerate(series, 1)
+        prometheus.Sample(position, one.name, one.labels, figure)
+        for position, (one, figure) in enumerate(zip(series, figures, strict=True), 1)
     ]
     found = prometheus.measurements_in(samples, reading)
-    is_summed = any(len(one.points) > 1 and not _is_counter(one) for one in series if "le" in one.labels)
-    if isinstance(found, Buckets) and (is_summed or (found.counts % 1).any()):
-        return found._replace(counted=False)
-    return found
+    return found._replace(counted=False) if is_summed and isinstance(found, Buckets) else found
 
 
 def _is_counter(series: Series) -> bool:
     return bool(_COUNTER.search(series.name))
 
 
-def _over_time(series: Series, moved: bool) -> str:
-    """One figure for the range: a counter's increase, the sum of rates, or a summary's latest quantile."""
-    points = [str(point) for point in series.points if point not in ("NaN", None)]
-    if len(series.points) == 1 or not points or "quantile" in series.labels:
-        return points[-1] if points else "NaN"
-    values = [amount(point, series.name or "value") for point in points]
-    factors = (
-        _increase(values)
-        if _is_counter(series) and moved
-        else _latest(values)
-        if _is_counter(series)
-        else None
-    )
-    return repr(math.fsum(values) if factors is None else max(float(np.dot(factors, values)), 0.0))
+def _over_time(series: list[Series], reading: FitReading) -> tuple[list[str], bool]:
+    """One figure for each series, and whether those are sums of rates.
 
-
-def _increase(counts: list[float]) -> list[float]:
-    """The factor of each point in a counter's increase. A fall is a restart from 0."""
-    restarts = [after < before for before, after in pairwise(counts)]
-    factors = [float(ends_run) for ends_run in [*restarts, True]]
-    factors[0] -= 1
-    return factors
-
-
-def _latest(counts: list[float]) -> list[float]:
-    return [0.0] * (len(counts) - 1) + [1.0]
+    A counter gives its increase, and a summary its latest quantile.
+    """
+    points = [[str(point) for point in one.points if point not in ("NaN", None)] for one in series]
+    figures = [found[-1] if found else "NaN" for found in points]
+    if all(len(one.points) == 1 for one in series):
+        return figures, False
+    # The series of one histogram restart together.
+    together: dict[tuple[str, Labels, int], list[int]] = defaultdict(list)
+    for at, one in enumerate(series):
+        if points[at] and "quantile" not in one.labels:
+            labels = tuple(sorted(pair for pair in one.labels.items() if pair[0] != "le"))
+            together[_COUNTER.sub("", one.name), labels, len(points[at])].append(at)
+    groups = [
+        (own, np.array([[amount(point, series[at].name or "value") for point in points[at]] for at in own]))
+        for own in together.values()
+    ]
+    # One histogram that stood still may have got nothing. Only if all did is there no increase to read.
+    moved = any(np.diff(values).any() for _, values in groups)
+    is_summed = False
+    for own, values in groups:
+        if any(_is_counter(series[at]) for at in own):
+            totals = values @ counters.increase(values) if moved else values[:, -1]
+        else:
+            totals = counters.summed(values, reading) if len(groups) == 1 else values.sum(axis=1)
+            is_summed |= any("le" in series[at].labels for at in own)
+        for at, total in zip(own, totals.clip(0).tolist(), strict=True):
+            figures[at] = repr(total)
+    return figures, is_summed
 
 
 def _picked(series: list[Series], reading: FitReading) -> list[Series]:
@@ -158,8 +159,10 @@ def _native(series: list[Series]) -> Buckets:
         sizes = [amount(member(point, "count"), "count") for point in one.points]
         is_counter = bool(one.name) and ":" not in one.name
         factors = [1.0] * len(sizes)
-        if is_counter:
-            factors = _increase(sizes) if len(set(sizes)) > 1 else _latest(sizes)
+        if is_counter and len(set(sizes)) > 1:
+            factors = counters.increase(np.array([sizes])).tolist()
+        elif is_counter:
+            factors[:-1] = [0.0] * (len(sizes) - 1)
         is_summed |= not is_counter and len(sizes) > 1
         for point, factor in zip(one.points, factors, strict=True):
             if factor:

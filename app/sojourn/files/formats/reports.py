@@ -16,6 +16,7 @@ from sojourn.spec.units import parse_time
 
 COLOURS = re.compile(r"\x1b\[[\d;]*+m")
 """A terminal's colour codes."""
+_COARSE_BELOW = 20
 
 
 def begin(name: str, reading: FitReading, *unused: str) -> None:
@@ -70,6 +71,15 @@ def note_failures(failed: float, size: float | None, reading: FitReading) -> Non
         share = f"{failed:,.0f} of the {size:,.0f}" if size else f"{failed:,.0f}"
         reading.warn(
             "failed_requests", f"{share} requests failed, and may be far quicker or slower than the rest."
+        )
+
+
+def note_rounding(figures: Mapping[str, float], cure: str, reading: FitReading) -> None:
+    """For a report in whole milliseconds."""
+    if figures.get("mean", _COARSE_BELOW) < _COARSE_BELOW:
+        reading.warn(
+            "coarse_timings",
+            f"The report rounds to whole milliseconds, so its mean of {figures['mean']:g} is rough. {cure}",
         )
 
 

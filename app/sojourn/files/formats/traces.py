@@ -21,7 +21,7 @@ from sojourn.spec.echo import MOST_LISTED, quoted
 Span = dict[str, Any]
 """Its own fields and attributes, with those in `_COMMON` under the same names in every format."""
 
-_SIGNATURE = re.compile(r'"(?:spans|traceId)"')
+_SIGNATURE = re.compile(r'"(?:spans|traceId|spanID)"')
 _COMMON = ("service", "operation", "kind", "trace", "span", "parent")
 _KINDS = {"0": "", "1": "internal", "2": "server", "3": "client", "4": "producer", "5": "consumer"}
 _ALIASES = {
@@ -128,7 +128,8 @@ def _otlp(items: list[Any]) -> Iterator[Span]:
 def _jaeger(items: list[Any]) -> Iterator[Span]:
     traces = (trace for item in items for trace in objects(member(item, "data")) or [item])
     for trace in traces:
-        for span in objects(member(trace, "spans")):
+        # Its storage holds each span on its own, with the process inside.
+        for span in objects([trace] if member(trace, "spanID") else member(trace, "spans")):
             if "operationName" not in span:
                 return
             process = span.get("process") or member(trace, "processes", str(span.get("processID")))

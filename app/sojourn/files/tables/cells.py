@@ -22,6 +22,8 @@ _NUMERAL = re.compile(NUMERAL)
 _PLAIN = re.compile(r"[0-9.eE+\-]*")
 _GROUPED = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
 _TO_ASCII = {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)} | {0x2212: "-", 0x200B: ""}
+_SHORT = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) ?(K|Mil|Bil)\b")
+_SCALES = {"K": 1e3, "Mil": 1e6, "Bil": 1e9}
 _ENOUGH_FAULTS = 2_000
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -31,6 +33,12 @@ def trimmed(cell: str) -> str:
     if not cell.isascii():
         cell = cell.translate(_TO_ASCII)
     return cell.strip().strip("='\"").strip()
+
+
+def in_full(cell: str) -> str:
+    """A count as a dashboard shortens it, such as `1.25 K`, with all its digits. What follows it stays."""
+    short = _SHORT.match(cell)
+    return f"{float(short[1]) * _SCALES[short[2]]:.0f}{cell[short.end() :]}" if short else cell
 
 
 def is_timing(cell: str) -> bool:

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 
 from sojourn.files.limits import MOST_COLUMNS
-from sojourn.files.names import conditions, names_a_timing, split_unit
+from sojourn.files.names import bare_unit, conditions, names_a_timing, split_unit
 from sojourn.files.reading import Reading
 from sojourn.files.tables.cells import is_timing
 from sojourn.files.tables.layout import END, ONE_COLUMN, SPACES, Layout, Row, is_decoration, rows_of
@@ -98,11 +98,11 @@ class DelimitedTable(Table):
 
     def _take_row_of_units(self) -> None:
         first = self.layout.sample[0] if self.layout.sample else None
-        if first and self.header and not first.timings and self.index < len(first.cells):
-            stem, unit = split_unit(first.cells[self.index])
-            if unit and not stem.strip():
-                self.reading.state_unit(unit, f"line {first.line}")
-                self.above = first.line
+        if not first or not self.header or first.timings or self.index >= len(first.cells):
+            return
+        if unit := bare_unit(first.cells[self.index]):
+            self.reading.state_unit(unit, f"line {first.line}")
+            self.above = first.line
 
     def _rows(self, columns: list[int]) -> Iterator[tuple[int, Sequence[str]]]:
         index, width, above, pick = self.index, self.width, self.above, cells_at(columns)

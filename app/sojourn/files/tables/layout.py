@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sojourn.errors import InvalidError
 from sojourn.files.limits import MOST_COLUMNS, SAMPLE_ROWS
-from sojourn.files.names import matching, names_a_timing
+from sojourn.files.names import bare_unit, matching, names_a_timing
 from sojourn.files.reading import Reading
 from sojourn.files.tables.cells import MISSING, is_timing
 from sojourn.files.tables.stamps import is_dated
@@ -164,7 +164,11 @@ def _layout(head: str, delimiter: str, wanted: str | None) -> Layout:
     start = _first_data(rows)
     above = rows[:start]
     named = [row for row in above if not row.timings and _could_be_header(row)]
-    header = max(named, key=lambda row: (row.filled, _has_timing_name(row), row.line), default=None)
+    header = max(
+        named,
+        key=lambda row: (row.filled, _has_timing_name(row), not _has_units(row), row.line),
+        default=None,
+    )
     width = _usual([len(row.cells) for row in [row for row in numbered if row in rows[start:]] or numbered])
     # A lone title above rows of several cells is no header.
     if header and header.filled == 1 and len(header.cells) < width:
@@ -215,6 +219,10 @@ def _could_be_header(row: Row) -> bool:
     if len(cells) == 1 and cells[0].lstrip("+-.")[:1].isdigit() and len(cells[0].split()) == 1:
         return False
     return not any(cell in MISSING for cell in cells)
+
+
+def _has_units(row: Row) -> bool:
+    return row.filled > 1 and any(map(bare_unit, row.cells[:MOST_COLUMNS]))
 
 
 def _has_timing_name(row: Row) -> bool:

@@ -56,10 +56,7 @@ def _guess(table: Table, reading: FitReading) -> Choice:
         for at in numeric
         if not any(at in pair for pair in pairs) and not meaning.holds_other_things(table, at, reading.unit)
     ]
-    # The length of a report's intervals is a duration, but no timing.
-    possible = [
-        at for at in possible if not re.match("interval (?:duration|length)", meaning.phrase(names[at]))
-    ]
+    possible = [at for at in possible if not meaning.names_a_setting(names[at])]
     likely = [at for at in possible if not meaning.is_unlikely(names[at])]
     # JMeter's "Latency" is only the time to the first byte.
     named = (
@@ -67,6 +64,8 @@ def _guess(table: Table, reading: FitReading) -> Choice:
         or [at for at in possible if names_a_timing(names[at]) or split_unit(names[at])[1]]
         or [at for at in possible if meaning.names_a_time(names[at])]
     )
+    if named and all(meaning.names_a_wait(names[at]) for at in named):
+        named += [at for at in possible if at not in named and meaning.names_a_time(names[at])]
     if not named and len(pairs) == 1:
         return pairs[0]
     if not named and pairs:

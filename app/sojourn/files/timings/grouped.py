@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from sojourn.errors import InvalidError
 from sojourn.files.names import split_unit
 from sojourn.files.reading import FitReading
 from sojourn.files.tables.cells import trimmed
-from sojourn.files.tables.table import Rows, Table
-from sojourn.files.timings import meaning
-from sojourn.files.timings.columns import pick_columns
+from sojourn.files.tables.table import Table
+from sojourn.files.timings import counters, meaning
+from sojourn.files.timings.bounds import Bounds, find_bounds, other_numbers, read_bounds
+from sojourn.files.timings.columns import pick_columns, title
 from sojourn.files.timings.measurements import Buckets, Quantiles
-from sojourn.numerics.arrays import Floats
+from sojourn.files.timings.weights import may_count
 from sojourn.spec.echo import quoted
 
 _LEVELS = ("percentile", "percentiles", "quantile", "percentage served")
-_BOUNDS = re.compile(r"le|(?:bucket )?(?:upper (?:bound|edge|limit)|up to)")
 _PERCENTILE = re.compile(r"p?\(?(\d{1,3}(?:\.\d{1,20})?)\)? ?(?:%|th|st|nd|rd)?")
 _NAMED = {"min": 0.0, "minimum": 0.0, "med": 50.0, "median": 50.0, "max": 100.0, "maximum": 100.0}
 _MEANS = ("avg", "mean", "average")
@@ -28,7 +28,7 @@ _ROUNDING = 0.05
 
 def percent_of(name: str) -> float | None:
     """The percentile that a tool's label names: `p(95)`, `99.9%`, `50th` or `max`."""
-    text = name.strip().lower().replace(",", ".")
+    text = name.strip(" :").lower().replace(",", ".")
     if re.fullmatch("p99{2,9}", text):
         return float(f"99.{text[3:]}")
     found = _PERCENTILE.fullmatch(text)
@@ -49,29 +49,19 @@ def quantiles_of(figures: Mapping[str, float], size: float | None) -> Quantiles:
     )
 
 
-def is_open(bound: str) -> bool:
-    return trimmed(bound).lower().removeprefix("+") in ("inf", "infinity", "\u221e")
-
-
-def bounds_of(table: Table, rows: Rows, at: int) -> Floats:
-    """A column of upper bounds, of which any may be +Inf."""
-    opened = np.array([is_open(cell) for cell in rows.cells[at]], dtype=bool)
-    bounds = np.full(opened.size, math.inf)
-    bounds[~opened] = table.times(rows.where(~opened), at)
-    return bounds
-
-
-def buckets_of(counts: Mapping[float, float], reading: FitReading, are_counts: bool = True) -> Buckets:
+def buckets_of(
+    counts: Mapping[float, float], reading: FitReading, are_counts: bool = True, may_cumulate: bool = True
+) -> Buckets:
     """From a figure for each upper bound. They are cumulative if they never fall by more than rounding."""
     bounds, figures = np.array(sorted(counts.items())).reshape(-1, 2).T
     reached, top = np.maximum.accumulate(figures), figures.max(initial=0)
-    if (reached - figures <= _ROUNDING * top).all():
+    if may_cumulate and (reached - figures <= _ROUNDING * top).all():
         figures = np.diff(reached, prepend=0.0)
         if figures.size > 1 and figures[-1] > _ROUNDING * top:
             reading.warn(
                 "cumulative_assumed", "The buckets' counts never fall, and so were taken as cumulative."
             )
-    elif bounds[-1] == math.inf and figures[-1] >= (1 - _ROUNDING) * top:
+    elif may_cumulate and bounds[-1] == math.inf and figures[-1] >= (1 - _ROUNDING) * top:
         bound = bounds[np.argmax(reached - figures)]
         raise InvalidError(f"The counts look cumulative, but they fall at the bound {bound:g}: correct it.")
     return Buckets(bounds, figures, None, counted=are_counts and bool((figures % 1 == 0).all()))
@@ -79,59 +69,98 @@ def buckets_of(counts: Mapping[float, float], reading: FitReading, are_counts: b
 
 def grouped_rows(table: Table, reading: FitReading) -> Buckets | Quantiles | None:
     """None, with the reading left as it was, for a table whose rows are timings."""
+    if bounds := find_bounds(table):
+        return _histogram(table, bounds, reading)
+    counted = any(map(may_count, table.names))
     for at, name in enumerate(table.names):
-        cells = meaning.filled(table, at)
-        if _BOUNDS.fullmatch(meaning.phrase(name)) and (meaning.holds_numbers(table, at)):
-            return _histogram(table, at, reading)
-        is_level = " ".join(name.lower().replace("(%)", "").split()) in _LEVELS
-        if is_level and len(set(cells)) == len(cells) > 1 and all(map(_is_figure, cells)):
+        cells = [] if counted and _is_cdf(name) else meaning.filled(table, at)
+        if len(set(cells)) == len(cells) > 1 and _are_levels(name, cells):
             return _percentiles(table, at, reading)
     return None
 
 
 def _is_figure(cell: str) -> bool:
-    return percent_of(cell) is not None or cell.lower() in _MEANS
+    return percent_of(cell) is not None or cell.lower().rstrip(":") in (
+        *_MEANS,
+        "count",
+        "std",
+        "stddev",
+        "sum",
+    )
+
+
+def _is_cdf(name: str) -> bool:
+    return bool(
+        re.fullmatch(
+            "e?cdf|cumulative (?:probability|percent|percentage|share|fraction)", meaning.phrase(name)
+        )
+    )
+
+
+def _are_levels(name: str, cells: list[str]) -> bool:
+    """Under another name, "50%" may be a load and "P1" a priority, so a cell such as "p99" must be there."""
+    if " ".join(name.lower().replace("(%)", "").split()) in _LEVELS or _is_cdf(name):
+        return all(map(_is_figure, cells))
+    figures = list(filter(_is_figure, cells))
+    inner = sum(0 < (percent_of(cell) or 0) < 100 and not cell.isdecimal() for cell in figures)
+    is_named = any(cell[0].isalpha() and meaning.names_a_statistic(cell) for cell in figures)
+    return inner > 1 and is_named and 2 * len(figures) > len(cells)
 
 
 def _percentiles(table: Table, level: int, reading: FitReading) -> Quantiles:
     at = pick_columns(table, reading).column
     if at == level:
         raise InvalidError(f"The column {quoted(table.names[at])} holds levels: give that of the times.")
-    reading.source["column"] = table.names[at]
+    reading.source["column"] = title(table, at)
     reading.state_unit(split_unit(table.names[at])[1], f"the column {quoted(table.names[at])}")
     table.drops_totals = False
     rows = table.select([at, level])
-    labels = [trimmed(cell).replace(",", ".") for cell in rows.cells[level]]
+    known = np.array([_is_figure(trimmed(cell)) for cell in rows.cells[level]], dtype=bool)
+    reading.skip(rows.lines[~known].tolist(), "no percentile and no mean")
+    rows = rows.where(known)
+    labels = [trimmed(cell).rstrip(":").replace(",", ".") for cell in rows.cells[level]]
     if all(re.fullmatch(r"[01](?:\.\d*)?", label) and float(label) <= 1 for label in labels):
         labels = [f"{100 * float(label):.10f}" for label in labels]
     values = table.times(rows, at).tolist()
-    return quantiles_of({k: x for k, x in zip(labels, values, strict=True) if not math.isnan(x)}, None)
+    figures = {label.lower(): x for label, x in zip(labels, values, strict=True) if not math.isnan(x)}
+    return quantiles_of(figures, figures.get("count"))
 
 
-def _histogram(table: Table, at: int, reading: FitReading) -> Buckets:
-    """A bound that stands in several rows, as for several series or times, has their figures added up."""
-    wanted = reading.options.weight or reading.options.column
-    figure = (
-        None if wanted is None else table.require("weight" if reading.options.weight else "column", wanted)
-    )
-    if figure in (None, at):
-        numeric = [
-            other for other in range(len(table.names)) if other != at and meaning.holds_numbers(table, other)
-        ]
-        numeric = [other for other in numeric if not meaning.holds_other_things(table, other, None)]
-        if len(numeric) != 1:
-            raise InvalidError(
-                f"{quoted(table.names[at])} holds bounds of buckets: give their counts as weight."
-            )
-        figure = numeric[0]
-    assert figure is not None
+def _histogram(table: Table, bounds: Bounds, reading: FitReading) -> Buckets:
+    """A bound may stand in several rows, for several series or several moments."""
+    at, figure = bounds.upper, _column_of_counts(table, bounds, reading)
     reading.source |= {"column": table.names[at], "weight": table.names[figure]}
     reading.state_unit(split_unit(table.names[at])[1], f"the column {quoted(table.names[at])}")
-    rows = table.select([at, figure])
-    counts: dict[float, float] = defaultdict(float)
-    for bound, count in zip(
-        bounds_of(table, rows, at).tolist(), table.counts(rows, figure).tolist(), strict=True
-    ):
-        if not math.isnan(bound + count):
-            counts[bound] += count
-    return buckets_of(counts, reading)
+    time = next((other for other in range(len(table.names)) if meaning.holds_stamps(table, other)), None)
+    name = table.position("__name__")
+    rows = table.select([column for column in (at, figure, bounds.lower, time, name) if column is not None])
+    lows, highs = read_bounds(table, rows, bounds)
+    figures = table.counts(rows, figure)
+    kept = ~np.isnan(highs + figures)
+    moments = [""] * kept.size if time is None else rows.cells[time]
+    order = {moment: place for place, moment in enumerate(dict.fromkeys(compress(moments, kept)))}
+    edges, places = np.unique(highs[kept], return_inverse=True)
+    if edges.size * len(order) > kept.size:
+        # Counters would have every bucket at every moment.
+        order = dict.fromkeys(order, 0)
+    grid = np.zeros((edges.size, max(order.values(), default=0) + 1))
+    columns = np.array([order[moment] for moment in compress(moments, kept)], dtype=int)
+    np.add.at(grid, (places, columns), figures[kept])
+    totals, _ = counters.over_time(grid, "" if name is None else "".join(rows.cells[name][:1]), reading)
+    counts = dict.fromkeys(lows[lows > 0].tolist(), 0.0) | dict(
+        zip(edges.tolist(), totals.tolist(), strict=True)
+    )
+    may_cumulate = bounds.lower is None or "cum" in table.names[figure].lower()
+    return buckets_of(counts, reading, may_cumulate=may_cumulate)
+
+
+def _column_of_counts(table: Table, bounds: Bounds, reading: FitReading) -> int:
+    option = "weight" if reading.options.weight else "column"
+    wanted = getattr(reading.options, option)
+    if wanted is not None and (at := table.require(option, wanted)) not in bounds:
+        return at
+    numeric = other_numbers(table, *bounds)
+    if len(found := [at for at in numeric if may_count(table.names[at])] or numeric) != 1:
+        shown = quoted(table.names[bounds.upper])
+        raise InvalidError(f"{shown} holds bounds of buckets: give their counts as weight.")
+    return found[0]

@@ -25,13 +25,15 @@ _STAMP = re.compile(
 )
 _OTHER_QUANTITY = _any_of(
     "u?uid|p?id|(?:user|db|query|trace|span|session|request)id|index|idx|seq|port|zip|phone"
-    "|bytes?|[kmg]i?b|size|content length|tokens?|status|code"
+    "|bytes?|[kmg]i?b|size|len|content length|tokens?|status|code"
 )
 _UNLIKELY = _any_of(
     "no|row|rows|start|end|count|cnt|weight|frequency|errors?|failed|failures?|timeout|threads|users|vus"
     "|rate|rps|qps|tps|throughput|percent|percentile|quantile|year|month|calls|requests|volume"
     "|contacts|handled|answered|offered|interval|ts|date|epoch|arrival"
 )
+_SETTING = re.compile(r"(?:^| )(?:timeout|deadline|threshold|limit|budget|ttl|interval (?:duration|length))$")
+_WAIT = _any_of("wait|waiting|queue|queued|queueing|queuing")
 _AVERAGE = _any_of("avg|average|mean|aht|asa|att")
 _STATISTIC = re.compile(
     r"(?:^| )(?:median|med|max|maximum|std|stdev|stddev|percentile|quantile"
@@ -64,6 +66,15 @@ def names_a_time(name: str) -> bool:
     """Such as "Talk time". A bare "Time" is as often a timestamp."""
     found = phrase(name).split()
     return ("time" in found and len(found) > 1 and not is_unlikely(name)) or "aht" in found
+
+
+def names_a_setting(name: str) -> bool:
+    """Such as `timeout_ms`, which is a time that nobody measured."""
+    return bool(_SETTING.search(phrase(name)))
+
+
+def names_a_wait(name: str) -> bool:
+    return bool(_WAIT.search(phrase(name)))
 
 
 def is_unlikely(name: str) -> bool:
@@ -138,9 +149,20 @@ def holds_stamps(table: Table, at: int, unit: str | None = None) -> bool:
     return cells[0][-1] in "Mm" or (by_day and len(cells) > 2 and _rises(cells))
 
 
+def numbers_in(cell: str) -> list[float]:
+    """For comparing cells before their column's decimal mark and unit are known."""
+    return [float(part) for part in re.findall(r"\d{1,20}(?:\.\d{1,20})?(?:[eE][-+]?\d\d?)?", cell)]
+
+
 def _rises(cells: list[str]) -> bool:
-    keys = [[float(part) for part in re.findall(r"\d{1,20}(?:\.\d{1,20})?", cell)] for cell in cells]
+    keys = list(map(numbers_in, cells))
     return sum(before > after for before, after in pairwise(keys)) <= len(keys) // 10
+
+
+def is_sorted(table: Table, at: int) -> bool:
+    """Whether the cells differ and rise, as the values in a table of frequencies do."""
+    cells = filled(table, at)
+    return len(set(cells)) == len(cells) and _rises(cells)
 
 
 def counts_rows(table: Table, at: int) -> bool:

@@ -34,6 +34,8 @@ class Schema:
     single: bool = True
     """Whether the format is known so well that no column but `weight` is looked at as a count."""
     weight: str | None = None
+    summed: bool = False
+    """Whether each timing is the total of as many as `weight` counts."""
     aggregated: bool = False
     outcome: tuple[str, Callable[[str], bool]] | None = None
     """A column, and the test of its cell by which a request failed."""
@@ -93,7 +95,7 @@ def timings_of(table: Table, reading: FitReading, schema: Schema = UNKNOWN) -> S
             reading.skip(rows.lines[~answered].tolist(), "the request got no answer")
             rows, weights = rows.where(answered), None if weights is None else weights[answered]
         values = table.times(rows, at)
-        if weights is not None and _names_a_total(name):
+        if weights is not None and (schema.summed or _names_a_total(name)):
             values = values / weights
         _note_aggregates(table, at, weight, schema, reading)
     _note_failures(table, rows.where(~np.isnan(values)), schema, reading)
@@ -122,7 +124,7 @@ def _note_aggregates(table: Table, at: int, weight: int | None, schema: Schema, 
     name = table.names[at]
     others = [] if schema.single else [other for other in range(len(table.names)) if other != at]
     shown = quoted(title(table, at))
-    if weight is not None and _names_a_total(name):
+    if weight is not None and (schema.summed or _names_a_total(name)):
         warn_of_aggregates(
             f"Each row is {shown} divided by {quoted(title(table, weight))}, and so an average", reading
         )

@@ -19,8 +19,10 @@ _COUNTS = (
 # Beside single timings, these may count something else, such as the requests that a page made.
 _DOUBTFUL = re.compile(
     r"(?:call|request|sample|exec|execution|query|transaction|event|hit)(?:s| count)|queries|invocations"
-    r"|probability|share"
+    r"|probability|share|count of .*|count star|(?:doc|record|row|span) count|anzahl|h\u00e4ufigkeit|effectif"
 )
+# Before the timings, "n" is as a rule a row's number or a problem's size.
+_AFTER_VALUES = ("n", "percent", "percentage", "pct", "fraction", "proportion")
 
 
 def pick_weight(table: Table, timing: int, reading: FitReading) -> int | None:
@@ -42,6 +44,8 @@ def pick_weight(table: Table, timing: int, reading: FitReading) -> int | None:
         tiers += [doubtful, [at for at, name in names.items() if name == "n"]]
     elif sum(map(bool, table.names)) == 2:
         tiers.append(doubtful)
+        if meaning.is_sorted(table, timing):
+            tiers.append([at for at, name in names.items() if at > timing and name in _AFTER_VALUES])
     found = next((tier for tier in tiers if tier), [])
     if len(found) > 1:
         shown = listed(table.names[at] for at in found)
