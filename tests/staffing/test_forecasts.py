@@ -263,3 +263,82 @@ def test_a_workbook_with_cells_of_dates_and_times():
     content = workbook(Monday=f"<row>{names}</row>{rows}")
     assert read(content) == TRUTH
     assert staffed(content)["intervals"][1]["label"] == "2026-03-02 09:30:00"
+
+
+MEANS, TALK, WRAP = (250, 235, 220), (220, 205, 190), (30, 30, 30)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (with_work("Avg Call Duration,Avg ACW", TALK, WRAP), {}),
+        (with_work("Avg Talk Time,Avg Work Time", TALK, WRAP), {}),
+        (with_work("Talk Time (s),Post Call Work (s)", TALK, WRAP), {}),
+        (with_work("AHT (min.sec)", ("4.1", "3.55", "3.40")), {}),
+        (with_work("AHT,Forecast Headcount,Forecast Accuracy", MEANS, WRAP, WRAP), {}),
+        (with_work("AHT,Planned Hours,Offered load (Erlangs)", MEANS, WRAP, WRAP), {}),
+        (with_work("AHT,Forecast Coverage", MEANS, WRAP), {}),
+        (with_work("tHandle_sum,tHandle_count", (2500, 2350, 2200), (10, 10, 10)), {}),
+        (with_work("AHT", (250_000, 235_000, 220_000)).replace("AHT\n", "AHT\nhh:mm,#,(ms)\n"), {}),
+        (table("Time,Calls,Call AHT,Chats,Chat AHT", TIMES, WRAP, TALK, (12.5, 48, 131), MEANS),
+         {"volume": "Chats"}),
+        (table("Hour,Minute,Calls,AHT", (9, 9, 10), (0, 30, 0), (12.5, 48, 131), MEANS), {}),
+        (table("Time,Calls (hourly),AHT", TIMES, (25, 96, 262), MEANS), {}),
+        (table("starttime,callsoffered,acdcalls,acdtime,acwtime", (900, 930, 1000), (12.5, 48, 131),
+               (10, 40, 100), (2200, 8200, 19000), (300, 1200, 3000)), {}),
+        (at_times(("11:30 a. m.", "Noon", "12:30\u202fp.m.")), {}),
+    ],
+)  # fmt: skip
+def test_columns_that_could_be_mistaken(content, options):
+    assert read(content, **options) == TRUTH
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "seconds"), [("AHT", "0:04", 240), ("Total handle time", "5:00", 180)]
+)
+def test_two_parts_that_leave_a_call_a_few_seconds(name, cell, seconds):
+    content = table(f"Time,Calls,{name}", TIMES, [100] * 3, [cell] * 3)
+    assert "set unit to min" in refusal(content)
+    assert read(content, unit="h") == [(1800, 100, seconds)] * 3
+
+
+def test_a_night_under_the_evening_s_date_has_no_gap():
+    content = table(
+        "Date,Time,Calls,AHT (s)", ("2026-03-02", "", ""), ("23:30", "0:00", "0:30"), (9, 8, 7), MEANS
+    )
+    found = read_rates(content.encode(), IntervalOptions(), 100).intervals
+    assert [row["arrival_rate"] * 1800 for row in found] == pytest.approx([9, 8, 7])
+
+
+def test_times_that_come_round_again_are_owned_up_to():
+    assert "days_assumed" in codes(at_times(TIMES * 2))
+    assert "days_assumed" not in codes(at_times(("23:30", "0:00", "0:30")))
+
+
+def test_a_queue_spelled_in_two_ways_is_one():
+    rows = staffed(with_work("AHT,Queue", MEANS, ("Sales", "SALES", "sales")))["intervals"]
+    assert {row["queue"] for row in rows} == {"Sales"}
+
+
+def test_times_across_the_file():
+    assert "turn it" in refusal("Time,09:00,09:30,10:00\nCalls,100,160,60\nAHT,180,190,200\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,rps,pod_count\n0,100,4\n60,1200,5\n",
+        "Time,rps\n46083.375,100\n46083.3756944444,1200\n",
+        "minute,requests\n0,6000\n1,72000\n",
+        '"Time","Requests"\n2026-03-01 09:00:00,100 req/s\n2026-03-01 09:01:00,1.2K req/s\n',
+        "Timestamp,User Count,Requests/s,Total Request Count\n1772355600,9,100,0\n1772355660,9,1200,6000\n",
+    ],
+)
+def test_rates_as_monitoring_exports_them(content):
+    found = read_rates(content.encode(), IntervalOptions(), 100).intervals
+    assert [(row["duration"], row["arrival_rate"]) for row in found] == [(60, 100), (60, 1200)]
+
+
+def test_a_counter_is_no_volume():
+    with pytest.raises(SojournError, match="running total"):
+        read_rates(b"time,http_requests_total\n0,1000\n60,7000\n120,13000\n", IntervalOptions(), 100)

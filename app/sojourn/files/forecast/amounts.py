@@ -9,7 +9,7 @@ from sojourn.files.forecast.moments import DAY, HOUR, SPREADSHEET_ORIGIN
 from sojourn.files.forecast.schedule import spoken, usual
 from sojourn.files.forecast.vocabulary import period_of, unit_of
 from sojourn.files.reading import bad_option
-from sojourn.files.tables.cells import MISSING
+from sojourn.files.tables.cells import MISSING, in_full
 from sojourn.files.tables.table import Rows, Table
 from sojourn.numerics.arrays import Floats
 from sojourn.spec.echo import quoted
@@ -17,6 +17,7 @@ from sojourn.spec.units import SECONDS, parse_rate
 
 _AFTER_MIDNIGHT = re.compile(r"^12(:\d\d:\d\d(?:\.\d+)?) ?AM$", re.IGNORECASE)
 _WHOLE_MINUTES = re.compile(r"\d+:\d\d:00(?:\.0+)?")
+_POINT_FOR_COLON = re.compile(r"\b(?:mm?\.ss|mins?\.secs?)\b", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
 _SHORTEST_CONTACT = 20.0
 """A plain handle time below this may well be in minutes, and not in seconds."""
@@ -32,7 +33,9 @@ def is_blank(cell: str) -> bool:
 def _filled(table: Table, rows: Rows, at: int) -> Rows:
     """One column, with 0 in blank cells, and without what a spreadsheet adds to a length of time."""
     written = {
-        cell: "0" if is_blank(cell) else _AFTER_MIDNIGHT.sub(r"0\1", SPREADSHEET_ORIGIN.sub("", cell))
+        cell: "0"
+        if is_blank(cell)
+        else _AFTER_MIDNIGHT.sub(r"0\1", SPREADSHEET_ORIGIN.sub("", in_full(cell)))
         for cell in set(rows.cells[at])
     }
     grouped = [cell for cell in written if "," in cell]
@@ -56,7 +59,11 @@ def times(table: Table, rows: Rows, at: int, unit: str | None) -> tuple[Floats, 
     """In seconds, and whether the unit is known. Plain numbers are in `unit`, or else stay as they are."""
     reading = table.reading
     reading.unit = unit
-    values = table.times(_filled(table, rows, at), at)
+    rows = _filled(table, rows, at)
+    if _POINT_FOR_COLON.search(table.names[at]):
+        parts = (re.split("[.,]", f"{cell}.") for cell in rows.cells[at])
+        rows = Rows(rows.lines, {at: [f"{whole}:{rest:0<2}" for whole, rest, *_ in parts]})
+    values = table.times(rows, at)
     found, reading.unit = reading.unit, reading.options.unit
     return values * SECONDS[found or "s"], found is not None
 
@@ -64,11 +71,11 @@ def times(table: Table, rows: Rows, at: int, unit: str | None) -> tuple[Floats, 
 def rates(table: Table, rows: Rows, at: int, may_assume: bool) -> Floats:
     """Per second."""
     reading, name = table.reading, table.names[at]
-    if any(re.search("[/a-df-z]", cell) and not is_blank(cell) for cell in set(rows.cells[at])):
+    if any(re.search("[/a-df-z]", in_full(cell)) and not is_blank(cell) for cell in set(rows.cells[at])):
         values = []
         for line, cell in zip(rows.lines.tolist(), rows.cells[at], strict=True):
             try:
-                values.append(0.0 if is_blank(cell) or cell == "0" else parse_rate(cell, "s"))
+                values.append(0.0 if is_blank(cell) or cell == "0" else parse_rate(in_full(cell), "s"))
             except ValueError:
                 values.append(-1.0)
             if not 0 <= values[-1] < np.inf:
@@ -115,7 +122,7 @@ def handle_times(table: Table, rows: Rows, columns: Columns, volumes: Floats, is
     reading = table.reading
     handled = volumes if columns.handled is None else counts(table, rows, columns.handled)
     means, assumed = np.zeros(volumes.size), []
-    unnamed_are_totals = None
+    unnamed_are_totals, scale = None, 1.0
     for index, part in enumerate(columns.handle):
         name = table.names[part.at]
         stated, given = unit_of(name), reading.options.unit
@@ -131,8 +138,10 @@ def handle_times(table: Table, rows: Rows, columns: Columns, volumes: Floats, is
         columns.handle[index] = Part(part.at, is_total)
         if is_total:
             values = np.divide(values, handled, out=handled * 0.0, where=handled > 0)
-        elif is_forecast:
-            values = values * _clock_scale(rows.cells[part.at], values, name, given)
+        if is_forecast:
+            # Of several parts, only the first must be as long as a contact.
+            scale = _clock_scale(rows.cells[part.at], values, name, given, is_total, scale if index else None)
+            values = values * scale
         means += values
     if not any(part.is_total for part in columns.handle):
         columns.handled = None
@@ -150,20 +159,34 @@ def handle_times(table: Table, rows: Rows, columns: Columns, volumes: Floats, is
     return means
 
 
-def _clock_scale(cells: list[str], values: Floats, name: str, unit: str | None) -> float:
-    """A spreadsheet takes a typed 4:10 for four hours, and some reports write 0:04 for four minutes."""
+def _clock_scale(
+    cells: list[str], values: Floats, name: str, unit: str | None, is_total: bool, first: float | None
+) -> float:
+    """A spreadsheet takes a typed 4:10 for four hours, and some reports write 0:04 for four minutes.
+
+    `values` are per contact, and `first` is the scale of the first of several parts.
+    """
     written = [cell for cell, value in zip(cells, values.tolist(), strict=True) if value > 0]
     if not written:
         return 1.0
     typical = float(np.median(values[values > 0]))
-    in_hours = typical >= HOUR and all(map(_WHOLE_MINUTES.search, written))
-    if in_hours and unit not in ("min", "h"):
+    if all(cell.count(":") == 1 for cell in written) and not re.search(":(?:mm|ss|sec)", name.lower()):
+        if first is not None:
+            return max(first, 1.0)
+        scales, doubt = {"min": 1.0, "h": 60.0}, "it leaves a contact only a few seconds"
+        is_plain = typical >= _SHORTEST_CONTACT
+    else:
+        scales, doubt = {"min": 1 / 60, "h": 1.0}, "a spreadsheet takes typed minutes for hours"
+        is_plain = is_total or typical < HOUR or not all(map(_WHOLE_MINUTES.search, written))
+    if is_plain:
+        return 1.0
+    if unit not in scales:
         bad_option(
             "unit",
-            f"{quoted(written[0])} in {quoted(name)} is ambiguous, as a spreadsheet takes typed minutes for "
-            "hours: set unit to min if it starts with minutes, or to h if it starts with hours",
+            f"{quoted(written[0])} in {quoted(name)} is ambiguous, as {doubt}: set unit to min if it starts "
+            "with minutes, or to h if it starts with hours",
         )
-    return 1 / 60 if in_hours and unit == "min" else 1.0
+    return scales[unit]
 
 
 def _are_totals(table: Table, columns: Columns, values: Floats, contacts: Floats) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from sojourn.errors import InvalidError
 from sojourn.files.forecast import moments
 from sojourn.files.forecast import vocabulary as v
 from sojourn.files.forecast.options import IntervalOptions
@@ -17,6 +18,8 @@ Words = set[str]
 Rank = tuple[int, ...]
 
 _KNOWN = v.VOLUME | v.CONTACTS | v.FORECAST | v.FILLER | v.AVERAGE | v.UNITS | v.HANDLE | {"time"}
+_ONE_CONTACT = {word.removesuffix("s") for word in v.CONTACTS}
+_NO_HANDLING = v.TALK | v.HOLD | v.WRAP | {"interval", "queue"}
 _TIMES = v.HANDLE | v.TALK | v.HOLD | v.WRAP | v.LENGTH
 
 
@@ -44,6 +47,8 @@ class Columns:
     agents: int | None = None
     day: int | None = None
     """Of weekdays, which go into the labels."""
+    minute: int | None = None
+    """Of minutes past the hour, where `time` holds only the hour."""
 
     def by_option(self) -> dict[str, list[int]]:
         single = ("date", "time", "end", "duration", "volume", "rate", "handled", "agents")
@@ -152,21 +157,36 @@ class _Finder:
 
     def _missing(self, option: str, what: str, other: str = "") -> None:
         names = [name for name in self.table.names if name]
+        if not names and sum(map(moments.has_time, self.table.sample[0])) > 2:
+            raise InvalidError("The times run across the file: turn it, so that each interval is a row.")
         known = f"one of {listed(names)}" if names else "a position from 1, as the file has no header"
         bad_option(option, f"No column is named as {what} are. Give {option}: {known}{other}")
 
     def _handle_times(self) -> list[Part]:
+        # "Chat AHT" goes with a volume of "Chats".
+        subjects = set() if self.found.volume is None else _subjects(self.words[self.found.volume])
+        # A call's duration is all of its handling, unless the wrap-up stands beside it.
+        has_wrap = any(_is_wrap_up(words) and not words & v.OTHER_FIGURES for _, words in self.free())
+        also: dict[frozenset[str], Callable[[Words], bool]] = {
+            v.HANDLE: lambda words: _is_handling(words) or (not has_wrap and _is_call_length(words)),
+            v.TALK: _is_call_length,
+            v.HOLD: lambda _: False,
+            v.WRAP: _is_wrap_up,
+        }
+
         def ranker(wanted: frozenset[str], other: frozenset[str]) -> Callable[[int, Words], Rank | None]:
             def rank(at: int, words: Words) -> Rank | None:
-                named = words & wanted or (wanted is v.HANDLE and _is_call_length(words))
                 timed = words & (v.AVERAGE | v.AVERAGED | v.UNITS | v.LENGTH | {"time"})
+                named = words & wanted or also[wanted](words)
                 counts = words & (v.CONTACTS | v.VOLUME | {"number"}) and not timed
                 vague = words <= {"acd", "task", "conversation", "handle", "held"}
                 least = v.terms(self.table.names[at])[:1] in (["min"], ["minimum"])
                 if not named or counts or vague or least or words & (v.OTHER_FIGURES - {"agent"} | other):
                     return None
                 kind = {False: 2, None: 1, True: 0}[_is_total(words)]
-                return bool(words & v.FORECAST), not words & v.PAST, kind, -len(words - _KNOWN)
+                paired = len(_subjects(words) & subjects)
+                coming = bool(words & v.FORECAST), not words & v.PAST
+                return paired, *coming, kind, bool(words & wanted), -len(words - _KNOWN)
 
             return rank
 
@@ -200,7 +220,13 @@ class _Finder:
             if is_moment(at, words) and (at < 3 or words & (v.START | v.END | v.TIME | {"date"})):
                 return 1, not words & v.END, bool(words & v.START), bool(words & v.TIME)
             named = words & (v.TIME | v.START) and words <= v.TIME | v.START | v.UNITS | v.FILLER | {"day"}
-            return (0, bool(words & v.START)) if named and not self.mostly(at, moments.is_date) else None
+            if named and not self.mostly(at, moments.is_date):
+                return 0, bool(words & v.START)
+            counts_up = words and words <= v.UNITS | {"elapsed", "offset"} and self.cells(at)[:1] == ["0"]
+            return (-1,) if counts_up else None
+
+        def is_minute(at: int, words: Words) -> Rank | None:
+            return () if words in ({"minute"}, {"min"}) and all(map(str.isdecimal, self.cells(at))) else None
 
         def is_end(at: int, words: Words) -> Rank | None:
             return () if words & v.END and is_moment(at, words) else None
@@ -219,6 +245,8 @@ class _Finder:
             found.date = self.best("date", is_date, strict=False)
         if found.time is None:
             found.time, found.date = found.date, None
+        if found.time is not None and self.words[found.time] <= {"hour", "hr"} and self.words[found.time]:
+            found.minute = self.best("time", is_minute, strict=False)
         if options.end is None and found.time is not None:
             found.end = self.best("end", is_end, strict=False)
         if found.date is None:
@@ -236,14 +264,28 @@ class _Finder:
             if self.cells(at) and not any(map(is_timing, self.cells(at))):
                 return None
             strength = 2 if words & v.OFFERED else bool(words & v.VOLUME)
-            return bool(words & v.FORECAST), not words & v.PAST, strength, -len(words - _KNOWN)
+            # "Planned hours" and "Pod count" count other things.
+            of_contacts = bool(words & (v.VOLUME | v.CONTACTS | _ONE_CONTACT) - {"count"})
+            if not of_contacts and words & v.UNITS and not words & {"interval", "half"}:
+                return None
+            is_firm = of_contacts or words <= _KNOWN
+            coming = bool(words & v.FORECAST), not words & v.PAST
+            return is_firm and any(coming), coming[0], is_firm, coming[1], strength, -len(words - _KNOWN)
 
         def is_rate(at: int, words: Words) -> Rank | None:
-            named = v.period_of(names[at]) or words & {"rate", "lambda", "throughput"}
+            named = v.period_of(names[at]) or words & {"rate", "lambda", "throughput"} or has_rates(at)
             other = v.OTHER_FIGURES | v.HANDLED | {"service", "answer", "errors", "cost", "failures"}
             return (-len(words - _KNOWN - {"arrival", "rate"}),) if named and not words & other else None
 
-        found.volume = self.best("volume", is_volume)
+        def has_rates(at: int) -> bool:
+            return self.mostly(at, lambda cell: cell[0].isdigit() and v.period_of(cell))
+
+        # Beside a service's own rate, a count is as a rule of its users, its pods or all requests so far.
+        states_rate = not is_forecast and any(
+            v.period_of(names[at]) and words <= _KNOWN | v.RATE_WORDS.keys() | {"req", "rate", "arrival"}
+            for at, words in self.free()
+        )
+        found.volume = None if states_rate else self.best("volume", is_volume)
         if found.volume is None:
             found.rate = self.best("rate", is_rate)
         if found.volume is not None or found.rate is not None:
@@ -264,7 +306,7 @@ class _Finder:
 
     def _rank_handled(self, at: int, words: Words) -> Rank | None:
         other = v.OTHER_FIGURES | v.AVERAGE | v.UNITS | {"time", "rate"}
-        named = words & v.HANDLED or words == {"handle"}
+        named = words & v.HANDLED or words - {"t", "count"} == {"handle"}
         return ("handled" in words, -len(words)) if named and not words & other else None
 
     def _is_queue(self, at: int, words: Words) -> bool:
@@ -276,15 +318,25 @@ class _Finder:
 
 
 def _is_call_length(words: Words) -> bool:
-    """Such as `Avg Call Duration` or `service_time`."""
-    if words & (v.TALK | v.HOLD | v.WRAP | {"interval", "queue"}):
-        return False
+    """Such as `Avg Call Duration`."""
     of_one = words & v.LENGTH and words & (v.AVERAGE | {"call", "contact"})
-    return (
-        bool(of_one or ("workload" in words and words & v.UNITS))
-        or {"service", "time"} <= words
-        or {"handled", "time"} <= words
-    )
+    return bool(of_one) and not words & _NO_HANDLING
+
+
+def _is_handling(words: Words) -> bool:
+    """Such as `service_time` or `Workload (hours)`."""
+    named = ("workload" in words and words & v.UNITS) or ("time" in words and words & {"service", "handled"})
+    return bool(named) and not words & _NO_HANDLING
+
+
+def _is_wrap_up(words: Words) -> bool:
+    """Cisco's name for it is work time."""
+    return bool(words & v.WRAP) or {"post", "call"} <= words or {"work", "time"} <= words
+
+
+def _subjects(words: Words) -> Words:
+    """The words that say whose figure a column holds."""
+    return {word.removesuffix("s") for word in words - (_KNOWN - v.CONTACTS)} - {"call", "contact", "count"}
 
 
 def _is_total(words: Words) -> bool | None:

@@ -15,6 +15,7 @@ from sojourn.files.forecast.options import IntervalOptions
 from sojourn.files.forecast.rows import interval_rows, open_table, unnamed_totals
 from sojourn.files.forecast.schedule import Schedule, spoken
 from sojourn.files.forecast.vocabulary import terms, unit_of
+from sojourn.files.names import folded
 from sojourn.files.reading import Reading, bad_option
 from sojourn.files.tables.cells import is_timing
 from sojourn.files.tables.stamps import is_dated
@@ -69,6 +70,8 @@ class _Reader:
             arrivals = amounts.rates(table, rows, at, may_assume=not is_forecast)
         else:
             arrivals = amounts.counts(table, rows, at)
+            if not (is_forecast or options.volume):
+                _refuse_running_total(table.names[at], arrivals)
         kept = np.ones(arrivals.size, bool)
         kept[unnamed_totals(rows, columns, arrivals, reading)] = False
         reading.skip(rows.lines[~kept].tolist(), "no time, so a total or no interval")
@@ -160,7 +163,7 @@ class _Reader:
 
     def _queues(self) -> list[str | None]:
         """A column counts if it tells more rows apart, which an id beside a name does not."""
-        cells = self.rows.cells
+        cells = {at: _spelled_alike(self.rows.cells[at]) for at in self.columns.queue}
         telling: list[int] = []
         for at in sorted(
             self.columns.queue, key=lambda at: bool(_LESSER_NAMES & set(terms(self.table.names[at])))
@@ -265,6 +268,24 @@ class _Reader:
             )
         given = zip(rows.cells[at], values.tolist(), strict=True)
         return [None if amounts.is_blank(cell) or math.isnan(value) else int(value) for cell, value in given]
+
+
+def _refuse_running_total(name: str, counts: Floats) -> None:
+    """A monitoring system's counter, such as `requests_total`, holds all that came before each row."""
+    is_named = name.partition("{")[0].endswith("_total")
+    if "total" in terms(name) and counts.size > (2 if is_named else 8) and (np.diff(counts) > 0).all():
+        bad_option(
+            "volume",
+            f"{quoted(name)} only rises, like a running total: export its rate or its increase. If it does "
+            "count each interval's own arrivals, give it as volume",
+        )
+
+
+def _spelled_alike(names: list[str]) -> list[str]:
+    """A queue whose name was typed as "Sales" and as "sales" is one, under its first spelling."""
+    first: dict[str, str] = {}
+    spelling = {name: first.setdefault(folded(name).rstrip("."), name) for name in dict.fromkeys(names)}
+    return [spelling[name] for name in names]
 
 
 def _part(when: Moments, kept: Any) -> Moments:

@@ -22,7 +22,8 @@ SPREADSHEET_ORIGIN = re.compile(
 )
 """What a spreadsheet writes before a time that has no date."""
 _SERIAL_ORIGIN, _SERIALS = datetime(1899, 12, 30), (30_000, 70_000)
-_HALF = r"\s?[AaPp]\.?[Mm]?\.?"
+_HALF = r"\s?[AaPp](?:\.\s?[Mm]|\.?[Mm]?)\.?"
+_NAMED_HOURS = {"noon": "12:00 PM", "midday": "12:00 PM", "midnight": "12:00 AM"}
 _CLOCK = rf"\d\d?(?:[:.h]\d\d(?::\d\d(?:\.\d+)?)?(?:{_HALF})?|{_HALF}|\s?h)"
 _LOOSE = re.compile(
     rf"(.*[\sT]|)(\d\d?)(?:[:.h](\d\d)|\s?h|(?={_HALF}$))(:\d\d(?:\.\d+)?)?({_HALF})?(?: Uhr)?"
@@ -55,7 +56,7 @@ class Moments(NamedTuple):
 def _standard(cell: str) -> str:
     """One moment, as `read_stamps` takes it."""
     text = _COMPACT_DATE.sub(r"\1-\2-\3", _ZONE_NAME.sub("", SPREADSHEET_ORIGIN.sub("", cell)))
-    text = _WEEKDAY.sub("", text)
+    text = _WEEKDAY.sub("", _NAMED_HOURS.get(text.lower().removeprefix("12 "), text))
     if len(text) > LONGEST or not (loose := _LOOSE.fullmatch(text)):
         return text
     before, hour, minute, second, half = loose.groups()
@@ -124,14 +125,18 @@ def spelled_out(cells: list[str], name: str, counts_from_zero: bool) -> list[str
         return [re.sub("[.,]", ":", cell) for cell in cells]
     if max(values) <= 24 and {"hour", "hr", "stunde"} & set(terms(name)) and "half" not in terms(name):
         return [_as_clock(value * HOUR) for value in values]
-    if counts_from_zero or unit_of(name):
+    if unit_of(name):
         return cells
-    if all(map(is_serial, cells)):
+    # Seconds that count from a start are whole, or further apart than a spreadsheet's parts of a day.
+    step = min((high - low for low, high in pairwise(sorted(set(values)))), default=0)
+    if all(map(is_serial, cells)) and (0 < step < 0.1 or not counts_from_zero):
         return list(map(_of_serial, values))
+    if counts_from_zero:
+        return cells
     if max(values) <= 1 and any(value % 1 for value in values):
         return [_as_clock(value * DAY) for value in values]
     military = all(value % 5 == 0 and value % 100 < 60 for value in values) and 100 <= max(values) <= 2400
-    if military and min((high - low for low, high in pairwise(sorted(set(values)))), default=0) <= 100:
+    if military and step <= 100:
         return [f"{value // 100:02.0f}:{value % 100:02.0f}" for value in values]
     return cells
 

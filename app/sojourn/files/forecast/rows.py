@@ -10,6 +10,7 @@ from sojourn.files.forecast.amounts import is_blank
 from sojourn.files.forecast.columns import Columns
 from sojourn.files.forecast.moments import has_time, is_date
 from sojourn.files.forecast.options import IntervalOptions
+from sojourn.files.names import bare_unit
 from sojourn.files.reading import Reading
 from sojourn.files.tables.cells import is_timing, trimmed
 from sojourn.files.tables.records import RecordTable
@@ -47,14 +48,24 @@ def open_table(data: bytes, options: IntervalOptions, reading: Reading) -> Table
     if not table.names or not table.sample:
         raise InvalidError("The file has no rows of numbers: send a table with a row for each interval.")
     table.drops_totals = False
+    # A row of units below the header belongs to the names. It is left out later, as a note.
+    if not any(map(is_timing, table.sample[0])):
+        for at, cell in enumerate(table.sample[0][: len(table.names)]):
+            if unit := bare_unit(cell):
+                table.names[at] += f" ({unit})"
     return table
 
 
 def interval_rows(table: Table, columns: Columns, amount: int) -> Rows:
     """Without totals and notes. A date or a queue that is written once holds for the rows below it."""
     wanted = [0, *(at for found in columns.by_option().values() for at in found)]
-    rows = table.select(wanted + ([] if columns.day is None else [columns.day]))
+    rows = table.select(wanted + [at for at in (columns.day, columns.minute) if at is not None])
     rows = Rows(rows.lines, {at: list(map(trimmed, cells)) for at, cells in rows.cells.items()})
+    if columns.time is not None and columns.minute is not None:
+        halves = zip(rows.cells[columns.time], rows.cells[columns.minute], strict=True)
+        rows.cells[columns.time] = [
+            f"{hour}:{past:0>2}" if hour.isdecimal() else hour for hour, past in halves
+        ]
     naming = [at for at in (columns.time, columns.date, columns.day) if at is not None]
     if 0 not in wanted[1:] and not naming:
         naming.append(0)
@@ -102,7 +113,7 @@ def unnamed_totals(rows: Rows, columns: Columns, amounts: Floats, reading: Readi
     times = rows.cells[columns.time]
     found, since, whole = [], 0.0, 0.0
     for index, (time, amount) in enumerate(zip(times, np.nan_to_num(amounts).tolist(), strict=True)):
-        if any(mark.isdigit() for mark in time):
+        if any(mark.isdigit() for mark in time) or has_time(time):
             since, whole = since + amount, whole + amount
         elif index > 1 and min(abs(amount - since), abs(amount - whole)) <= 0.5 + 1e-3 * amount:
             found.append(index)

@@ -26,14 +26,27 @@ def usual(values: Floats) -> float:
     return float(max(counts, key=lambda value: (counts[value], -value), default=0.0))
 
 
+def _past_midnight(starts: Floats) -> Floats:
+    """A night's rows may keep the date on which the shift began. Sorted as text, they only seem to."""
+    steps = np.diff(starts)
+    late = np.zeros(starts.size, bool)
+    for at in np.flatnonzero((steps > -DAY) & (steps <= HOUR - DAY)).tolist():
+        same_date = starts[at + 1 :] // DAY == starts[at] // DAY
+        late[at + 1 :] |= np.logical_and.accumulate(same_date)
+    moved = starts + DAY * late
+    return moved if (np.diff(moved) > 0).all() else starts
+
+
 class Schedule:
     """The rows of one queue, in the file's order. `starts` rise with real time."""
 
     def __init__(self, moments: Moments, lines: Lines, reading: Reading) -> None:
         self.moments, self.lines, self.reading = moments, lines, reading
-        self.starts = (
-            self._with_afternoons(moments.starts) if moments.dated else self._unwound(moments.starts)
-        )
+        if moments.dated:
+            self.starts = _past_midnight(self._with_afternoons(moments.starts))
+        else:
+            self.starts = self._unwound(moments.starts)
+            self._own_up_to_days()
         self.step = usual(np.diff(np.unique(self.starts)))
         self.changed = np.zeros(0, np.intp)
         if moments.local and self.step and HOUR % self.step == 0:
@@ -46,6 +59,17 @@ class Schedule:
                 second,
                 f"this interval starts with that of {reading.place} {first}. Give queue or date, if a column "
                 "tells the two apart, or labels to keep one of them",
+            )
+
+    def _own_up_to_days(self) -> None:
+        """With no date, times that come round again may as well be those of another queue."""
+        later = self.starts - self.starts.min() >= DAY
+        if self.moments.local and later.any():
+            place = self.reading.places(self.lines[later][:1].tolist())
+            self.reading.warn(
+                "days_assumed",
+                f"The times start again at {place}, which was taken as the next day. If it is another "
+                "queue, give queue.",
             )
 
     def _with_afternoons(self, starts: Floats) -> Floats:

@@ -13,7 +13,7 @@ def _set(text: str) -> frozenset[str]:
 
 OFFERED = _set("offered offer nco presented angeboten angebotene offerts presentes ofrecidas oferecidas")
 VOLUME = OFFERED | _set(
-    "volume volumes vol arrivals received incoming inbound entered demand volumen anrufvolumen "
+    "volume volumes vol arrivals received incoming inbound entered queued demand volumen anrufvolumen "
     "recus recibidas"
 )
 CONTACTS = _set(
@@ -29,7 +29,7 @@ HANDLE = _set("aht handle handling handl dmt tmo tma bearbeitungszeit traitement
 AVERAGED = _set("aht att dmt tmo tma")
 TALK = _set("talk talking att acd task conversation gesprachszeit gesprachsdauer")
 HOLD = _set("hold held")
-WRAP = _set("wrap wrapup acw after aftercall nachbearbeitung nachbearbeitungszeit")
+WRAP = _set("wrap wrapup acw after aftercall nachbearbeitung nachbearbeitungszeit nacharbeit nacharbeitszeit")
 LENGTH = _set("duration length dauer duree duracion")
 START = _set("start starts starting begin beginning from von beginn debut inicio")
 END = _set("end ends ending to until stop finish ende bis fin")
@@ -40,7 +40,7 @@ TIME = _set(
 DAY = _set("day weekday dow tag wochentag jour dia")
 QUEUE = _set(
     "queue skill split channel media group team department lob site language campaign application workload "
-    "vdn ct warteschlange cola"
+    "vdn ct csq warteschlange cola"
 )
 AGENTS = _set("agents servers replicas workers")
 UNITS = _set("s sec secs second seconds ms min mins minute minutes h hr hrs hour hours sek sekunden minuten")
@@ -48,15 +48,24 @@ OTHER_FIGURES = _set(
     "percent pct abandoned abandon abandons aban abn abd missed lost outbound out transferred transfer short "
     "within max maximum longest std variance var error diff lower upper cumulative level sl sla asa speed "
     "wait waiting delay ring idle avail available aux occupancy shrinkage agent agents staff staffed fte "
-    "required target threshold"
+    "required requirement requirements headcount heads target threshold accuracy erlang erlangs"
 )
 """A name with one of these is neither a volume nor a handle time."""
 FILLER = _set("of the no num number n call contact in total interval per")
 
 _PER = re.compile(r"(?:/|\bper)[\s_]*([^\W\d]+)\W*$", re.IGNORECASE)
-_RATE_WORDS = {"rps": "s", "qps": "s", "tps": "s", "rpm": "min", "qpm": "min", "cph": "h", "rph": "h"}
+RATE_WORDS = {
+    "rps": "s",
+    "qps": "s",
+    "tps": "s",
+    "rpm": "min",
+    "qpm": "min",
+    "cph": "h",
+    "rph": "h",
+    "hourly": "h",
+}
 _FOREIGN_UNITS = {"sek": "s", "sekunden": "s", "minuten": "min"}
-_CLOCK_FORMAT = re.compile(r"\[?\b[hm]{1,2}\]?(?::[ms]{2})+", re.IGNORECASE)
+_CLOCK_FORMAT = re.compile(r"\[?\b[hm]{1,2}\]?(?:[:.][ms]{2})+|\bmins?[:.]secs?\b", re.IGNORECASE)
 
 
 def terms(name: str) -> list[str]:
@@ -81,4 +90,6 @@ def period_of(name: str) -> str | None:
             return unit_name(per[1].lower())
         except ValueError:
             return None
-    return next((_RATE_WORDS[word] for word in found if word in _RATE_WORDS), None)
+    if "half" in found or "quarter" in found:
+        return None
+    return next((RATE_WORDS[word] for word in found if word in RATE_WORDS), None)
