@@ -408,6 +408,13 @@ def test_jmeter_s_transactions_without_their_message():
     assert_the_timings(fitted(content), "jmeter", "rows_skipped")
 
 
+def test_a_transaction_s_message_with_a_space_that_does_not_break():
+    rows = "{start},{ms},Home,OK\n{start},9{ms},Journey,Number\xa0of samples in transaction : 1"
+    assert_the_timings(
+        fitted(lines(rows, "timeStamp,elapsed,label,responseMessage")), "jmeter", "rows_skipped"
+    )
+
+
 def test_jmeter_with_dates_and_no_header():
     content = lines("2026/03/01 09:00:0{i}.123,{ms},Home,200,OK,Users 1-1,text,true,,512")
     assert_the_timings(fitted(content), "jmeter")

@@ -18,7 +18,7 @@ from sojourn.files.timings import meaning
 from sojourn.files.timings.measurements import Measurements
 from sojourn.files.timings.samples import Schema, timings_of
 
-_TRANSACTION = "Number of samples in transaction"
+_TRANSACTION = re.compile(r"Number\sof\ssamples\sin\stransaction")
 _SUB_SAMPLE = re.compile(r"(.+)-\d+")
 _SLACK_MS = 2
 _UNITS = dict.fromkeys(("elapsed", "Latency", "Connect", "IdleTime"), "ms")
@@ -77,7 +77,7 @@ def _own_samples(told_by: tuple[int | None, ...], reading: FitReading) -> Callab
         # Where its message was not saved, a transaction is the row that has no type of data and no URL.
         totals = np.array(
             [
-                message.startswith(_TRANSACTION) or (has_kinds and url == "null" and not (message or kind))
+                bool(_TRANSACTION.match(message)) or (has_kinds and url == "null" and not (message or kind))
                 for message, kind, url in zip(messages, kinds, urls, strict=True)
             ]
         )
@@ -141,7 +141,7 @@ def _xml_table(text: str, reading: FitReading) -> Table:
             cells = (attributes.get(key, "") for key in _ATTRIBUTES)
             row = [*(shared.setdefault(cell, cell) for cell in cells), "true" if nested else "false"]
             rows.append((parser.CurrentLineNumber + blank_lines, row))
-        in_request.append(nested or (is_sample and not attributes.get("rm", "").startswith(_TRANSACTION)))
+        in_request.append(nested or (is_sample and not _TRANSACTION.match(attributes.get("rm", ""))))
 
     body = _CONTROL.sub("", text.lstrip())
     blank_lines = text.count("\n", 0, len(text) - len(text.lstrip()))
