@@ -12,6 +12,7 @@ const GROUP = 2;
 /** The service takes at most one field of each group. */
 const RIVALS = [
   ["capacity", "max_queue"],
+  ["batching", "max_queue"],
   ["contention", "batching", "scaling", "preemptive"],
   ...["burst", "batch_size", "classes", "retry"].map((name) => ["population", name]),
 ];
