@@ -342,3 +342,13 @@ def test_rates_as_monitoring_exports_them(content):
 def test_a_counter_is_no_volume():
     with pytest.raises(SojournError, match="running total"):
         read_rates(b"time,http_requests_total\n0,1000\n60,7000\n120,13000\n", IntervalOptions(), 100)
+
+
+@pytest.mark.parametrize("name", ["Calls per 15 min", "calls_per_15min", "Calls/15 minutes"])
+def test_counts_for_another_span_than_a_row_are_a_rate(name):
+    content = table(f"Time,{name},AHT", TIMES, (6.25, 24, 65.5), (250, 235, 220))
+    assert "as rate" in refusal(content)
+    assert [volume for _, volume, _ in read(content, rate=name)] == pytest.approx([12.5, 48, 131])
+    assert (
+        read(table(f"Time,{name.replace('15', '30')},AHT", TIMES, (12.5, 48, 131), (250, 235, 220))) == TRUTH
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.files.forecast.columns import Columns, Part
 from sojourn.files.forecast.moments import DAY, HOUR, SPREADSHEET_ORIGIN
 from sojourn.files.forecast.schedule import spoken, usual
-from sojourn.files.forecast.vocabulary import period_of, unit_of
+from sojourn.files.forecast.vocabulary import period_of, span_of, unit_of
 from sojourn.files.reading import bad_option
 from sojourn.files.tables.cells import MISSING, in_full
 from sojourn.files.tables.table import Rows, Table
@@ -68,6 +68,16 @@ def times(table: Table, rows: Rows, at: int, unit: str | None) -> tuple[Floats, 
     return values * SECONDS[found or "s"], found is not None
 
 
+def require_counts_by_row(name: str, durations: Floats) -> None:
+    """A monitor may give a count for five minutes in every minute's row."""
+    if (span := span_of(name)) and not np.isclose(durations, span).any():
+        bad_option(
+            "rate",
+            f"{quoted(name)} counts for {spoken(span)}, which is not how long a row lasts. Give that column "
+            "as rate, or as volume if each count is of its own row alone",
+        )
+
+
 def rates(table: Table, rows: Rows, at: int, may_assume: bool) -> Floats:
     """Per second."""
     reading, name = table.reading, table.names[at]
@@ -81,6 +91,8 @@ def rates(table: Table, rows: Rows, at: int, may_assume: bool) -> Floats:
             if not 0 <= values[-1] < np.inf:
                 reading.fail(line, f"{quoted(cell)} is not a rate such as 200/s: write all rates alike")
         return np.array(values)
+    if span := span_of(name):
+        return counts(table, rows, at) / span
     period = period_of(name) or reading.options.unit
     if period is None and not may_assume:
         bad_option("rate", f"The rates of {quoted(name)} have no unit: end the name in one, as in 'per hour'")

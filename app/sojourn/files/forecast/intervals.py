@@ -105,6 +105,8 @@ class _Reader:
         for index, queue in enumerate(queues):
             groups[queue].append(index)
         starts, durations = self._place(when, list(groups.values()))
+        if columns.volume is not None and not self.options.volume:
+            amounts.require_counts_by_row(self.table.names[columns.volume], durations)
         volumes = self.arrivals * (durations if columns.volume is None else 1.0)
         handle_times = self._handle_times(volumes, list(groups.values()))
         numbers = (starts, durations.tolist(), volumes.tolist(), handle_times.tolist())

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from sojourn.files.names import split_unit, words
-from sojourn.spec.units import unit_name
+from sojourn.spec.units import SECONDS, unit_name
 
 
 def _set(text: str) -> frozenset[str]:
@@ -54,6 +54,7 @@ OTHER_FIGURES = _set(
 FILLER = _set("of the no num number n call contact in total interval per")
 
 _PER = re.compile(r"(?:/|\bper)[\s_]*([^\W\d]+)\W*$", re.IGNORECASE)
+_PER_SPAN = re.compile(r"(?:/|(?<![a-z])per)[\s_]*([1-9]\d{0,3})[\s_-]*([a-z]+)\W*$")
 RATE_WORDS = {
     "rps": "s",
     "qps": "s",
@@ -80,6 +81,15 @@ def unit_of(name: str) -> str | None:
     if found:
         return _FOREIGN_UNITS.get(found[-1]) or unit_name(found[-1])
     return split_unit(name)[1]
+
+
+def span_of(name: str) -> float | None:
+    """The seconds that a name says its counts are of: `Requests per 5 min`."""
+    try:
+        per = _PER_SPAN.search(name[-40:].lower())
+        return int(per[1]) * SECONDS[unit_name(per[2])] if per else None
+    except ValueError:
+        return None
 
 
 def period_of(name: str) -> str | None:
