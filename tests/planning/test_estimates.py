@@ -240,3 +240,33 @@ def test_exact_planning_never_loads_the_compiler():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "False\n"
     )
+
+
+def test_a_point_that_only_a_run_with_no_burst_allowed_does_not_end_the_search():
+    """A burst brings work for 34.8 servers. With fewer the queue is full, whatever their number."""
+    burst = {"factor": 4, "share": 0.05, "mean_duration": 300}
+    system = LOGNORMAL | {"arrival_rate": 10, "servers": 4, "capacity": 50, "burst": burst}
+    reply = sojourn.optimize(
+        {
+            "system": system | {"balancer": "two_choices"},
+            "vary": {"replicas": span(1, 50)},
+            "minimize": {"replicas": 1},
+            "subject_to": [{"measure": "sojourn.p99", "max": 9}],
+        }
+    )
+    assert reply["best"]["parameters"]["replicas"] in (9, 10)
+
+
+def test_the_servers_of_a_cold_start_rule_out_no_point():
+    """A cold start brings about 100, and then about 17 stay."""
+    fixed = {"type": "deterministic", "value": 20}
+    system = LOGNORMAL | {"arrival_rate": 5, "servers": 200, "scaling": {"setup": fixed, "keep_alive": fixed}}
+    reply = sojourn.optimize(
+        {
+            "system": system,
+            "vary": {"scaling.keep_alive.value": {"values": [6_000, 8_000]}},
+            "maximize": {"scaling.keep_alive.value": 1},
+            "subject_to": [{"measure": "mean_servers", "max": 40}],
+        }
+    )
+    assert reply["best"]["parameters"] == {"scaling.keep_alive.value": 8_000}

@@ -78,6 +78,7 @@ class DirectSearch:
             if stage == self.runs.top or self._spent() < _EXPLORING:
                 self._enter(stage)
                 self._descend()
+                self._look_further(points)
             if stage == _EXCHANGE_STAGE < self.runs.top:
                 self._exchanges()
                 self._descend()
@@ -85,6 +86,7 @@ class DirectSearch:
         while True:
             over, places = self._confirm(), self.best.places
             self._descend()
+            self._look_further(points)
             if over and self.best.places == places:
                 break
         self._try_runners_up()
@@ -98,6 +100,20 @@ class DirectSearch:
         self.best = self.runs.trial(first, stage)
         for places in rest:
             self._improves(places)
+
+    def _look_further(self, points: list[Places]) -> None:
+        """Goes on with the scan, if a longer run has left the search with no feasible point in sight.
+
+        The point that seemed feasible spared all dearer ones their runs. Its neighbours need not show the way
+        to them: while a bounded queue is full, its p99 hardly moves with the servers.
+        """
+        if self.best.status == Status.FEASIBLE:
+            return
+        for places in sorted(points, key=self._cost_of_fields):
+            if self._improves(places) and self.best.status == Status.FEASIBLE:
+                self.mesh.reset()
+                self._descend()
+                return
 
     def _cost_of_fields(self, places: Places) -> float:
         """Once a point is feasible, those whose fields alone cost more need no run."""

@@ -24,6 +24,7 @@ _EARLY = 1.5
 _MOST_FACTOR = 5.0
 # A point that is still undecided at a third of the precision lies on its bound, for all practical purposes.
 _ON_THE_BOUND = 1 / 3**2
+_OF_A_COLD_START = ("mean_servers", "switch_rate")
 
 
 class OutOfTime(Exception):
@@ -104,10 +105,16 @@ class Runs:
 
         if found.settled and not any(breaks(bound, bound.sign) for bound in self.goal.bounds):
             return True
-        # A queue that is still filling up can only grow further past a `max`.
         return any(
-            breaks(bound, -bound.sign) for bound in self.goal.bounds if found.settled or bound.sign > 0
+            breaks(bound, -bound.sign)
+            for bound in self.goal.bounds
+            if found.settled or self._only_worsens(bound)
         )
+
+    def _only_worsens(self, bound: Bound) -> bool:
+        """A queue that is still filling up can only grow further past a `max`. Servers may yet stop."""
+        index = bound.slot - len(self.goal.study.axes)
+        return bound.sign > 0 and (index < 0 or self.goal.quantities[index].subject not in _OF_A_COLD_START)
 
     def _calibrate(self, level: int, shorter: Outcome, longer: Outcome) -> None:
         """Lengthens a level's intervals by as much as a longer run shows it to be off.
