@@ -100,3 +100,45 @@ def test_a_steady_start_may_be_close_to_overload(volume):
     crowded = request([volume], start="steady", service_level={"min": 0.1, "at": 0})
     (row,) = sojourn.staff(crowded)["intervals"]
     assert row["fractional_agents"] == pytest.approx(row["plain"]["fractional_agents"], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "law", [{"type": "deterministic", "value": 60}, {"type": "lognormal", "mean": 120, "scv": 3}]
+)
+def test_any_patience_is_within_its_stated_error_of_a_simulation(law):
+    day = [(10, 4), (70, 18), (30, 9)]
+    asked = [{"duration": 900, "volume": volume, "handle_time": 200, "agents": n} for volume, n in day]
+    reply = sojourn.staff(
+        {"intervals": asked, "service_level": {"at": 20}, "patience": law, "carry_over": True}
+    )
+    played = sojourn.timeline(
+        {
+            "system": {
+                "model": "multi_server",
+                "service": {"type": "exponential", "mean": 200},
+                "patience": law,
+            },
+            "intervals": [{"duration": 900, "arrival_rate": volume / 900, "servers": n} for volume, n in day],
+            "report": {"tail_at": [20]},
+        }
+    )
+    assert not reply["accuracy"]["exact"]
+    assert "approximation" in [warning["code"] for warning in reply["warnings"]]
+    half = reply["accuracy"]["error_estimate"] / 2
+    assert half < 0.15
+    for ours, theirs in zip(reply["intervals"], played["intervals"], strict=True):
+        assert ours["service_level"][0]["p"] == pytest.approx(theirs["service_level"][0]["p"], abs=half)
+        assert ours["measures"]["prob_abandon"] == pytest.approx(theirs["measures"]["prob_abandon"], abs=half)
+
+
+def test_any_patience_is_exact_where_nothing_is_inherited():
+    asked = {
+        "intervals": [{"duration": 900, "volume": 30, "handle_time": 200}],
+        "service_level": {"min": 0.8, "at": 20},
+        "patience": {"type": "deterministic", "value": 60},
+    }
+    plain, carried = sojourn.staff(asked), sojourn.staff(asked | {"carry_over": True, "start": "steady"})
+    assert carried["intervals"][0]["fractional_agents"] == pytest.approx(
+        plain["intervals"][0]["fractional_agents"], rel=1e-6
+    )
+    assert carried["accuracy"]["error_estimate"] < 1e-6

@@ -169,8 +169,7 @@ def test_too_few_agents_have_no_mean_wait(agents):
         ({"intervals": [{"duration": 900, "volume": 3}]}, "invalid", "/intervals/0/handle_time"),
         ({"intervals": [HALF_HOUR | {"volume": 1e7}]}, "limit_exceeded", "/intervals/0/volume"),
         ({"intervals": [HALF_HOUR] * 50_001}, "limit_exceeded", "/intervals"),
-        ({"intervals": [HALF_HOUR] * 401, "carry_over": True}, "limit_exceeded", "/intervals"),
-        ({"carry_over": True, "patience": LAWS[1]}, "unsupported", "/patience"),
+        ({"intervals": [HALF_HOUR] * 701, "carry_over": True}, "limit_exceeded", "/intervals"),
     ],
 )
 def test_a_refusal_names_its_field(change, code, pointer):

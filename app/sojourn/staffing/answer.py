@@ -54,6 +54,9 @@ def answer(question: Question) -> StaffReply:
         carry_over.check(request)
         corrected, plain = carry_over.carried_plans(request, plain_plan(request))
         reply = write(request, corrected, carry_over.METHOD, plain)
+        if carry_over.is_approximate(request):
+            reply["accuracy"]["exact"] = False
+            reply["warnings"].append(Caveat(code="approximation", detail=carry_over.APPROXIMATE))
     else:
         reply = write(request, plain_plan(request), method_of(request))
     if forecast:

@@ -6,7 +6,7 @@ are not known yet. So a pass takes the later agents from the pass before, starti
 passes go on until one changes nothing. Every figure of that last pass is then true of the plan as a whole.
 Two neighbours could trade an agent back and forth for ever, so after a few passes agents are only added.
 
-See "How the plan is computed" in docs/staffing.md.
+See docs/methods/staffing.md.
 """
 
 import math
@@ -21,6 +21,7 @@ from sojourn.errors import InvalidError, UnsupportedError, at
 from sojourn.laws.exponential import Exponential
 from sojourn.models.multi_server.birth_death import number_present
 from sojourn.models.multi_server.plain import PlainPool, is_exponential
+from sojourn.staffing.matched_patience import Match, match
 from sojourn.staffing.outcome import UNSTABLE, Outcome
 from sojourn.staffing.request import ForecastInterval, StaffRequest
 from sojourn.staffing.search import Need, need_of
@@ -30,6 +31,10 @@ from sojourn.transient.limits import Work
 from sojourn.transient.period import Period
 
 METHOD = "the queue's forward equations, from each interval to the next"
+APPROXIMATE = (
+    "The patience is not exponential, so what an inherited queue changes is approximate. "
+    "Shares may be off by error_estimate. A timeline with these agents simulates the true law."
+)
 
 _FREE_PASSES = 3
 _LONG_WAIT = 0.25
@@ -41,24 +46,22 @@ _LEAST_STAYING = 1e-4
 """The virtual service level divides by the share whose patience lasts, and its error grows with that."""
 
 
+def is_approximate(request: StaffRequest) -> bool:
+    """See `matched_patience`."""
+    return request.carry_over and request.patience is not None and not is_exponential(request.patience)
+
+
 def check(request: StaffRequest) -> None:
-    """Refuse what the exact timeline cannot follow."""
-    if request.patience and not is_exponential(request.patience):
-        cure = "carry_over takes only an exponential patience: give one with the same mean"
-        raise UnsupportedError(f"/patience: {cure}", errors=at("/patience", cure))
-    if _staying(request) < _LEAST_STAYING:
+    """Refuse what the timeline cannot follow."""
+    if request.patience and _staying(request, 1 / request.patience.moment(1)) < _LEAST_STAYING:
         cure = "hardly anyone is patient for so long: with carry_over, give another formula"
         raise UnsupportedError(f"/service_level: {cure}", errors=at("/service_level/formula", cure))
 
 
-def _staying(request: StaffRequest) -> float:
+def _staying(request: StaffRequest, patience_rate: float) -> float:
     """The share whose patience lasts the time of a virtual service level. For any other level it is 1."""
-    patience, target = request.patience, request.service_level
-    return (
-        math.exp(-target.at / patience.moment(1))
-        if patience and target and target.formula == "virtual"
-        else 1.0
-    )
+    target = request.service_level
+    return math.exp(-target.at * patience_rate) if target and target.formula == "virtual" else 1.0
 
 
 def carried_plans(request: StaffRequest, plain: list[Need]) -> tuple[list[Need], list[Need]]:
@@ -85,6 +88,8 @@ class _Queue:
     def __init__(self, request: StaffRequest, indices: list[int]) -> None:
         self.request, self.work = request, Work()
         self.patience_rate = 1 / request.patience.moment(1) if request.patience else 0.0
+        self._at = request.service_level.at if request.service_level else 0.0
+        self._matches: dict[tuple[float, float, int], Match] = {}
         starts, reached = {}, 0.0
         for index in indices:
             interval = request.intervals[index]
@@ -114,11 +119,20 @@ class _Queue:
     def _never_settles(self, interval: ForecastInterval, agents: int) -> bool:
         return not self.patience_rate and agents < interval.load * (1 + _LEAST_SPARE)
 
+    def _match(self, interval: ForecastInterval, agents: int) -> Match | None:
+        """For a patience that is not exponential."""
+        if not (self.request.patience and is_approximate(self.request)):
+            return None
+        if (key := (interval.load, interval.handle_time, agents)) not in self._matches:
+            self._matches[key] = match(interval, self._at, self.request.patience, agents)
+        return self._matches[key]
+
     def _period(self, interval: ForecastInterval, agents: int, before: Period | None) -> Period:
         """Where nobody arrives and no agents are given, the last ones stay until their queue is empty."""
         if interval.volume:
-            rate = interval.volume / interval.duration
-            return Period(interval.duration, rate, agents, 1 / interval.handle_time, self.patience_rate)
+            rate, matched = interval.volume / interval.duration, self._match(interval, agents)
+            patience_rate = matched.rate if matched else self.patience_rate
+            return Period(interval.duration, rate, agents, 1 / interval.handle_time, patience_rate)
         before = before or Period(0.0, 0.0, 0, 1.0, self.patience_rate)
         return before._replace(duration=interval.duration, rate=0.0, servers=agents or before.servers)
 
@@ -186,21 +200,20 @@ class _Queue:
             if self._never_settles(interval, number):
                 return UNSTABLE
             pool = PlainPool(period.rate, Exponential(type="exponential", mean=interval.handle_time), number)
-            first, law, error = number_present(pool, math.inf, self.patience_rate)
+            first, law, error = number_present(pool, math.inf, period.patience_rate)
             start = Present(first, np.array([law, error * law])).trimmed()
         spells = timeline.spells_after(period, self._after(place, period, agents))
         played = timeline.Outcome(start, period, spells, self.work)
         ends[number] = played.end
-        return self._outcome(played)
+        outcome, matched = self._outcome(played), self._match(interval, number)
+        return matched.corrected(outcome) if matched else outcome
 
     def _outcome(self, played: timeline.Outcome) -> Outcome:
-        target = self.request.service_level
-        at = target.at if target else 0.0
-        waiting = played.wait.tail(at) if played.wait else 0.0
-        staying = _staying(self.request)
+        waiting = played.wait.tail(self._at) if played.wait else 0.0
+        staying = max(_staying(self.request, played.period.patience_rate), _LEAST_STAYING)
         gave_up = played.prob_abandon or 0.0
         return Outcome(
-            answered=played.service_level(at) or 0.0,
+            answered=played.service_level(self._at) or 0.0,
             waiting=waiting,
             virtual=1 - waiting / staying,
             prob_wait=played.prob_wait or 0.0,

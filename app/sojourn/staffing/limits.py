@@ -8,8 +8,8 @@ AGENTS = 1_000_000
 PATIENT_INTERVALS = 5_000
 PATIENCE_WORK = 500_000
 """The intervals, times the values or buckets of a measured patience."""
-CARRIED_INTERVALS = 400
-"""A week of half hours has 336."""
+CARRIED_INTERVALS = 700
+"""A week of quarter hours has 672."""
 CARRIED_VOLUME = 500_000
 """The work of following a queue through time grows with its arrivals."""
 

@@ -36,7 +36,7 @@ def plain_plan(request: StaffRequest) -> list[Need]:
         load = interval.load
         key = load, interval.handle_time, interval.agents
         if key not in known:
-            evaluate = partial(_with_patience, interval, at, request.patience)
+            evaluate = partial(with_patience, interval, at, request.patience)
             known[key] = need = need_of(request, interval, evaluate, round(load + grade * math.sqrt(load)))
             if load >= 1 and interval.agents is None:
                 grade = (need.fractional - load) / math.sqrt(load)
@@ -44,7 +44,7 @@ def plain_plan(request: StaffRequest) -> list[Need]:
     return plan
 
 
-def _with_patience(interval: ForecastInterval, at: float, patience: Law, agents: int) -> Outcome:
+def with_patience(interval: ForecastInterval, at: float, patience: Law, agents: int) -> Outcome:
     if not agents:
         at_all, late = patience.survival(np.array([0.0, at])).tolist()
         return Outcome(0.0, late, 0.0, at_all, patience.moment(1), 1.0, 0.0, 0.0)
