@@ -107,9 +107,8 @@ class DirectSearch:
         The point that seemed feasible spared all dearer ones their runs. Its neighbours need not show the way
         to them: while a bounded queue is full, its p99 hardly moves with the servers.
         """
-        if self.best.status == Status.FEASIBLE:
-            return
-        for places in sorted(points, key=self._cost_of_fields):
+        lost = self.best.status != Status.FEASIBLE
+        for places in sorted(points, key=self._cost_of_fields) if lost else ():
             if self._improves(places) and self.best.status == Status.FEASIBLE:
                 self.mesh.reset()
                 self._descend()
