@@ -115,3 +115,23 @@ def test_a_precision_is_reached_by_further_streams_and_repeats():
     low, high = reply["confidence"]["measures"]["mean_sojourn"].values()
     assert (high - low) / 2 <= 0.005 * reply["measures"]["mean_sojourn"]
     assert reply == timeline(*arguments, precision=0.005)
+
+
+def test_a_population_may_grow_and_shrink():
+    request = {
+        "system": {"model": "multi_server", "service": exponential(1), "servers": 3, "arrival_rate": 1},
+        "intervals": [{"duration": 2, "population": users} for users in (9, 2, 6)],
+    }
+    exact, played = (sojourn.timeline(request | {"method": method}) for method in ("exact", "simulate"))
+    for truth, found in zip(exact["intervals"], played["intervals"], strict=True):
+        assert found["measures"]["mean_at_end"] == pytest.approx(truth["measures"]["mean_at_end"], rel=0.06)
+
+
+def test_a_steady_start_that_a_keep_alive_outlasts_says_so(monkeypatch):
+    monkeypatch.setattr(simulated.limits, "SIMULATED_CUSTOMERS", 20_000)
+    scaling = {"setup": fixed(1), "keep_alive": fixed(600)}
+    system = {"model": "multi_server", "service": exponential(0.05), "servers": 200, "scaling": scaling}
+    reply = sojourn.timeline(
+        {"system": system, "intervals": [{"duration": 1, "arrival_rate": 100}], "start": "steady"}
+    )
+    assert "run_too_short" in [warning["code"] for warning in reply["warnings"]]

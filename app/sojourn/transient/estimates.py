@@ -125,6 +125,8 @@ class Estimates(Source):
         """Whether the warm-up was long enough."""
         if not self._simulator.first_stage:
             return True
+        if self._simulator.warm_up_time < self._simulator.settling:
+            return False
         halfway, start = self.seen.levels[:, :2, _LEVELS.index("present_at_end")].T
         moves = start - halfway
         noise = _SIGNIFICANT * float(moves.std(ddof=1)) * math.sqrt(moves.size)
@@ -137,7 +139,7 @@ class Estimates(Source):
         }
         if not self.is_settled:
             notes["run_too_short"] = (
-                "The number present was still moving at the end of the longest warm-up that the work "
+                "The pool had not settled at the end of the longest warm-up that the work "
                 f"allows, so the start is not the {self._request.start} one. The system may have no long run."
             )
         if self._rare:

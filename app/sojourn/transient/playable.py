@@ -12,10 +12,11 @@ _SAME = "give it the same value in every interval"
 _FIXED: dict[str, tuple[Callable[[ChangingPool], object], str]] = {
     **{
         name: (attrgetter(name), _SAME)
-        for name in ("order", "preemptive", "contention", "batching", "balancer", "population", "batch_size")
+        for name in ("order", "preemptive", "contention", "batching", "balancer", "batch_size")
     },
     "replicas": (lambda pool: pool.replicas, 'change "servers" instead'),
     "servers": (lambda pool: pool.servers is None, "give it in every interval, or in none"),
+    "population": (lambda pool: pool.population is None, "give it in every interval, or in none"),
     "scaling": (lambda pool: not pool.scaling, 'give it in every interval, and change "min_servers"'),
     "retry": (lambda pool: not pool.retry, 'give it in every interval: {"attempts": 1} is no retry'),
     "interarrival": (

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.errors import LimitExceededError
 from sojourn.laws import Law
 from sojourn.results.source import TOP
-from sojourn.simulation import draws
+from sojourn.simulation import draws, slow_times
 from sojourn.simulation.arrivals import arrival_gaps
 from sojourn.simulation.draws import Seed
 from sojourn.simulation.limits import MOST_SECONDS
@@ -104,6 +104,24 @@ class TimelineSimulator(NetworkSimulator):
         rates = list(map(arrival_rate, self.request.pools))
         return math.fsum(rates[place] * duration for place, duration, _ in self.stages[: self.first_stage])
 
+    @property
+    def warm_up_time(self) -> float:
+        return math.fsum(stage.duration for stage in self.stages[: self.first_stage])
+
+    @property
+    def settling(self) -> float:
+        """The warm-up that keep-alives and backoffs need, of which the number present shows nothing."""
+        pools = self.request.pools if self.request.start == "periodic" else self.request.pools[:1]
+        slow = [
+            one
+            for pool in pools
+            for one in (
+                *slow_times.of_retry(pool.retry),
+                *slow_times.of_scaling(pool, pool.offered_rate() * pool.poisson, typical_service(pool)),
+            )
+        ]
+        return max((one.settling for one in slow), default=0.0)
+
     def replicate(self, count: int) -> Slice:
         self.schedule.progress["due"] = count
         limit = self.seconds + MOST_SECONDS / 4
@@ -171,7 +189,7 @@ class TimelineSimulator(NetworkSimulator):
             # The pace is against the law of the gaps, or against a rate of 1.
             pace = pool.offered_rate() * (1.0 if pool.poisson else _mean(pool.interarrival))
             paces, lengths = (pool.burst.paces, pool.burst.durations) if pool.burst else ((1, 1), (0, 0))
-            traffic[place] = (pace * paces[0], pace * paces[1], *lengths)
+            traffic[place] = (pool.population or 0, pace * paces[0], pace * paces[1], *lengths)
             for member, kind in enumerate(pool.customers()):
                 means[place * self.members + member] = (_mean(kind.service), _mean(kind.patience))
         return traffic, means.reshape(len(pools), self.members)

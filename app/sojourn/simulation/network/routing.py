@@ -60,7 +60,7 @@ def count_down(state: Record, tokens: Records, index: int) -> None:
 def await_arrival(net: Network, source: Record) -> None:
     """Those outside a population have no memory, so their race starts afresh as their number changes."""
     outside = source.population - source.inside if source.population else 1
-    if outside:
+    if outside > 0:
         gap = draw(net.blocks, source.gaps)
         source.together = gap == 0
         set_timer(

@@ -68,8 +68,11 @@ def new_stages(count: int) -> Records:
 
 
 def new_traffic(count: int) -> Records:
-    """For each settings: the rate when calm and in a burst, and the mean length of each, or 0 for none."""
-    return table_of(count, "", "calm_rate burst_rate calm_length burst_length")
+    """For each settings: the population, the rates when calm and in a burst, and the mean length of each.
+
+    What a pool lacks is 0.
+    """
+    return table_of(count, "population", "calm_rate burst_rate calm_length burst_length")
 
 
 def new_means(count: int) -> Records:
@@ -218,7 +221,9 @@ def _set_pace(net: Network, schedule: Schedule) -> None:
         length = traffic.burst_length if progress.bursting else traffic.calm_length
         length *= -math.log1p(-draw(net.blocks, progress.spells))
     retime(net, progress.spell, length, PAUSE, ARRIVING)
-    token, outside = net.tokens[source.token], source.population - source.inside if source.population else 1
+    token, source.population = net.tokens[source.token], traffic.population
+    # After a population has shrunk, more may be present than it has.
+    outside = max(source.population - source.inside, 0) if source.population else 1
     if source.population:
         progress.held = draw(net.blocks, source.gaps)
     elif source.pace:
