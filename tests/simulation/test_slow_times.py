@@ -10,6 +10,13 @@ SCALING = {"setup": deterministic(1), "keep_alive": deterministic(60)}
 SLOW = {
     "keep-alives": {"scaling": SCALING | {"keep_alive": deterministic(600)}},
     "backoffs": {"servers": 6, "capacity": 6, "retry": {"attempts": 2, "backoff": deterministic(600)}},
+    "rare long services": {
+        "arrival_rate": None,
+        "classes": {
+            "web": {"arrival_rate": 100},
+            "cron": {"arrival_rate": 1e-3, "service": deterministic(5)},
+        },
+    },
     "bursts": {"burst": {"factor": 4, "share": 0.01, "mean_duration": 600}},
 }
 

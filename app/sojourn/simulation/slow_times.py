@@ -7,7 +7,7 @@ has lasted many.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from scipy import special
@@ -18,6 +18,8 @@ from sojourn.stations.traffic import Burst, Retry
 
 # Few requests get further than this, and a growing backoff makes the later pauses longer than any run.
 _RETRIES = 4
+# Work that causes less than this share of the waiting is within the default precision.
+_LEAST_SHARE = 0.01
 
 
 class SlowTime(NamedTuple):
@@ -53,6 +55,17 @@ def of_scaling(station: Station, rate: float = 0.0, mean_service: float = 0.0) -
         if needed * mean > 1:
             mean, settling = 1 / needed, settling / (needed * mean)
     yield SlowTime("keep-alives", mean, settling + _outlasting(scaling.setup))
+
+
+def of_rare_work(work: Sequence[tuple[float, float]]) -> Iterator[SlowTime]:
+    """From the rate and the mean of each kind of service, such as a nightly job's beside short requests.
+
+    The waiting that a kind causes grows with its rate times the square of its mean.
+    """
+    total = math.fsum(rate * mean * mean for rate, mean in work)
+    rates = [rate for rate, mean in work if rate and rate * mean * mean >= _LEAST_SHARE * total]
+    if len(work) > 1 and rates:
+        yield SlowTime("gaps between its rare long services", 1 / min(rates))
 
 
 def _outlasting(law: Law) -> float:

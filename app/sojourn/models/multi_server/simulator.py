@@ -131,6 +131,7 @@ def _describe(system: MultiServer, played: Simulator) -> None:
     rate = system.offered_rate() if played.queues[TOP].poisson else 0.0
     played.slow_times = [
         *slow_times.of_burst(system.burst),
+        *slow_times.of_rare_work([(kind.rate, kind.service.moment(1)) for kind in kinds]),
         *slow_times.of_retry(system.retry if can_fail else None),
         *slow_times.of_scaling(system, rate, min(kind.service.moment(1) for kind in kinds)),
     ]

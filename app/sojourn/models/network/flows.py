@@ -99,6 +99,11 @@ class Flow:
         return self.traffic.think_time.moment(1) if self.traffic.think_time else 0.0
 
     @property
+    def free_rate(self) -> float:
+        """Of requests. Users would send at this rate if nobody ever waited."""
+        return self.rate or self.population / (self.think_time + self.least_time)
+
+    @property
     def poisson(self) -> bool:
         """True of users too, who have no arrivals from outside."""
         gaps = self.traffic.interarrival

@@ -90,6 +90,9 @@ class _Played(NetworkSimulator):
         for name in demands.at:
             self._describe_queue(name)
             self.slow_times += slow_times.of_scaling(demands.stations[name], *self._poisson_load(name))
+        self.slow_times += slow_times.of_rare_work(
+            [(flow.free_rate * one.count, one.law.moment(1)) for flow in demands.flows for one in flow.visits]
+        )
         if stability.unbounded(demands) and not self._is_surely_stable():
             self.diverges = self._grows
         for flow in demands.flows:

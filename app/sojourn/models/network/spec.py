@@ -122,10 +122,7 @@ class Network(Traffic, _Stations):
 
     def offered_rate(self) -> float:
         """With users only, the rate at which they would send if nobody ever waited."""
-        flows = self.demands.flows
-        return self.demands.rate or math.fsum(
-            flow.population / (flow.think_time + flow.least_time) for flow in flows
-        )
+        return self.demands.rate or math.fsum(flow.free_rate for flow in self.demands.flows)
 
     def max_arrival_rate(self) -> float:
         """With classes, the rates of all that come from outside are scaled together."""
