@@ -420,3 +420,14 @@ def test_options_that_would_mislead_or_never_end_are_refused(options, pointer):
     with pytest.raises(InvalidError) as refusal:
         solve(POOL | options)
     assert refusal.value.errors[0]["pointer"] == pointer
+
+
+def test_the_order_of_the_classes_does_not_show_even_in_the_warnings():
+    law = {"type": "percentiles", "values": {"p50": 0.5, "p99": 4}}
+    classes = {name: {"arrival_rate": 0.2, "service": law} for name in ("b", "a")}
+    first, second = (
+        simulate(without(BOUNDED, "arrival_rate") | {"classes": dict(order(classes.items()))}, 2_000)
+        for order in (list, sorted)
+    )
+    assert {"assumed_tail", "rare_event"} <= set(codes(first))
+    assert first == second

@@ -163,7 +163,8 @@ def _laws_in(members: Mapping[Any, Any], prefix: str) -> dict[str, Law]:
         elif isinstance(value, Spec):
             laws |= _laws_in(vars(value), f"{prefix}{name}.")
         elif isinstance(value, dict | tuple):
-            laws |= _laws_in(value if isinstance(value, dict) else dict(enumerate(value)), f"{prefix}{name}.")
+            items = sorted(value.items()) if isinstance(value, dict) else enumerate(value)
+            laws |= _laws_in(dict(items), f"{prefix}{name}.")
     return laws
 
 

@@ -244,9 +244,8 @@ class Estimation:
         return reply
 
     def _missed(self, estimates: Estimates) -> list[Caveat]:
-        missed = [
-            str(quantity) for quantity, _, growth in self._shortfalls(estimates, named=True) if growth > 1
-        ]
+        short = (quantity for quantity, _, growth in self._shortfalls(estimates, named=True) if growth > 1)
+        missed = [str(quantity) for quantity in sorted(short, key=lambda quantity: quantity.scope)]
         if not missed:
             return []
         more = f" and {len(missed) - _MOST_NAMED} more" if len(missed) > _MOST_NAMED else ""

@@ -34,8 +34,8 @@ class Estimates(Source):
         self.customers = self.observed.customers
         self._rare = RareEvents(self.observed)
         self._unseen = Unseen(self.simulator.long_services, self.customers)
-        self._noted: dict[str, dict[str, None]] = {}
-        """The numbers that were read, by what there is to say of them."""
+        self._noted: dict[str, dict[str, Scope]] = {}
+        """The numbers that were read, with their scopes, by what there is to say of them."""
         self._too_slow = sorted(
             {one.name for one in self.simulator.slow_times if self._is_too_long(one.mean)}
         )
@@ -125,7 +125,7 @@ class Estimates(Source):
             self.simulator.series(scope, variable.name), variable.dimension
         )
         if math.isnan(mean.value):
-            self._note(_FEW_EVENTS, path_of(scope, variable.name))
+            self._note(_FEW_EVENTS, path_of(scope, variable.name), scope)
             return None
         if variable.name not in self.simulator.impossible:
             mean, variance = (
@@ -195,19 +195,19 @@ class Estimates(Source):
         sample = self.sample(scope, variable.name)
         return plotted(float(sample.curve(np.zeros(1))[0]), sample.quantiles, sample.curve, points)
 
-    def _note(self, reason: str, name: str) -> None:
-        self._noted.setdefault(reason, {})[name] = None
+    def _note(self, reason: str, name: str, scope: Scope) -> None:
+        self._noted.setdefault(reason, {})[name] = scope
 
     def _result(self, quantity: Quantity, found: Interval, negligible: float = 0.0) -> Result:
         if {quantity.subject, path_of(quantity.scope, quantity.subject)} & self.simulator.impossible:
             return Result(0.0, 0.0, Bounds(0.0, 0.0))
         if found.high < negligible:
             if found.method:
-                self._note(_NEGLIGIBLE, str(quantity))
+                self._note(_NEGLIGIBLE, str(quantity), quantity.scope)
         elif found.method or found.rare:
-            self._note(found.method or _FEW_EVENTS, str(quantity))
+            self._note(found.method or _FEW_EVENTS, str(quantity), quantity.scope)
         elif found.correlation > MOST_CORRELATION:
-            self._note(_UNSETTLED, str(quantity))
+            self._note(_UNSETTLED, str(quantity), quantity.scope)
         if math.isnan(found.value):
             self.error = 1.0
             return Result(None, 1.0, Bounds(None, None))
@@ -234,6 +234,9 @@ def _head(sample: Sample, size: int, factor: float) -> list[float]:
     return found
 
 
-def _listed(names: dict[str, None]) -> str:
+def _listed(names: dict[str, Scope]) -> str:
+    """By scope, so that the order of a request's keys does not show."""
     more = len(names) - _MOST_NAMED
-    return ", ".join(list(names)[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    return ", ".join(sorted(names, key=names.__getitem__)[:_MOST_NAMED]) + (
+        f" and {more} more" if more > 0 else ""
+    )
