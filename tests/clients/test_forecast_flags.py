@@ -69,6 +69,7 @@ def test_timeline():
         ("staff --level 0.8 --at 20s --set shrinkage=0.3", TABLE, "--set goes with a request"),
         ("staff --level 80 --at 20s", TABLE, "--level: give a share"),
         ("staff --level 80%", TABLE, "--at: give the longest wait"),
+        ("staff --level 80% --at 20s", TABLE.replace("AHT", "Effort"), "Give --handle-time: one of"),
         ("timeline", TABLE, "--servers: "),
         ("solve", json.dumps(FORECAST), "give it to sojourn staff"),
         ("sweep", json.dumps(MORNING), "give it to sojourn timeline"),

@@ -43,6 +43,8 @@ def lines_of(command, stdin=""):
         ("prob_blocking", Figure(1e-41, (1e-132, 5e-24)), "<0.0001%"),
         ("mean_wait", Figure(2.0, (1.0, None)), "2 s ±inf"),
         ("unknown", Figure(0.123456), "0.1235"),
+        ("mean_attempts", Figure(1.0, (1 - 1e-9, 1 + 1e-9)), "1"),
+        ("mean_attempts", Figure(1.0006, (1.0005, 1.0007)), "1.00 ±0.01"),
     ],
 )
 def test_a_figure_has_its_unit_and_its_margin(name, figure, text):

@@ -16,6 +16,7 @@ _IN_FLAGS = {
     'See "confidence"': "See the intervals",
     'see "confidence"': "see the intervals",
     '"confidence" has their': "They have",
+    "or bound is null": "or bound has no figure",
     '"precision"': "--precision",
 }
 

@@ -15,6 +15,8 @@ ESTIMATE_DIGITS = 3
 """Of an estimate, unless a precision was asked for. A row of percentiles then fits 80 columns."""
 SMALLEST_SHARE = 1e-6
 """An estimated share below this is given as a bound, and one as near to 1 as 100%."""
+ROUNDING = 1e-8
+"""Exact results are right to this share of their value, so an interval as narrow is no margin to show."""
 _MOST_PLACES = 12
 # Each unit serves from this many of it. 90 s reads better than 1.5 min.
 _TIME_UNITS = {"d": 2, "h": 2, "min": 2, "s": 1, "ms": 1, "us": 1, "ns": 0}
@@ -115,7 +117,7 @@ def written(figure: Figure, unit: Unit, digits: int = DIGITS) -> str:
     low, high = interval or (value, value)
     if low is None or high is None:
         return f"{_exact(value, unit)} ±inf"
-    if low == high:
+    if high - low <= ROUNDING * abs(value):
         return _exact(value, unit)
     value, low, high = (unit.factor * number for number in (value, low, high))
     margin = max(value - low, high - value)

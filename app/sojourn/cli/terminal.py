@@ -134,11 +134,20 @@ def ending_well(as_json: bool = False, flags: Mapping[str, str] = MappingProxyTy
             for fault in error.errors:
                 say(_by_flag(fault, flags), label="Error: ", colour="red", error=True)
         else:
-            say(error.detail, label="Error: ", colour="red", error=True)
+            say(_asking_for_flags(error, flags), label="Error: ", colour="red", error=True)
         raise typer.Exit(EXIT_CODES.get(error.code, 1)) from None
     except KeyboardInterrupt:
         say("Interrupted.", error=True)
         raise typer.Exit(INTERRUPTED) from None
+
+
+def _asking_for_flags(error: SojournError, flags: Mapping[str, str]) -> str:
+    """A file's reader asks for an option as "Give handle_time", which here is --handle-time."""
+    detail = error.detail
+    for pointer in (fault["pointer"] for fault in error.errors or ()):
+        if pointer in flags:
+            detail = detail.replace(f"Give {pointer[1:]}", f"Give {flags[pointer]}")
+    return detail
 
 
 def _by_flag(fault: Mapping[str, str], flags: Mapping[str, str]) -> str:
