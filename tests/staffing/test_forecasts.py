@@ -274,6 +274,8 @@ MEANS, TALK, WRAP = (250, 235, 220), (220, 205, 190), (30, 30, 30)
         (with_work("Avg Call Duration,Avg ACW", TALK, WRAP), {}),
         (with_work("Avg Talk Time,Avg Work Time", TALK, WRAP), {}),
         (with_work("Talk Time (s),Post Call Work (s)", TALK, WRAP), {}),
+        (with_work("Avg Talk+Wrap", MEANS), {}),
+        (with_work("Avg Talk and ACW,Avg Hold", TALK, WRAP), {}),
         (with_work("AHT (min.sec)", ("4.1", "3.55", "3.40")), {}),
         (with_work("AHT,Forecast Headcount,Forecast Accuracy", MEANS, WRAP, WRAP), {}),
         (with_work("AHT,Planned Hours,Offered load (Erlangs)", MEANS, WRAP, WRAP), {}),

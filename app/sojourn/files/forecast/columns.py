@@ -160,7 +160,7 @@ class _Finder:
         if not names and sum(map(moments.has_time, self.table.sample[0])) > 2:
             raise InvalidError("The times run across the file: turn it, so that each interval is a row.")
         known = f"one of {listed(names)}" if names else "a position from 1, as the file has no header"
-        bad_option(option, f"No column is named as {what} are. Give {option}: {known}{other}")
+        bad_option(option, f"Found no column of {what}. Give {option}: {known}{other}")
 
     def _handle_times(self) -> list[Part]:
         # "Chat AHT" goes with a volume of "Chats".
@@ -199,6 +199,10 @@ class _Finder:
                 taken = listed(self.table.names[at] for at in columns if at is not None)
                 missing = ", with no wrap-up time" if columns[-1] is None else ""
                 self.table.reading.warn("handle_time_summed", f"The handle time is made of {taken}{missing}.")
+            elif (joined := self.best("handle_time", _rank_talk_and_wrap)) is not None:
+                columns = [joined]
+                if not self.words[joined] & v.HOLD:
+                    columns.append(self.best("handle_time", ranker(v.HOLD, v.TALK)))
         return [Part(at, _is_total(self.words[at])) for at in columns if at is not None]
 
     def _times(self) -> None:
@@ -332,6 +336,12 @@ def _is_handling(words: Words) -> bool:
 def _is_wrap_up(words: Words) -> bool:
     """Cisco's name for it is work time."""
     return bool(words & v.WRAP) or {"post", "call"} <= words or {"work", "time"} <= words
+
+
+def _rank_talk_and_wrap(_: int, words: Words) -> Rank | None:
+    """Such as `Avg Talk+Wrap`. Any other word, as in `Talk less ACW`, may change the meaning."""
+    plain = words <= _KNOWN | v.TOTAL | v.HOLD | v.WRAP | {"talk", "up", "and", "plus"}
+    return (bool(words & v.HOLD),) if plain and "talk" in words and words & v.WRAP - {"after"} else None
 
 
 def _subjects(words: Words) -> Words:
