@@ -95,6 +95,19 @@ def test_an_unstable_pool_says_how_many_servers_it_needs(pool):
     expect(pool.figure("Utilisation")).to_have_text("85%")
 
 
+def test_an_unstable_pool_offers_replicas(pool):
+    pool.control("/system/arrival_rate").fill("8.5")
+    pool.button("Try 5 replicas of 2").click()
+    expect(pool.control("/system/replicas")).to_have_value("5")
+    expect(pool.figure("Utilisation")).to_have_text("85%")
+
+
+def test_the_answer_stays_in_sight_beside_a_field_far_down(pool):
+    pool.page.get_by_label("Time unit").focus()
+    expect(pool.page.get_by_label("Time unit")).to_be_in_viewport()
+    expect(pool.figure("Utilisation")).to_be_in_viewport()
+
+
 @pytest.mark.parametrize("tab", ["Sweep", "Optimise", "Timeline"])
 def test_no_figure_stays_on_show_under_an_error(visit, tab):
     bench = visit(Workbench.link(MM2))

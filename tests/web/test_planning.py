@@ -187,6 +187,15 @@ def test_a_pool_is_sized_for_about_its_present_p99(visit):
     expect(bench.figure("Replicas")).to_have_text("1")
 
 
+def test_an_overloaded_pool_is_sized_for_about_its_idle_p99(visit):
+    service = {"type": "percentiles", "values": {"p50": "85ms", "p99": "700ms"}}
+    bench = visit(Workbench.link(MM2 | {"arrival_rate": 100, "service": service}))
+    expect(bench.problem).to_contain_text("grows without bound")
+    bench.tab("Optimise").click()
+    expect(bench.control("/subject_to/0")).to_have_value("sojourn.p99")
+    expect(bench.control("/subject_to/0/max")).to_have_value("770ms")
+
+
 def test_a_new_field_to_vary_carries_the_objective_with_it(simple):
     simple.tab("Optimise").click()
     simple.control("/vary/arrival_rate").select_option("service.mean")

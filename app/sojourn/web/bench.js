@@ -116,12 +116,16 @@ export class Bench {
     this.state = { ...state, view: Object.hasOwn(VIEWS, state.view) ? state.view : "solve" };
     this.latency = null;
     fill(byId("results"));
+    byId("inputs").scrollTop = 0;
     this.change({}, focusId, step);
   }
 
   /** Applies changes that the whole page follows. Each is a step that Back undoes. */
   change(changes, focusId = document.activeElement.id, step = Symbol()) {
-    if (changes.view && changes.view !== this.state.view) fill(byId("results"));
+    if (changes.view && changes.view !== this.state.view) {
+      fill(byId("results"));
+      if (VIEWS[changes.view].inputs !== this.#view.inputs) byId("inputs").scrollTop = 0;
+    }
     fill(byId("problem"));
     const { view } = Object.assign(this.state, changes);
     this.#view.prepare?.(this);

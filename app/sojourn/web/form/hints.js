@@ -12,6 +12,7 @@ const OWN = {
 /** Plainer words for the schema's most often read sentences. */
 const PLAINER = {
   "The time to serve one customer.": "How long one request or call takes when it does not have to queue.",
+  "The lowest number goes first.": "The lowest number goes first, and a class with none has 0.",
   "How many customers can be served at once.":
     "Threads, workers, connections or agents. Each serves one customer at a time.",
 };

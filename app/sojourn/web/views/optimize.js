@@ -4,7 +4,7 @@ import { Problem } from "../core/api.js";
 import { button, card, element, hint, table } from "../core/dom.js";
 import { digitsFor, margin, number, quantity } from "../core/format.js";
 import { setField, systemRequest } from "../core/state.js";
-import { asTyped } from "../core/units.js";
+import { asTyped, roughly } from "../core/units.js";
 import { constraintsClause, objectiveClause, objectiveOf, weightsOf } from "../form/goal.js";
 import { isPool } from "../form/schema.js";
 import {
@@ -41,7 +41,10 @@ function sizing(bench) {
   const { system } = bench.state;
   const path = system.replicas > 1 ? "replicas" : "servers";
   const lost = measureChoices(bench).filter((name) => ["prob_failure", "prob_blocking"].includes(name));
-  const latency = bench.latency > 0 && asTyped(SLACK * bench.latency, "time", bench.units, 2);
+  // An overloaded pool has no p99 to keep, but enough servers bring it down to that of the work alone.
+  const idle = roughly(system.service?.values?.p99, bench.state.time_unit);
+  const p99 = Math.max(bench.latency || 0, idle || 0);
+  const latency = p99 > 0 && asTyped(SLACK * p99, "time", bench.units, 2);
   return {
     vary: { [path]: wideRange(system[path]) },
     minimize: { [path]: 1 },

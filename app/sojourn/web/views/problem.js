@@ -35,7 +35,7 @@ function unstable(problem, bench) {
   const { max_arrival_rate: most, min_servers, min_replicas, station } = problem;
   const limit = quantity(most, "rate", units, 4);
   showErrors(
-    problem.errors.map(({ pointer }) => ({ pointer, detail: `the system takes less than ${limit}` })),
+    problem.errors.map(({ pointer }) => ({ pointer, detail: `the system keeps up only with less than ${limit}` })),
   );
   const lower = () => {
     scaleRates(state, (SAFE_LOAD * most) / totalRate(state));
@@ -46,6 +46,14 @@ function unstable(problem, bench) {
   const enough = Math.ceil(least / SAFE_LOAD);
   const raise = () => {
     (station ? state.system.stations[station] : state.system)[field] = enough;
+    bench.change({ edited: true }, "outputs");
+  };
+  // Whoever types one replica's threads beside the whole service's rate ends up here.
+  const { servers, replicas } = state.system;
+  const mayReplicate = min_servers && !station && !replicas && servers > 1;
+  const copies = Math.ceil(enough / servers);
+  const replicate = () => {
+    state.system.replicas = copies;
     bench.change({ edited: true }, "outputs");
   };
   const where = station ? ` at ${station}` : "";
@@ -59,6 +67,7 @@ function unstable(problem, bench) {
     ],
     [
       least > 0 && button(`Try ${number(enough)} ${field}`, raise),
+      mayReplicate && button(`Try ${number(copies)} replicas of ${number(servers)}`, replicate),
       !state.system.interarrival &&
         totalRate(state) > 0 &&
         button(`Try ${quantity(SAFE_LOAD * most, "rate", units, 3)}`, lower),
