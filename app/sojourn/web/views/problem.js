@@ -35,7 +35,10 @@ function unstable(problem, bench) {
   const { max_arrival_rate: most, min_servers, min_replicas, station } = problem;
   const limit = quantity(most, "rate", units, 4);
   showErrors(
-    problem.errors.map(({ pointer }) => ({ pointer, detail: `the system keeps up only with less than ${limit}` })),
+    problem.errors.map(({ pointer }) => ({
+      pointer,
+      detail: `the system keeps up only with less than ${limit}`,
+    })),
   );
   const lower = () => {
     scaleRates(state, (SAFE_LOAD * most) / totalRate(state));
