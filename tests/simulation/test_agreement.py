@@ -38,16 +38,16 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
     system = {"model": "multi_server", "arrival_rate": 0.7, "service": exponential(1), "servers": 1}
     report = {"distributions": ["wait", "in_system"], "quantiles": [0.9], "tail_at": [3]}
     exact = solve(system, **report)
-    replies = [simulate(system, 20_000, seed, **report) for seed in range(100)]
+    replies = [simulate(system, 20_000, seed, **report) for seed in range(300)]
     covered = {}
     for reply in replies:
         for name, value, _, interval in compared(exact, reply):
             covered.setdefault(name, []).append(interval["low"] <= value <= interval["high"])
     shares = {name: np.mean(hits) for name, hits in covered.items()}
     # Three standard errors below 95%.
-    assert min(shares.values()) >= 0.885, shares
+    assert min(shares.values()) >= 0.912, shares
     assert 0.92 <= np.mean(list(shares.values())) <= 0.98
-    assert sum("run_too_short" in codes(reply) for reply in replies) <= 10
+    assert sum("run_too_short" in codes(reply) for reply in replies) <= 30
 
 
 def test_a_share_of_the_coverage_study():

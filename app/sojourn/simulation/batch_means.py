@@ -33,9 +33,9 @@ MOST_CORRELATION = 0.35
 _TREND = 0.98
 # Sums of up to 1e9 terms in doubles are no more accurate than this.
 ROUNDING = 1e-9
-# A rough estimate rests on a few long queues, and its spread grows about as its square does. A true value
-# above the estimate thus has a larger spread than the run shows. The reach upward is at most doubled.
-_GROWING_SPREAD = 2.0
+# Where a few batches hold most of a sum, it rests on a few long queues, and its spread grows with it. A true
+# value above the estimate then has a larger spread than the run shows. The reach upward is at most doubled.
+_GROWING_SPREAD = 4.0
 # So few replicas, each with a long tail, understate their own spread.
 _REPLICA_ALLOWANCE = 1.1
 _TAIL = (1 - LEVEL) / 2
@@ -129,7 +129,9 @@ class Batches:
             return Interval(
                 value, value * math.exp(-below), value * math.exp(min(above, 700)), False, correlation
             )
-        above += reach * min(_GROWING_SPREAD * reach, 1.0)
+        parts = tops / tops.sum()
+        uneven = 1 - 1 / (self.count * float(parts @ parts))
+        above += reach * min(_GROWING_SPREAD * uneven * reach, 1.0)
         return Interval(value, value * max(1 - below, 0), value * (1 + above), False, correlation)
 
 
