@@ -22,8 +22,8 @@ _serial = itertools.count(1)
 
 
 def fresh_solve():
-    """A request that needs a worker, and that no cache has seen."""
-    return {"system": QUEUE | {"arrival_rate": 5 + next(_serial) / 1e6}}
+    """A request that needs a worker, and that no cache has seen. The event loop never computes a tail."""
+    return {"system": QUEUE | {"arrival_rate": 5 + next(_serial) / 1e6}, "report": {"tail_at": [1]}}
 
 
 def simulation(customers):

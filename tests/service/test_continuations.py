@@ -37,11 +37,12 @@ def test_every_later_task_runs_on_the_bulk_lane(site):
 
 
 def test_job_is_spread_over_the_workers_and_shows_its_progress(site, tmp_path):
-    gate = tmp_path / "gate"
-    location = submit(site.api, "spread", {"rounds": [[None], [str(gate), None]]})
-    # The last task has passed the one that waits, so another process ran it.
-    wait_until(lambda: site.http.get(location).json()["progress"] == 0.75, "the other tasks to end")
-    gate.touch()
+    first, second = tmp_path / "first", tmp_path / "second"
+    location = submit(site.api, "spread", {"rounds": [[None], [str(first), str(second)]]})
+    wait_until(lambda: len(list(tmp_path.glob("*.waiting"))) == 2, "both tasks to run at once")
+    second.touch()
+    wait_until(lambda: site.http.get(location).json()["progress"] == 0.75, "one of them to end")
+    first.touch()
     assert len({task["process"] for task in ended(site.api, location)["result"]["rounds"][1]}) == 2
 
 

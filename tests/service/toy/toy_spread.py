@@ -12,6 +12,8 @@ from sojourn.planning.plan import Round, Task
 
 
 def where(gate=None):
+    if gate:
+        Path(f"{gate}.waiting").touch()
     while gate and not Path(gate).exists():
         time.sleep(0.01)
     return {"process": os.getpid(), "niceness": os.nice(0)}
