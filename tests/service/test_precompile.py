@@ -2,6 +2,7 @@
 
 import importlib
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -29,11 +30,17 @@ def compiled_loops():
                     yield loop
 
 
-def test_every_loop_is_precompiled():
+def check_every_loop():
     precompile()
     loops = {f"{loop.py_func.__module__}.{loop.__name__}": loop for loop in compiled_loops()}
     assert len(loops) >= 5
     assert [name for name, loop in loops.items() if not loop.signatures] == []
+
+
+def test_every_loop_is_precompiled():
+    """In a process of its own, where no other test can have called a loop."""
+    code = f"from {__name__} import check_every_loop; check_every_loop()"
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[2])
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from sojourn.models.registry import MODELS
 from sojourn.operations import running
 
 # A loop is compiled when it is first called, and splitting is called only after a run of some length.
-_CUSTOMERS = 100_000
+_CUSTOMERS, _CUSTOMERS_TO_SPLIT = 100_000, 1_500_000
 _SYSTEMS = [
     {
         "model": "multi_server",
@@ -32,9 +32,10 @@ _SYSTEMS = [
 def precompile() -> None:
     examples = [dict(model.system.example) for model in MODELS.values() if model.simulator]
     for system in (*_SYSTEMS, *examples):
-        running.run(running.plan("simulate", {"system": system, "customers": _CUSTOMERS}))
+        running.answer("simulate", {"system": system, "customers": _CUSTOMERS})
+    running.answer("simulate", {"system": _SYSTEMS[0], "customers": _CUSTOMERS_TO_SPLIT})
     timeline = {"system": _SYSTEMS[0], "intervals": [{"duration": 1}], "precision": 0.5}
-    running.run(running.plan("timeline", timeline))
+    running.answer("timeline", timeline)
 
 
 if __name__ == "__main__":
