@@ -114,7 +114,9 @@ def rounds_of(operation, request):
 
 
 @pytest.mark.usefixtures("small_budget")
-def test_a_long_run_is_spread_over_streams_with_progress():
+def test_a_long_run_is_spread_over_streams_with_progress(monkeypatch):
+    # Enough that the run ends by reaching its precision, even if one stream meets a very long queue.
+    monkeypatch.setattr(estimation, "MOST_SECONDS", 2.0)
     reply, rounds = rounds_of(
         "solve", {"system": ERLANG, "report": P99, "method": "simulate", "precision": 0.02}
     )
