@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from sojourn.numerics.cells import Cells
+from sojourn.numerics.cells import LegendreGrid
 from sojourn.numerics.piecewise import Piecewise, convolution, convolution_at
 from sojourn.numerics.volterra import Equations, ScaledSolution
 
@@ -50,7 +50,7 @@ def test_joined_parts_are_zero_in_a_gap():
 
 
 def test_the_series_on_cells_gives_a_smooth_function_back():
-    cells = Cells(0.7, 9, 20, DECAY.edges)
+    cells = LegendreGrid(0.7, 9, 20, DECAY.edges)
     cut = DECAY.on(cells.edges)
     series = cells.moments(cut.masses[None])[..., :12] * (2 * np.arange(12) + 1) / 0.7
     assert cells.values(series)[0] == pytest.approx(np.exp(-cut.nodes), rel=1e-12)

@@ -25,7 +25,7 @@ def _legendre_from_chebyshev(size: int) -> Floats:
     return matrix
 
 
-class Cells:
+class LegendreGrid:
     """`count` cells of width `step` from 0, cut into panels at `points`, for series of up to `size` terms."""
 
     def __init__(self, step: float, count: int, size: int, *points: Floats) -> None:

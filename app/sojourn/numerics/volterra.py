@@ -24,7 +24,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.numerics.arrays import Floats
-from sojourn.numerics.cells import Cells
+from sojourn.numerics.cells import LegendreGrid
 from sojourn.numerics.piecewise import POINTS, Piecewise, basis, convolution, gauss_rule
 
 # Of the series on each cell.
@@ -86,7 +86,7 @@ class Equations:
         # The last cell may reach past the end, but a whole number of cells must not gain one by rounding.
         count = math.ceil(end / step * (1 - 1e-14))
         last = min(end, step * count)
-        cells = Cells(step, count, 2 * TERMS, self._functions.edges, np.array([last, *points]))
+        cells = LegendreGrid(step, count, 2 * TERMS, self._functions.edges, np.array([last, *points]))
         cut = self._functions.on(cells.edges)
         moments = cells.moments(cut.masses)
         inverse, history = _recursion(self.kernel, _weighted(self._kernel, moments), step)

@@ -89,6 +89,7 @@ class _Queue:
         self.request, self.work = request, Work()
         self.patience_rate = 1 / request.patience.moment(1) if request.patience else 0.0
         self._at = request.service_level.at if request.service_level else 0.0
+        self._law_to_match = request.patience if is_approximate(request) else None
         self._matches: dict[tuple[float, float, int], Match] = {}
         starts, reached = {}, 0.0
         for index in indices:
@@ -121,10 +122,10 @@ class _Queue:
 
     def _match(self, interval: ForecastInterval, agents: int) -> Match | None:
         """For a patience that is not exponential."""
-        if not (self.request.patience and is_approximate(self.request)):
+        if self._law_to_match is None:
             return None
         if (key := (interval.load, interval.handle_time, agents)) not in self._matches:
-            self._matches[key] = match(interval, self._at, self.request.patience, agents)
+            self._matches[key] = match(interval, self._at, self._law_to_match, agents)
         return self._matches[key]
 
     def _period(self, interval: ForecastInterval, agents: int, before: Period | None) -> Period:

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sojourn.models.multi_server.erlang_c import SCIPY_SERVERS, poisson_terms
+from sojourn.models.multi_server.erlang_c import GAMMA_ROUNDINGS, LOAD_ROUNDINGS, SCIPY_SERVERS, poisson_terms
 from sojourn.numerics.arrays import EPSILON, Floats
 from sojourn.numerics.exponentials import exp_remainder, log_poisson_peak
 from sojourn.staffing.outcome import UNSTABLE, Outcome
 from sojourn.staffing.request import ForecastInterval, StaffRequest
 from sojourn.staffing.search import ROUNDING, Need, require_agents
 
-# In the incomplete gamma function, in the load, and in one step of the recursion.
-_START_ROUNDINGS, _LOAD_ROUNDINGS, _STEP_ROUNDINGS = 64, 4, 2
+# In one step of the recursion.
+_STEP_ROUNDINGS = 2
 
 
 class _Queues(NamedTuple):
@@ -100,7 +100,7 @@ def _outcomes(queues: _Queues, at: float, steps: Floats) -> list[Outcome]:
     load, _, agents, ratio = queues
     # Rounding the load moves each figure through 1 / (c - a), and through r(c) unless that has overflowed.
     elasticity = agents / (agents - load) + np.where(ratio < np.inf, agents - load + np.log1p(ratio), 0.0)
-    errors = EPSILON * (_START_ROUNDINGS + _LOAD_ROUNDINGS * elasticity + _STEP_ROUNDINGS * steps)
+    errors = EPSILON * (GAMMA_ROUNDINGS + LOAD_ROUNDINGS * elasticity + _STEP_ROUNDINGS * steps)
     columns = (column.tolist() for column in (*queues.waits(at), load / agents, errors))
     return [
         Outcome(1 - late, late, 1 - late, share, mean_wait, 0.0, 1.0, busy, error) if busy < 1 else UNSTABLE

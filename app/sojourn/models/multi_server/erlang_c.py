@@ -22,9 +22,9 @@ from sojourn.numerics.birth_counts import NEGLIGIBLE, Births, log_poisson, produ
 
 SCIPY_SERVERS, _SCIPY_DEVIATIONS = 100_000, 4
 """With more servers, and the load further below them, scipy cuts a series short and loses five digits."""
-_GAMMA_ROUNDINGS = 64
+GAMMA_ROUNDINGS = 64
 """The error of the incomplete gamma function."""
-_LOAD_ROUNDINGS = 4
+LOAD_ROUNDINGS = 4
 """In the rate, the mean service, their product and its logarithm."""
 
 
@@ -54,7 +54,7 @@ class ErlangC(ServersSolution):
         self.share = queued / self.total
         # Rounding the load moves each figure by its elasticity: through 1 / spare, P(A = c) and P(A = 0).
         elasticity = servers / spare + (spare - log_full if full else 0.0) + min(load, LOG_UNDERFLOW)
-        self.error = EPSILON * (_GAMMA_ROUNDINGS + _LOAD_ROUNDINGS * elasticity)
+        self.error = EPSILON * (GAMMA_ROUNDINGS + LOAD_ROUNDINGS * elasticity)
 
     def summarize(self) -> Summary:
         empty = math.exp(-self.load) / self.total

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dtbtrs
 
 from sojourn.numerics.arrays import Floats
+from sojourn.numerics.convolution import geometric_sums
 
 FLOOR = 1e-150
 """Smaller probabilities are dropped, so that no product is a subnormal number, which is slow."""
@@ -89,8 +89,7 @@ class Lattice:
         found[kernel.first :] = np.convolve(weights[:room], kernel.terms)[:room]
         if kernel.next:
             room -= kernel.terms.size
-            bands = np.array([[1.0], [-kernel.ratio]]).repeat(room, axis=1)
-            found[-room:] += dtbtrs(bands, kernel.next * weights[:room, None], uplo="L", diag="U")[0][:, 0]
+            found[-room:] += geometric_sums(kernel.next * weights[:room], kernel.ratio)
         return found
 
     @cached_property

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from sojourn.numerics.arrays import Floats
-from sojourn.numerics.cells import Cells
+from sojourn.numerics.cells import LegendreGrid
 from sojourn.numerics.exponentials import chunks
 from sojourn.numerics.piecewise import Piecewise, gauss_rule
 from sojourn.numerics.transforms.circle import Circle
@@ -52,7 +52,7 @@ _SHARES, _SHARE_WEIGHTS = gauss_rule(64)
 
 def lattice_survival(survival: Piecewise, step: float, size: int) -> Floats:
     """P(work > j step) for work moved onto the lattice with its mean and variance kept."""
-    cells = Cells(step, size + 1, 2, survival.edges)
+    cells = LegendreGrid(step, size + 1, 2, survival.edges)
     means, slopes = cells.moments(survival.on(cells.edges).masses[None])[0].T / step
     # Rounding to the two nearest nodes keeps the mean but adds to the variance. These terms take that back.
     tails = means.copy()
